@@ -1,0 +1,1 @@
+"""Runs a schedule on real nodes, and audits what they sent."""

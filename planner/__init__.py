@@ -1,0 +1,1 @@
+"""Graph, source statistics and a target in; a schedule out."""

@@ -1,0 +1,27 @@
+"""Array type names, and the check that turns a caller's numbers into one."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from planner.errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def finite_array(values: ArrayLike, what: str) -> Floats:
+    """Return `values` as float64, refusing text, complex numbers, NaN and infinities."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be a rectangular array of real numbers") from None
+    bad = ~np.isfinite(array)
+    if bad.any():
+        first = ", ".join(str(index + 1) for index in np.unravel_index(bad.argmax(), bad.shape))
+        raise InputError(
+            f"{what} has {int(bad.sum())} NaN or infinite value(s), the first at position ({first})"
+        )
+    return array

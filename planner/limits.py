@@ -1,0 +1,18 @@
+"""The largest inputs accepted. Each is checked before anything of that size is allocated."""
+
+from planner.errors import InputError
+
+MAX_NODES = 5_000
+MAX_LINKS = 1_000_000
+MAX_ROUNDS = 10_000
+MAX_MESSAGES = 2_000_000  # nodes x rounds
+MAX_SAMPLES = 100_000_000
+MAX_VALUES = 500_000_000  # nodes x samples
+MAX_TEXT_BYTES = 1 << 30
+MAX_ARRAY_BYTES = 8 * MAX_VALUES + (1 << 20)
+
+
+def check_limit(count: int, limit: int, what: str) -> None:
+    """Refuse `count` of `what` (a plural noun) past `limit`."""
+    if count > limit:
+        raise InputError(f"{count:,} {what} is past the limit of {limit:,}")

@@ -1,0 +1,40 @@
+"""The network: who can hear whom."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from planner.arrays import Floats
+
+Label = int | str
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A connected, undirected graph without loops or parallel links.
+
+    `edges` holds sorted pairs (i, j), i < j, of indices into `nodes`. `positions` has a row a
+    node, where known; when `geographic`, its columns are longitude and latitude in degrees.
+    `notes` says what was changed to get here, such as links that were merged. `left_out` names
+    the nodes dropped with the smaller components, whose columns in a data file are ignored.
+    """
+
+    nodes: tuple[Label, ...]
+    edges: tuple[tuple[int, int], ...]
+    positions: Floats | None = field(default=None, repr=False)
+    geographic: bool = False
+    notes: tuple[str, ...] = ()
+    left_out: tuple[Label, ...] = ()
+
+    @property
+    def size(self) -> int:
+        """The number of nodes."""
+        return len(self.nodes)
+
+    @cached_property
+    def neighbours(self) -> tuple[tuple[int, ...], ...]:
+        """For each node, the indices of its neighbours in ascending order."""
+        found: list[list[int]] = [[] for _ in self.nodes]
+        for i, j in self.edges:
+            found[i].append(j)
+            found[j].append(i)
+        return tuple(tuple(sorted(row)) for row in found)
