@@ -1,5 +1,8 @@
 """What the planner raises when the caller asks for something it cannot do."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 
 class InputError(ValueError):
     """The input is wrong. The message is one sentence that names the cause."""
@@ -7,3 +10,10 @@ class InputError(ValueError):
 
 class UnreachableTargetError(InputError):
     """No schedule meets the target in the rounds allowed."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown `word`: the nearest choice, or "" if none is near."""
+    spelled = {choice.casefold(): choice for choice in choices}
+    nearest = get_close_matches(word.casefold(), spelled, n=1)
+    return f"; did you mean {spelled[nearest[0]]!r}?" if nearest else ""

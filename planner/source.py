@@ -1,0 +1,188 @@
+"""The statistics of the nodes' readings: a mean and a covariance across nodes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from planner.arrays import Floats, finite_array
+from planner.errors import InputError
+from planner.limits import MAX_NODES, MAX_SAMPLES, MAX_VALUES, check_limit
+
+__all__ = ["Source"]
+
+# How far a correlation may be from its true value: a file with six significant digits passes.
+_ROUNDING = 1e-5
+_BLOCK_VALUES = 1 << 18
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The `mean` [m] and `covariance` [m, m] of one sample at every node.
+
+    The covariance may be singular. One that is asymmetric or indefinite only by rounding is
+    repaired. `variances` holds the two numbers that `signal_plus_noise` was given.
+    """
+
+    mean: Floats = field(repr=False)
+    covariance: Floats = field(repr=False)
+    variances: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        mean = finite_array(self.mean, "the mean").copy()
+        covariance = finite_array(self.covariance, "the covariance")
+        if covariance.ndim != 2 or not 0 < covariance.shape[0] == covariance.shape[1]:
+            raise InputError(f"the covariance must be square, but its shape is {covariance.shape}")
+        size = len(covariance)
+        check_limit(size, MAX_NODES, "nodes")
+        if mean.shape != (size,):
+            raise InputError(
+                f"the covariance is {size} x {size}, so the mean needs {size} values, but its "
+                f"shape is {mean.shape}"
+            )
+        if self.variances is None:
+            covariance = _repaired(covariance)
+        elif np.array_equal(covariance, _signal_plus_noise(size, *self.variances)):
+            covariance = covariance.copy()
+        else:
+            raise InputError("the covariance is not that of the signal and noise variances")
+        # The cached factor would go stale if a caller edited these.
+        mean.flags.writeable = covariance.flags.writeable = False
+        object.__setattr__(self, "mean", mean)
+        object.__setattr__(self, "covariance", covariance)
+
+    @classmethod
+    def signal_plus_noise(
+        cls, nodes: int, signal_variance: float = 1.0, noise_variance: float = 0.5
+    ) -> "Source":
+        """One zero-mean signal that every node sees, plus independent noise at each."""
+        _check_whole(nodes, 1, "the number of nodes")
+        check_limit(nodes, MAX_NODES, "nodes")
+        covariance = _signal_plus_noise(nodes, signal_variance, noise_variance)
+        return cls(np.zeros(nodes), covariance, (float(signal_variance), float(noise_variance)))
+
+    @classmethod
+    def fit(cls, readings: ArrayLike) -> "Source":
+        """The mean and population covariance of `readings` [samples, m]."""
+        values = finite_array(readings, "the table of readings")
+        if values.ndim != 2 or len(values) < 2 or not values.shape[1]:
+            raise InputError(
+                "fitting needs readings with a column a node and at least 2 rows, but their "
+                f"shape is {values.shape}"
+            )
+        samples, size = values.shape
+        check_limit(size, MAX_NODES, "nodes")
+        # Measured from the first row, a stuck sensor has a variance of exactly zero.
+        shift, covariance = np.zeros(size), np.zeros((size, size))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for block in _blocks(values):
+                shift += (block - values[0]).sum(axis=0) / samples
+            for block in _blocks(values):
+                centred = block - values[0] - shift
+                covariance += centred.T @ centred
+        if not np.isfinite(covariance).all():
+            raise InputError("the readings are too large to square; rescale them")
+        return cls(values[0] + shift, covariance / samples)
+
+    @property
+    def size(self) -> int:
+        """The number of nodes."""
+        return len(self.mean)
+
+    @cached_property
+    def factor(self) -> Floats:
+        """A matrix F [m, m] with F F' = covariance, and a zero column for each missing rank."""
+        if self.variances is None:
+            factor = _factor(self.covariance)
+        else:
+            signal, noise = self.variances
+            if noise:
+                common = (math.sqrt(noise + self.size * signal) - math.sqrt(noise)) / self.size
+                factor = common + math.sqrt(noise) * np.eye(self.size)
+            else:
+                factor = np.zeros_like(self.covariance)
+                factor[:, -1] = math.sqrt(signal)
+        factor.flags.writeable = False
+        return factor
+
+    def draw(self, samples: int, seed: int) -> Floats:
+        """Gaussian readings [samples, m] with these statistics, the same for the same `seed`."""
+        _check_whole(samples, 1, "--samples")
+        _check_whole(seed, 0, "--seed")
+        check_limit(samples, MAX_SAMPLES, "samples")
+        check_limit(samples * self.size, MAX_VALUES, "values (nodes x samples)")
+        random = np.random.default_rng(seed)
+        readings = np.empty((samples, self.size))
+        for block in _blocks(readings):
+            if self.variances is None:
+                block[:] = random.standard_normal(block.shape) @ self.factor.T
+            else:
+                signal, noise = np.sqrt(self.variances)
+                normal = random.standard_normal((len(block), 1 + self.size))
+                block[:] = signal * normal[:, :1] + noise * normal[:, 1:]
+            block += self.mean
+        return readings
+
+
+def _blocks(table: Floats) -> Iterator[Floats]:
+    rows = max(1024, _BLOCK_VALUES // table.shape[1])
+    return (table[start : start + rows] for start in range(0, len(table), rows))
+
+
+def _check_whole(value: object, least: int, what: str) -> None:
+    if not isinstance(value, Integral) or value < least:
+        raise InputError(f"{what} must be a whole number from {least}, not {value!r}")
+
+
+def _signal_plus_noise(size: int, signal: float, noise: float) -> Floats:
+    for value, flag in ((signal, "--signal-variance"), (noise, "--noise-variance")):
+        if not isinstance(value, Real) or not 0 <= value < math.inf:
+            raise InputError(f"{flag} must be a finite number, zero or more, not {value!r}")
+    return float(signal) + float(noise) * np.eye(size)
+
+
+def _correlation(covariance: Floats) -> tuple[Floats, Floats]:
+    """The covariance scaled to a unit diagonal, so that one loud node cannot hide the rest."""
+    largest = float(np.abs(covariance).max()) or 1.0
+    # The floor keeps a variance that is only rounding error from being magnified.
+    scale = np.sqrt(np.maximum(covariance.diagonal() / largest, 1e-10)) * math.sqrt(largest)
+    return covariance / scale / scale[:, None], scale
+
+
+def _noise_floor(eigenvalues: Floats) -> float:
+    return float(8 * len(eigenvalues) * np.finfo(np.float64).eps * np.abs(eigenvalues).max())
+
+
+def _factor(covariance: Floats) -> Floats:
+    correlation, scale = _correlation(covariance)
+    eigenvalues, vectors = np.linalg.eigh(correlation)
+    eigenvalues[eigenvalues <= _noise_floor(eigenvalues)] = 0
+    scale[covariance.diagonal() <= 0] = 0
+    return np.asarray(scale[:, None] * vectors * np.sqrt(eigenvalues), dtype=np.float64)
+
+
+def _repaired(covariance: Floats) -> Floats:
+    correlation, _ = _correlation(covariance)
+    skew = np.abs(correlation - correlation.T)
+    i, j = np.unravel_index(skew.argmax(), skew.shape)
+    if skew[i, j] > 2 * _ROUNDING:
+        raise InputError(
+            f"the covariance is not symmetric: row {i + 1}, column {j + 1} is "
+            f"{covariance[i, j]:g}, but row {j + 1}, column {i + 1} is {covariance[j, i]:g}"
+        )
+    symmetric = covariance + (covariance.T - covariance) / 2
+    symmetric = np.triu(symmetric) + np.triu(symmetric, 1).T
+    eigenvalues = np.asarray(np.linalg.eigvalsh(_correlation(symmetric)[0]), dtype=np.float64)
+    if eigenvalues[0] < -_ROUNDING * math.sqrt(len(covariance)):
+        raise InputError(
+            "the covariance is not positive semidefinite: its least eigenvalue is "
+            f"{np.linalg.eigvalsh(symmetric)[0]:.3g}"
+        )
+    if eigenvalues[0] < -_noise_floor(eigenvalues) or symmetric.diagonal().min() < 0:
+        factor = _factor(symmetric)
+        return factor @ factor.T
+    return symmetric
