@@ -1,0 +1,1 @@
+"""Integers to bytes and back, through constriction's range coder."""

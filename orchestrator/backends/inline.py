@@ -1,0 +1,35 @@
+"""All nodes in this process, with no sockets. Each still decodes every frame it is sent."""
+
+import time
+
+from node.rounds import BlockDone, Broadcast, Node, RoundDone
+from orchestrator.backends.job import Job
+from orchestrator.measurements import Measurements
+
+
+def execute(job: Job, measurements: Measurements) -> None:
+    """Give the nodes turns until all are done."""
+    nodes = [Node(one, job.samples[:, one.index]) for one in job.assignments]
+    measurements.ledgers = [node.ledger for node in nodes]
+    while not all(node.done for node in nodes):
+        for node in nodes:
+            _take_turn(node, nodes, measurements)
+
+
+def _take_turn(node: Node, nodes: list[Node], measurements: Measurements) -> None:
+    index, neighbours = node.assignment.index, node.assignment.neighbours
+    started = time.perf_counter()
+    for event in node.events():
+        if isinstance(event, Broadcast):
+            measurements.payload(index, event.frame.block, event.frame.round, event.frame.payload)
+            measurements.traffic[index].link_bytes += len(event.data) * len(neighbours)
+            for neighbour in neighbours:
+                nodes[neighbour].receive(event.data)
+        elif isinstance(event, RoundDone):
+            measurements.round_done(index, event.block, event.round, event.probe)
+        elif isinstance(event, BlockDone):
+            measurements.block_done(index, event.start, event.estimate, event.state)
+        if not isinstance(event, BlockDone):
+            now = time.perf_counter()
+            measurements.round_seconds[node.round] += now - started
+            started = now
