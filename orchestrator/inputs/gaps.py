@@ -1,0 +1,66 @@
+"""Missing readings: refused, dropped or filled, as the user chose."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from orchestrator.inputs.options import Missing, Note
+from planner.arrays import Flags, Floats
+from planner.errors import InputError
+from planner.labels import name_some
+from planner.network import Label
+
+
+def settle_gaps(
+    values: Floats,
+    labels: Sequence[Label],
+    path: str,
+    row_name: Callable[[int], str],
+    missing: Missing,
+    note: Note,
+    *,
+    may_drop: bool,
+) -> Floats:
+    """Return `values` [samples, nodes] with no NaN left. Filling changes it in place."""
+    if np.isfinite(values).all():
+        return values
+
+    def first(flags: Flags) -> str:
+        row, column = divmod(int(flags.argmax()), len(labels))
+        return f"the first on {row_name(row)} for node {labels[column]!r}"
+
+    if (infinite := np.isinf(values)).any():
+        raise InputError(f"{path} has {infinite.sum():,} infinite value(s), {first(infinite)}")
+    gaps = np.isnan(values)
+    count, complete = int(gaps.sum()), ~gaps.any(axis=1)
+    found = (
+        f"{path} has {count:,} missing or NaN value(s) of {gaps.size:,} "
+        f"({100 * count / gaps.size:.3g}%), {first(gaps)}"
+    )
+    if empty := [label for label, gone in zip(labels, gaps.all(axis=0), strict=True) if gone]:
+        raise InputError(
+            f"{found}, and node {name_some(empty)} has no reading at all, so --missing can neither "
+            "drop nor fill them; take that node out of the graph"
+        )
+    if missing == "refuse" or (missing == "drop" and not (may_drop and complete.any())):
+        fill = "--missing mean or --missing interpolate to fill them"
+        if not may_drop:
+            raise InputError(f"{found}; dropping would put the nodes out of step, so pass {fill}")
+        if not complete.any():
+            raise InputError(f"{found}; no row is complete for --missing drop, so pass {fill}")
+        raise InputError(
+            f"{found}; pass --missing drop to keep the {complete.sum():,} complete row(s), "
+            f"or {fill}"
+        )
+    if missing == "drop":
+        note(f"dropped {(~complete).sum():,} of {len(values):,} rows of {path} for missing values")
+        return values[complete]
+    for column, absent in zip(values.T, gaps.T, strict=True):
+        known = column[~absent]
+        if missing == "mean":
+            column[absent] = known.mean()
+        else:
+            column[absent] = np.interp(np.flatnonzero(absent), np.flatnonzero(~absent), known)
+    method = "with each node's mean" if missing == "mean" else "by interpolation"
+    note(f"filled {count:,} missing value(s) of {gaps.size:,} in {path} {method}")
+    return values

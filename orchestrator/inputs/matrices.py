@@ -1,0 +1,144 @@
+"""Files with a number for each node, or for each pair of nodes."""
+
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.inputs.matching import find_names, first_number, match_names, match_order
+from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note
+from orchestrator.inputs.readings import best_heading, node_columns
+from orchestrator.inputs.table import Table, are_distinct_integers, read_table
+from planner.arrays import Floats, finite_array
+from planner.errors import InputError
+from planner.labels import integer_label
+from planner.network import Network
+
+
+def read_matrix(
+    path: str | Path,
+    network: Network,
+    what: str,
+    options: ReadOptions = DEFAULTS,
+    note: Note = no_note,
+) -> Floats:
+    """A matrix [m, m] in the network's order. `what` names it in messages: "the covariance"."""
+    content = read_table(path, options, note)
+    where = f"the rows and columns of {what} in {path}"
+    places = None
+    if isinstance(content, Table):
+        names, matrix = labelled_square(content, what)
+        if names is None:
+            comments = content.commented_headings
+            names = next(
+                (row for row in comments if len(find_names(row, network.nodes)) == network.size),
+                None,
+            )
+        if names is not None:
+            places = match_names(names, network, where, options, note)
+    else:
+        matrix = finite_array(np.atleast_2d(content), f"{what} in {path}")
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise InputError(f"{what} in {path} must be square, but its shape is {content.shape}")
+    places = places or match_order(len(matrix), network, where)
+    return matrix[np.ix_(places, places)]
+
+
+def labelled_square(table: Table, what: str) -> tuple[list[str] | None, Floats]:
+    """A square table's names, from its header or first column, and its numbers in their order."""
+    labels = table.texts(0)
+    first = table.sample[0]
+    # The shape tells whether a first row of numbers is names.
+    one_row_too_many = len(labels) == table.width + 1 and are_distinct_integers(first)
+    repeats_the_side = table.width > 1 and table.kinds[0] == "text" and first[1:] == labels[1:]
+    if one_row_too_many or repeats_the_side:
+        table, labels = table.below_first_row(), labels[1:]
+    has_labels = table.width == len(labels) + 1 and (
+        table.kinds[0] == "text" or are_distinct_integers(labels)
+    )
+    if table.width - has_labels != len(labels):
+        raise InputError(
+            f"{what} in {table.path} must be square, but it has {len(labels):,} row(s) and "
+            f"{table.width - (table.kinds[0] == 'text'):,} column(s) of numbers"
+        )
+    matrix = table.complete_numbers(range(has_labels, table.width), what)
+    headings = [row[has_labels:] for row in table.headings if all(row[has_labels:])]
+    headings = [row for row in headings if len(set(row)) == len(row)] or headings
+    if not has_labels:
+        return (headings[-1] if headings else None), matrix
+    for names in headings:
+        found = find_names(names, labels)
+        if len(found) == len(labels):
+            return labels, matrix[:, [found[label][0] for label in labels]]
+    if not headings or first_number(headings[-1]) is not None:
+        return labels, matrix
+    if first_number(labels) is not None or table.options.by_order:
+        return headings[-1], matrix
+    raise InputError(
+        f"the rows and the columns of {what} in {table.path} have different names; rename them, "
+        "or pass --by-order to ignore the names"
+    )
+
+
+def read_vector(
+    path: str | Path,
+    network: Network,
+    what: str,
+    options: ReadOptions = DEFAULTS,
+    note: Note = no_note,
+) -> Floats:
+    """A number a node [m], from one row or one column. `what` names it in messages: "the mean"."""
+    content = read_table(path, options, note, one_column=True)
+    where = f"the values of {what} in {path}"
+    if not isinstance(content, Table):
+        if content.size != max(content.shape, default=1):
+            raise InputError(f"{where} must be one row or column, not of shape {content.shape}")
+        values = finite_array(content.ravel(), f"{what} in {path}")
+        return values[match_order(len(values), network, where)]
+    table, labels = content, content.texts(0)
+    everyone = network.nodes + network.left_out
+    names_its_rows = len(find_names(labels, network.nodes)) == network.size
+    first = table.sample[0]
+    fits = len(find_names(first, everyone)) >= network.size or first_number(first) is not None
+    is_header = fits and table.width > 1 and are_distinct_integers(first)
+    if len(labels) == 2 and is_header and not names_its_rows:
+        table, labels = table.below_first_row(), labels[1:]
+    if len(labels) == 1 and not (names_its_rows and table.width == 2):
+        names = best_heading(table, everyone) if table.width > 1 else None
+        return table.complete_numbers(node_columns(table, names, network), what).ravel()
+    return _from_column(table, network, what, where)
+
+
+def _from_column(table: Table, network: Network, what: str, where: str) -> Floats:
+    if table.width == 1:
+        texts = table.texts(0)
+        # pandas heads an unnamed series with 0.
+        if texts[0] == "0" and len(texts) == network.size + 1 and not table.headings:
+            fractions = all(integer_label(text) is None for text in texts[1:])
+            if fractions if table.options.header is None else table.options.header:
+                table.note(f"took line {table.first_line} of {table.path} as a column name")
+                table = table.below_first_row()
+        values = table.complete_numbers([0], what)[:, 0]
+        return values[match_order(len(values), network, where)]
+    columns = [table.texts(column) for column in range(min(table.width, 8))]
+    matches = [len(find_names(column, network.nodes)) for column in columns]
+    # Of two that name every node, the later is the real one when the first is an unnamed index.
+    indexed = bool(table.headings) and not table.headings[0][0] and table.width > 2
+    label = max(range(indexed, len(columns)), key=matches.__getitem__)
+    if not matches[label] or (
+        table.kinds[label] == "number" and not are_distinct_integers(columns[label])
+    ):
+        label = int(indexed)
+    numeric = [
+        column
+        for column in range(indexed, table.width)
+        if column != label and table.kinds[column] in ("number", "gap")
+    ]
+    is_label = table.kinds[label] != "number" or are_distinct_integers(columns[label])
+    if len(numeric) != 1 or not is_label:
+        raise InputError(
+            f"{where} must be one row or one column of numbers, with or without the nodes' names, "
+            f"but there are {len(columns[0]):,} rows and {table.width:,} columns"
+        )
+    values = table.complete_numbers(numeric, what)[:, 0]
+    places = match_names(columns[label], network, where, table.options, table.note)
+    return values[places or match_order(len(values), network, where)]

@@ -1,0 +1,209 @@
+"""Read a topology in whichever form it comes."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.inputs import cells
+from orchestrator.inputs.edge_lists import (
+    named_ends,
+    read_adjacency_list,
+    read_edge_list,
+    without_python,
+)
+from orchestrator.inputs.files import load
+from orchestrator.inputs.graph_markup import PARSERS, read_markup
+from orchestrator.inputs.matrices import labelled_square
+from orchestrator.inputs.options import DEFAULTS, GraphFormat, Note, ReadOptions
+from orchestrator.inputs.positions import Positions, named_axes, read_positions, whole_numbers
+from orchestrator.inputs.table import Table, parse_table
+from planner.arrays import Floats, finite_array
+from planner.errors import InputError
+from planner.generators import GENERATORS
+from planner.geometry import least_radius
+from planner.graphs import as_network, from_adjacency, from_positions
+from planner.labels import integer_label
+from planner.limits import MAX_NODES, check_limit
+from planner.network import Network
+
+_SUFFIXES: dict[str, GraphFormat] = {
+    ".gml": "gml",
+    ".graphml": "graphml",
+    ".json": "json",
+    ".adjlist": "adjlist",
+    ".edges": "edges",
+    ".edgelist": "edges",
+}
+_OPENINGS: dict[GraphFormat, re.Pattern[str]] = {
+    "graphml": re.compile(r"\A\s*<(\?xml|graphml|!--)"),
+    "json": re.compile(r'\A\s*(\{\s*"|\[\s*[\[{])'),
+    "gml": re.compile(r"^\s*graph\s*\[", re.MULTILINE),
+}
+_FOREIGN = re.compile(
+    r"\A\s*((strict )?(di)?graph\b[^\n\[]*\{|\*vertices|\*network)", re.IGNORECASE
+)
+
+
+def is_generator(spec: str | Path) -> bool:
+    """Whether `spec` describes a generated graph, such as "ring:nodes=12", and not a file."""
+    if isinstance(spec, Path) or os.path.isfile(spec):
+        return False
+    # One letter before the colon is a Windows drive.
+    return spec in GENERATORS or bool(re.fullmatch(r"\s*[A-Za-z][\w-]+\s*:[^/\\]*", spec))
+
+
+def read_network(
+    spec: str | Path,
+    *,
+    radius: float | None = None,
+    largest_component: bool = False,
+    options: ReadOptions = DEFAULTS,
+) -> Network:
+    """The network in a file, or from a generator string. Its `notes` say what was assumed."""
+    if is_generator(spec):
+        if radius is not None:
+            raise InputError(
+                "--radius is for a file of positions; a generator takes its own, as in "
+                "'rgg:nodes=20,radius=0.35'"
+            )
+        return as_network(spec, largest_component=largest_component)
+    notes: list[str] = []
+    content = load(spec, options.encoding, notes.append)
+    if isinstance(content, str):
+        found = _from_text(content, str(spec), radius, largest_component, options, notes.append)
+    else:
+        found = _from_array(content, str(spec), radius, largest_component, options)
+    if isinstance(found, Positions):
+        found = _linked(found, str(spec), radius, largest_component)
+    return replace(found, notes=(*dict.fromkeys(notes), *found.notes))
+
+
+def _from_text(
+    text: str, path: str, radius: float | None, largest: bool, options: ReadOptions, note: Note
+) -> Network | Positions:
+    if not text.strip():
+        raise InputError(f"{path} is empty")
+    opening = text[:4096]
+    if _FOREIGN.match(opening):
+        raise InputError(f"{path} is in DOT or Pajek format; save it as GraphML or an edge list")
+    marked = next((name for name, pattern in _OPENINGS.items() if pattern.search(opening)), None)
+    form = options.graph_format or marked or _SUFFIXES.get(Path(path).suffix.lower())
+    _check_radius(form, radius, path)
+    if form is not None and form in PARSERS:
+        return as_network(read_markup(text, form, path, note), largest_component=largest)
+    text = without_python(text)
+    if form == "adjlist":
+        return read_adjacency_list(text, path, largest)
+    table = parse_table(text, path, options, note)
+    if form is None:
+        form = _table_format(table, radius)
+        _check_radius(form, radius, path)
+    if form == "positions":
+        return read_positions(table)
+    if form == "edges":
+        return read_edge_list(table, largest)
+    labels, matrix = labelled_square(table, "the adjacency matrix")
+    return from_adjacency(matrix, labels=labels, largest_component=largest)
+
+
+def _from_array(
+    array: Floats, path: str, radius: float | None, largest: bool, options: ReadOptions
+) -> Network | Positions:
+    array = finite_array(array, path)
+    form = options.graph_format
+    _check_radius(form, radius, path)
+    is_pairs = array.ndim == 2 and array.shape[1] in (2, 3) and not (array[:, :2] % 1).any()
+    is_square = array.ndim == 2 and array.shape[0] == array.shape[1]
+    if form is None and radius is None and is_square:
+        form = _square_format(array, path)
+    if form == "matrix":
+        return from_adjacency(array, largest_component=largest)
+    if form in (None, "edges") and radius is None and is_pairs:
+        return as_network(list(map(tuple, array[:, :2].tolist())), largest_component=largest)
+    if form in (None, "positions") and array.ndim == 2 and array.shape[1] in (2, 3) and len(array):
+        return Positions(array)
+    raise InputError(
+        f"{path} has shape {array.shape}, which is not "
+        + (f"--graph-format {form}" if form else "an adjacency matrix, an edge list or positions")
+    )
+
+
+def _check_radius(form: GraphFormat | None, radius: float | None, path: str) -> None:
+    if radius is not None and form not in (None, "positions"):
+        raise InputError(f"--radius is for a file of positions, and {path} gives its own links")
+
+
+def _linked(found: Positions, path: str, radius: float | None, largest: bool) -> Network:
+    if radius is None:
+        check_limit(len(found.points), MAX_NODES, "nodes")
+        least = least_radius(found.points, "globe" if found.geographic else "flat")
+        raise InputError(
+            f"{path} holds positions, so it needs --radius (the least that connects them is "
+            f"{least:g}{' km' * found.geographic}), or --graph-format if it is something else"
+        )
+    return from_positions(
+        found.points,
+        radius,
+        labels=found.labels,
+        geographic=found.geographic,
+        largest_component=largest,
+    )
+
+
+def _table_format(table: Table, radius: float | None) -> GraphFormat:
+    if named_ends(table):
+        return "edges"
+    labels = table.column(0)
+    # A matrix may have nodes called x and y, so names down the side are looked for first.
+    tops = [row[1:] for row in (*table.headings, table.sample[0])]
+    sides = (sorted(labels), sorted(labels[1:]))
+    if table.width > 2 and radius is None and any(sorted(top) in sides for top in tops[:-1]):
+        return "matrix"
+    if radius is not None or named_axes(table):
+        return "positions"
+    if table.width > 2 and "text" not in table.kinds[1:] and _is_nearly_square(table):
+        try:
+            names, matrix = labelled_square(table, "the adjacency matrix")
+        except InputError:
+            # No edge list is this wide, so the matrix's own message is the useful one.
+            if table.width > 4 or _all_binary(table):
+                raise
+        else:
+            has_side = len(matrix) < table.width
+            if len(matrix) > 3 or not (names and has_side) or table.kinds[0] == "text":
+                return _square_format(matrix, table.path)
+    if table.width > 3 and _all_binary(table):
+        return "matrix"
+    seconds = table.column(1) if table.width > 1 else []
+    fractions = seconds and all(cells.kind(cell) == "number" for cell in seconds)
+    if fractions and any(integer_label(cell) is None for cell in whole_numbers(seconds)):
+        return "positions"
+    return "edges"
+
+
+def _is_nearly_square(table: Table) -> bool:
+    """Whether it has as many rows as columns, give or take a row or column of names."""
+    rows = sum(1 for _ in zip(range(table.width + 2), table.ragged_rows(), strict=False))
+    return abs(rows - table.width) <= 1
+
+
+def _all_binary(table: Table) -> bool:
+    return all(cells.number(cell, ".") in (0, 1) for row in table.sample for cell in row if cell)
+
+
+def _square_format(matrix: Floats, path: str) -> GraphFormat:
+    """Three weighted links are a square of numbers too."""
+    could_be_links = (
+        not (matrix[:, :2] % 1).any() and (matrix[:, 0] != matrix[:, min(1, len(matrix) - 1)]).all()
+    )
+    if np.isin(matrix, (0, 1)).all() or not could_be_links:
+        return "matrix"
+    if len(matrix) == 2 or (matrix.diagonal().any() and not np.array_equal(matrix, matrix.T)):
+        return "edges"
+    raise InputError(
+        f"{path} could be an adjacency matrix or a list of weighted links; pass --graph-format "
+        "matrix or --graph-format edges"
+    )

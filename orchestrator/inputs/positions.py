@@ -1,0 +1,156 @@
+"""Tables of positions: x and y, x, y and z, or latitude and longitude."""
+
+from dataclasses import dataclass
+
+from orchestrator.inputs import cells
+from orchestrator.inputs.table import Table, are_distinct_integers
+from planner.arrays import Floats
+from planner.errors import InputError
+from planner.graphs import LATITUDE, LONGITUDE
+from planner.labels import integer_label
+
+_AXES = {
+    "longitude": LONGITUDE,
+    "latitude": LATITUDE,
+    "x": ("x", "xpos", "posx", "xcoord", "easting", "east"),
+    "y": ("y", "ypos", "posy", "ycoord", "northing", "north"),
+    "z": ("z", "zpos", "posz", "zcoord"),
+}
+# In order of preference: a code is more likely than a name to head a column of readings.
+_LABEL_WORDS = (
+    "id",
+    "nodeid",
+    "moteid",
+    "node",
+    "label",
+    "code",
+    "mac",
+    "sensor",
+    "station",
+    "name",
+)
+
+
+@dataclass(frozen=True)
+class Positions:
+    """Where the nodes are. When `geographic`, the columns are longitude and latitude."""
+
+    points: Floats
+    labels: list[str] | None = None
+    geographic: bool = False
+
+
+def named_axes(table: Table) -> tuple[list[str], list[int], bool] | None:
+    """The header that names coordinates, their columns, and whether they are geographic."""
+    for names in table.headings + table.commented_headings:
+        found = {
+            axis: [at for at, name in enumerate(names) if set(cells.words(name)) & set(spellings)]
+            for axis, spellings in _AXES.items()
+        }
+        for axis, columns in found.items():
+            exact = [at for at in columns if names[at].casefold() in _AXES[axis]]
+            found[axis] = exact or columns
+        for axes in (("longitude", "latitude"), ("x", "y", "z"), ("x", "y")):
+            columns = [column for axis in axes for column in found[axis]]
+            if all(len(found[axis]) == 1 for axis in axes) and len(set(columns)) == len(axes):
+                return names, columns, axes[0] == "longitude"
+    return None
+
+
+def read_positions(table: Table) -> Positions:
+    """The positions in `table`, by its column names or else by its shape."""
+    if named := named_axes(table):
+        names, columns, geographic = named
+        label = _label_column(table, names, columns)
+    else:
+        table, label, columns = _unnamed_axes(table)
+        geographic = False
+    labels = table.texts(label or 0)
+    points = table.complete_numbers(columns, "the table of positions")
+    return Positions(points, None if label is None else whole_numbers(labels), geographic)
+
+
+def whole_numbers(labels: list[str]) -> list[str]:
+    """`labels` with 7.0e+00 spelled 7, if all are like that, as when MATLAB or numpy saved them."""
+    if all(integer_label(label) is not None for label in labels):
+        return labels
+    numbers = [integer_label(cells.number(label, "," if "," in label else ".")) for label in labels]
+    is_float = any("." in label or "," in label for label in labels)
+    return list(map(str, numbers)) if is_float and None not in numbers else labels
+
+
+def _label_column(table: Table, names: list[str], axes: list[int]) -> int | None:
+    others = [column for column in range(table.width) if column not in axes]
+    for word in _LABEL_WORDS:
+        named = [column for column in others if word in cells.words(names[column])]
+        # "node" must not pick node_type, whose values repeat, while there is a better column.
+        for column in named:
+            if cells.words(names[column]) == [word] or _is_unique(table, column):
+                return column
+    candidates = [
+        column
+        for column in others
+        if (table.kinds[column] == "text" and _is_unique(table, column))
+        or (column < min(axes) and are_distinct_integers(whole_numbers(table.column(column))))
+    ]
+    return min(candidates, key=lambda column: not names[column], default=None)
+
+
+def _is_unique(table: Table, column: int) -> bool:
+    texts = table.texts(column)
+    return all(texts) and len(set(texts)) == len(texts)
+
+
+def _unnamed_axes(table: Table) -> tuple[Table, int | None, list[int]]:
+    first, *rest = table.sample
+    if rest and not table.headings and first == list(map(str, range(table.width))):
+        # pandas heads unnamed columns 0, 1, 2, which is also a place where a node could be.
+        if table.options.header is None:
+            raise InputError(
+                f"line {table.first_line} of {table.path} could be column names or a position; "
+                "pass --header or --no-header"
+            )
+        table = table.below_first_row() if table.options.header else table
+    label = next((at for at, kind in enumerate(table.kinds) if kind in ("text", "time")), None)
+    columns = [at for at, kind in enumerate(table.kinds) if kind == "number"]
+    if label is None and len(columns) > 2 and _starts_with_labels(table, len(columns)):
+        label = columns.pop(0)
+    if len(columns) not in (2, 3):
+        raise InputError(
+            f"{table.path} has {len(columns)} column(s) of numbers where positions need 2 or 3; "
+            "add a header that names them x, y and z, or lat and lon"
+        )
+    table.note(
+        f"took columns {', '.join(str(column + 1) for column in columns)} of {table.path} as "
+        f"{', '.join('xyz'[: len(columns)])}; degrees need a header that says lat and lon"
+    )
+    return table, label, columns
+
+
+def _starts_with_labels(table: Table, count: int) -> bool:
+    """Whether a first column of numbers labels the nodes, or is their x."""
+    if table.headings and cells.names_an_index(table.headings[0][0]):
+        return True
+    texts = table.texts(0)
+    labels = whole_numbers(texts)
+    if any(integer_label(label) is None for label in labels):
+        return cells.kind(texts[0]) == "text" or count > 3
+    if count > 3:
+        return True
+    if table.options.index_column is not None:
+        return table.options.index_column
+    numbers = list(map(int, labels))
+    if len(set(numbers)) == len(numbers) and min(numbers) >= 0:
+        fractions = any(integer_label(cell) is None for cell in table.column(1) + table.column(2))
+        if (
+            max(numbers) <= len(numbers)
+            or numbers == sorted(numbers)
+            or (fractions and labels == texts)
+        ):
+            return True
+    elif 10 * len(set(numbers)) <= 7 * len(numbers) or min(numbers) < 0:
+        return False
+    raise InputError(
+        f"the three columns of {table.path} could be label, x, y or x, y, z; pass --index-column "
+        "for the first or --no-index-column for the second"
+    )

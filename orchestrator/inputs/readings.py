@@ -1,0 +1,225 @@
+"""Readings: a row a sample, a column a node."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.inputs import cells
+from orchestrator.inputs.gaps import settle_gaps
+from orchestrator.inputs.matching import find_names, first_number, match_names, match_order
+from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note
+from orchestrator.inputs.table import Table, are_distinct_integers, read_table
+from planner.arrays import Floats
+from planner.errors import InputError, suggest
+from planner.labels import integer_label, name_some
+from planner.limits import MAX_SAMPLES, check_limit
+from planner.network import Label, Network
+
+
+def read_readings(
+    path: str | Path, network: Network, options: ReadOptions = DEFAULTS, note: Note = no_note
+) -> Floats:
+    """The readings [samples, m] in a table or .npy file, with columns in the network's order."""
+    content = read_table(path, options, note, one_column=network.size == 1)
+    if isinstance(content, Table):
+        table, names = _header(content, network.nodes + network.left_out)
+        return _from_table(table, node_columns(table, names, network), network.nodes, may_drop=True)
+    array = _samples(content, path)
+    where = f"the columns of {path}"
+    if len(array) == network.size != array.shape[1]:
+        where += " (which seems to need transposing)"
+    columns = match_order(array.shape[1], network, where)
+    if len(columns) < array.shape[1]:
+        array = array[:, columns]
+    return settle_gaps(array, network.nodes, str(path), _row, options.missing, note, may_drop=True)
+
+
+def read_own_readings(
+    path: str | Path, label: Label, options: ReadOptions = DEFAULTS, note: Note = no_note
+) -> Floats:
+    """One node's readings [samples]: the column named `label`, or else the file's only one."""
+    content = read_table(path, options, note, one_column=True)
+    if isinstance(content, Table):
+        table, names = _header(content, [label])
+        return _from_table(table, [_own_column(table, names, label)], [label], may_drop=False)[:, 0]
+    array = _samples(content, path)
+    if array.shape[1] != 1:
+        raise InputError(f"{path} must hold one node's readings, but has {array.shape[1]} columns")
+    return settle_gaps(array, [label], str(path), _row, options.missing, note, may_drop=False)[:, 0]
+
+
+def node_columns(table: Table, names: list[str] | None, network: Network) -> list[int]:
+    """The column of each node, by `names` where they are the nodes' and else by order."""
+    where = f"the columns of {table.path}"
+    columns = _value_columns(table, names, network.nodes + network.left_out)
+    if names is not None:
+        given = [names[column] for column in columns]
+        places = match_names(given, network, where, table.options, table.note)
+        if places is not None:
+            known = find_names(given, network.nodes + network.left_out).values()
+            spare = sorted(set(range(len(given))).difference(*known))
+            if spare:
+                ignored = name_some([given[place] for place in spare])
+                table.note(f"ignored column {ignored} of {table.path}: no node has that name")
+            return [columns[place] for place in places]
+    counts = (network.size, network.size + len(network.left_out))
+    columns = _without_index(table, columns, counts, named=names is not None)
+    if len(table.sample) == network.size != len(columns):
+        where += " (which seems to need transposing)"
+    elif len(columns) - 1 in counts:
+        where += " (pass --index-column if the first only counts or times the rows)"
+    return [columns[place] for place in match_order(len(columns), network, where)]
+
+
+def best_heading(table: Table, labels: Sequence[Label]) -> list[str] | None:
+    """Of the rows above the data, the one that names the most nodes; failing that, the top one."""
+    rows = table.headings + table.commented_headings
+    scores = [len(find_names(row, labels)) for row in rows]
+    if not any(scores):
+        return table.headings[-1] if table.headings else None
+    best = scores.index(max(scores))
+    if best >= len(table.headings) and 2 * scores[best] < min(len(labels), table.width):
+        # A comment that happens to mention a node is still a comment.
+        return table.headings[-1] if table.headings else None
+    if 0 < best < len(table.headings):
+        table.note(f"ignored the row between the names and the numbers in {table.path}")
+    return rows[best]
+
+
+def _row(index: int) -> str:
+    return f"row {index + 1}"
+
+
+def _samples(array: Floats, path: str | Path) -> Floats:
+    if array.ndim not in (1, 2) or not array.size:
+        raise InputError(
+            f"{path} must have a row a sample and a column a node, but its shape is {array.shape}"
+        )
+    check_limit(len(array), MAX_SAMPLES, "samples")
+    return array.reshape(len(array), -1)
+
+
+def _from_table(
+    table: Table, columns: list[int], labels: Sequence[Label], *, may_drop: bool
+) -> Floats:
+    values, lines = table.numbers(columns)
+    # A spreadsheet writes a row with every value missing as a blank one.
+    if skipped := int(lines[-1] - lines[0]) + 1 - len(lines):
+        table.note(f"skipped {skipped:,} blank or comment line(s) among the rows of {table.path}")
+    return settle_gaps(
+        values,
+        labels,
+        table.path,
+        lambda row: f"line {lines[row]}",
+        table.options.missing,
+        table.note,
+        may_drop=may_drop,
+    )
+
+
+def _header(table: Table, labels: Sequence[Label]) -> tuple[Table, list[str] | None]:
+    """The table below its column names, and those names. They may be numbers themselves."""
+    names = best_heading(table, labels)
+    if names is not None and find_names(names, labels):
+        return table, names
+    first = table.sample[0]
+    if _first_row_is_names(table, labels, has_heading=names is not None):
+        return table.below_first_row(), first
+    return table, names
+
+
+def _first_row_is_names(table: Table, labels: Sequence[Label], *, has_heading: bool) -> bool:
+    first, *rest = table.sample
+    found = find_names(first, labels)
+    numeric = [column for column, cell in enumerate(first) if cells.kind(cell) == "number"]
+    if any(cells.kind(cell) == "time" for cell in first):
+        return False
+    if len(found) == len(labels) and not numeric:
+        return True
+    if any(
+        cells.kind(cell) == "text" and table.kinds[at] != "text" for at, cell in enumerate(first)
+    ):
+        return 2 * len(found) > len(labels)
+    numbers = [first[column] for column in numeric]
+    if not numbers or not are_distinct_integers(numbers):
+        return False
+    below = [row[column] for row in rest for column in numeric if row[column]]
+    whole = sum(integer_label(cell) is not None for cell in below)
+    stands_out = 4 * whole < len(below)
+    names_all = len(found) == len(labels)
+    if has_heading:
+        # What is above could be a title, but is far more often the header itself.
+        return names_all and stands_out and len(labels) > 2
+    fits = (
+        names_all or first_number(numbers) == 0 or (first_number(numbers) == 1 and len(numbers) > 1)
+    )
+    if fits and stands_out and len(numbers) > 1 and table.options.header is None:
+        table.note(f"took line {table.first_line} of {table.path} as column names, not readings")
+        return True
+    if not (fits or (stands_out and len(numbers) > 2)) or not rest:
+        return False
+    if table.options.header is None:
+        raise InputError(
+            f"line {table.first_line} of {table.path} ({name_some(list(map(int, numbers)))}) could "
+            "be column names or readings; pass --header or --no-header"
+        )
+    return table.options.header
+
+
+def _value_columns(table: Table, names: list[str] | None, labels: Sequence[Label]) -> list[int]:
+    """The columns that could be a node's: not dates, remarks or a named index."""
+    found = find_names(names, labels) if names and not table.options.by_order else {}
+    named = {place for places in found.values() for place in places}
+    # A node called T must not lose its column to a time column called t, nor the reverse.
+    return [
+        column
+        for column, kind in enumerate(table.kinds)
+        if column in named
+        or (kind in ("number", "gap") and not (names and cells.names_an_index(names[column])))
+    ]
+
+
+def _without_index(
+    table: Table, columns: list[int], counts: Sequence[int], *, named: bool
+) -> list[int]:
+    """`columns`, less a first one that counts or times the rows. Nothing but its values tell."""
+    if len(columns) < 2:
+        return columns
+    column = table.column(columns[0])
+    values = [cells.number(cell, "," if "," in cell else ".") for cell in column]
+    steps = np.diff(np.array(values, dtype=np.float64))
+    chosen = table.options.index_column
+    if len(columns) - 1 in counts and len(columns) not in counts:
+        even = len(steps) >= 2 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
+        if chosen is None and (steps > 0).all() and (even or len(steps) >= 9):
+            table.note(f"took column {columns[0] + 1} of {table.path} as a time or index")
+            return columns[1:]
+        return columns[1:] if chosen else columns
+    counts_rows = len(steps) >= 4 and values[0] in (0, 1) and (steps == 1).all()
+    if not counts_rows or named or not are_distinct_integers(column) or len(columns) not in counts:
+        return columns
+    if chosen is None:
+        raise InputError(
+            f"column {columns[0] + 1} of {table.path} only counts the rows, which leaves "
+            f"{len(columns) - 1} for {len(columns)} nodes; pass --no-index-column if it is a node's"
+        )
+    return columns[1:] if chosen else columns
+
+
+def _own_column(table: Table, names: list[str] | None, label: Label) -> int:
+    places = find_names(names, [label]).get(label, []) if names else []
+    if len(places) > 1:
+        raise InputError(f"the columns of {table.path} name node {label!r} more than once")
+    if places:
+        return places[0]
+    columns = _without_index(table, _value_columns(table, names, [label]), [1], named=bool(names))
+    if len(columns) == 1:
+        if names:
+            table.note(f"took column {names[columns[0]]!r} of {table.path} for node {label!r}")
+        return columns[0]
+    raise InputError(
+        f"{table.path} has {len(columns)} columns of numbers and none is named {str(label)!r}"
+        + (" (pass --index-column if the first is a time)" if len(columns) == 2 else "")
+        + suggest(str(label), names or [])
+    )

@@ -1,0 +1,312 @@
+"""The one table parser: where the data starts, what is above it, and its numbers."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import dropwhile, islice, takewhile
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.inputs import cells
+from orchestrator.inputs.files import load
+from orchestrator.inputs.options import Note, ReadOptions
+from orchestrator.inputs.records import (
+    HEAD_ROWS,
+    SPACES,
+    Record,
+    find_delimiter,
+    is_comment,
+    numbered_lines,
+    records,
+    split,
+)
+from planner.arrays import Floats, Ints
+from planner.errors import InputError
+from planner.labels import integer_label
+from planner.limits import MAX_NODES, MAX_SAMPLES, MAX_VALUES, check_limit
+
+_BLOCK_CELLS = 1 << 16
+_MOST_COLUMNS = 4 * MAX_NODES
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|min|max):?", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Delimited text. `head` holds its first rows, of which `head[start]` is the first of data.
+
+    Only the head is kept as cells. The rest is split again on demand, a block at a time.
+    """
+
+    path: str
+    text: str
+    delimiter: str
+    head: list[Record]
+    start: int
+    width: int
+    options: ReadOptions
+    note: Note
+
+    @property
+    def sample(self) -> list[list[str]]:
+        """The first rows of data, each cut or padded to the table's width."""
+        return [(row + [""] * self.width)[: self.width] for _, row in self.head[self.start :]]
+
+    @property
+    def first_line(self) -> int:
+        """The line on which the data starts."""
+        return self.head[self.start][0]
+
+    @cached_property
+    def headings(self) -> list[list[str]]:
+        """The rows above the data that are as wide as it, nearest first: names, units, groups."""
+        above = (_aligned(row, self.width) for _, row in reversed(self.head[: self.start]))
+        return [row for row in above if row]
+
+    @cached_property
+    def commented_headings(self) -> list[list[str]]:
+        """Comments above the data that are as wide as it, as numpy writes column names."""
+        lines = takewhile(lambda line: line[0] < self.first_line, numbered_lines(self.text))
+        comments = [line.lstrip("#%/ ") for _, line in lines if is_comment(line)][:-6:-1]
+        rows = [[cell.strip() for cell in split(line, self.delimiter)] for line in comments]
+        return [row for row in rows if len(row) == self.width]
+
+    @cached_property
+    def kinds(self) -> list[cells.Kind]:
+        """What each column mostly holds."""
+        return _column_kinds(self.sample, self.width)
+
+    def column(self, index: int) -> list[str]:
+        """One column of the first rows of data."""
+        return [row[index] if index < len(row) else "" for _, row in self.head[self.start :]]
+
+    def below_first_row(self) -> "Table":
+        """The same table with its first row of data taken as a heading."""
+        if self.start + 1 == len(self.head):
+            raise InputError(f"{self.path} has a header but no rows of data")
+        return replace(self, start=self.start + 1)
+
+    def ragged_rows(self) -> Iterator[Record]:
+        """Every row of data, whatever its width, with cells not yet stripped."""
+        first, last = self.first_line, self._summary_line
+        rows = dropwhile(lambda row: row[0] < first, records(self.text, self.delimiter, self.path))
+        return takewhile(lambda row: row[0] < last, rows) if last else rows
+
+    def rows(self) -> Iterator[Record]:
+        """Every row of data, refusing one of another width."""
+        for line, row in self.ragged_rows():
+            if len(row) != self.width and (
+                len(row) < self.width or any(map(str.strip, row[self.width :]))
+            ):
+                raise InputError(
+                    f"line {line} of {self.path} has {len(row)} cell(s) where the other rows have "
+                    f"{self.width}; mend it, or pass --delimiter if the rows were split wrongly"
+                )
+            yield line, row
+
+    def texts(self, column: int) -> list[str]:
+        """A whole column of a table that has a row a node."""
+        found = [row[column].strip() for _, row in islice(self.rows(), 2 * MAX_NODES)]
+        if len(found) > MAX_NODES + 1:
+            raise InputError(f"{self.path} has more rows than the limit of {MAX_NODES:,} nodes")
+        return found
+
+    def numbers(self, columns: Sequence[int]) -> tuple[Floats, Ints]:
+        """Those `columns` [rows, columns], with NaN for gaps, and each row's line number."""
+        most = self.text.count("\n", 0, len(self.text) - 1) + 2 - self.first_line
+        # Blank lines are not samples, and a row takes at least a character a column.
+        most = min(most, len(self.text) // self.width + 1)
+        check_limit(most, MAX_SAMPLES, f"rows in {self.path}")
+        check_limit(most * len(columns), MAX_VALUES, f"values in {self.path}")
+        decimal = self._decimal_mark(columns)
+        values, lines = np.empty((most, len(columns))), np.empty(most, dtype=np.int64)
+        rows, count = self.rows(), 0
+        while block := list(islice(rows, 1 + _BLOCK_CELLS // self.width)):
+            values[count : count + len(block)] = self._convert(block, columns, decimal)
+            lines[count : count + len(block)] = [line for line, _ in block]
+            count += len(block)
+        return values[:count], lines[:count]
+
+    def complete_numbers(self, columns: Sequence[int], what: str) -> Floats:
+        """Those `columns`, for a table in which a gap cannot be dropped or filled."""
+        values, lines = self.numbers(columns)
+        bad = np.argwhere(~np.isfinite(values))
+        if len(bad):
+            raise InputError(
+                f"{what} in {self.path} has {len(bad):,} missing, NaN or infinite value(s), the "
+                f"first on line {lines[bad[0, 0]]}, column {columns[bad[0, 1]] + 1}"
+            )
+        return values
+
+    def _decimal_mark(self, columns: Sequence[int]) -> str:
+        no_commas = ('"' if self.delimiter == "," else ",") not in self.text
+        if no_commas and (self.delimiter == "," or "." not in self.text):
+            return "."
+        if no_commas and self.delimiter != ";" and self.options.decimal != ",":
+            return "."
+        chosen = (row[column] for _, row in self.rows() for column in columns)
+        return cells.decimal_mark(chosen, self.delimiter, self.options.decimal, self.path)
+
+    def _convert(self, block: list[Record], columns: Sequence[int], decimal: str) -> Floats:
+        flat = [row[column] for _, row in block for column in columns]
+        values = np.empty(len(flat))
+        # A point becomes a comma, which float() refuses, so thousands take the careful path.
+        plain = flat
+        if decimal == ",":
+            plain = [cell.replace(".", "!").replace(",", ".") for cell in flat]
+        try:
+            if "_" in "".join(plain):
+                raise ValueError
+            values[:] = list(map(float, plain))
+        except ValueError:
+            known = {cell: cells.number(cell, decimal) for cell in set(flat)}
+            if None in known.values():
+                place = next(place for place, cell in enumerate(flat) if known[cell] is None)
+                row, column = divmod(place, len(columns))
+                raise self._not_a_number(flat[place], block[row][0], columns[column]) from None
+            values[:] = [known[cell] for cell in flat]
+        return values.reshape(len(block), len(columns))
+
+    def _not_a_number(self, cell: str, line: int, column: int) -> InputError:
+        cause = "is not a number"
+        if cells.kind(cell) == "number":
+            cause = "has a different decimal mark from the numbers before it"
+        return InputError(
+            f"{cell.strip()[:40]!r} on line {line}, column {column + 1} of {self.path} {cause}"
+        )
+
+    @cached_property
+    def _summary_line(self) -> int:
+        """The line on which a spreadsheet's closing rows of totals start, or 0."""
+        if len(self.head) - self.start < 3 or "number" not in self.kinds:
+            return 0
+        tail = self.text[-(1 << 18) :]
+        closing = [
+            (place, line) for place, line in enumerate(tail.split("\n")) if line.strip(" \t,;")
+        ]
+        found = None
+        for place, line in reversed(closing[-4:]):
+            row = split(line, self.delimiter)
+            if not row or not _SUMMARY.fullmatch(row[0].strip()):
+                break
+            found = place
+        if found is None:
+            return 0
+        first = self.text.count("\n") - tail.count("\n") + found + 1
+        if first <= self.first_line:
+            return 0
+        self.note(f"ignored the summary from line {first} of {self.path}")
+        return first
+
+
+def read_table(
+    path: str | Path, options: ReadOptions, note: Note, *, one_column: bool = False
+) -> Table | Floats:
+    """The table in a text file, or the array in a .npy file."""
+    content = load(path, options.encoding, note)
+    if not isinstance(content, str):
+        return content
+    return parse_table(content, str(path), options, note, one_column=one_column)
+
+
+def parse_table(
+    text: str, path: str, options: ReadOptions, note: Note, *, one_column: bool = False
+) -> Table:
+    """Find the layout of `text`. `one_column` says that a lone column would make sense."""
+    delimiter = find_delimiter(text, options, path, one_column=one_column)
+    head: list[Record] = []
+    seen = 0
+    for line, row in islice(records(text, delimiter, path), HEAD_ROWS):
+        check_limit(len(row), _MOST_COLUMNS, f"columns in {path}")
+        head.append((line, [cell.strip() for cell in row]))
+        seen += len(row)
+        if seen > _BLOCK_CELLS and len(head) >= 24:
+            break
+    if not head:
+        raise InputError(f"{path} is empty")
+    body = [row for _, row in head[len(head) // 2 :]]
+    # Of two widths that are equally common, the narrower row is the damaged one.
+    lengths = Counter(len(row) for row in body)
+    width = max(lengths, key=lambda length: (lengths[length], length))
+    while width > 1 and not any(row[width - 1] for _, row in head if len(row) >= width):
+        width -= 1
+    start = _data_start([row for _, row in head], _column_kinds(body, width), delimiter)
+    if start == len(head):
+        raise InputError(f"{path} has no rows of data")
+    return Table(path, text, delimiter, head, start, width, options, note)
+
+
+def are_distinct_integers(row: Sequence[str]) -> bool:
+    """Whether `row` could be integer labels: whole numbers, written as such, with no repeat."""
+    found = {integer_label(cell) for cell in row}
+    return None not in found and len(found) == len(row)
+
+
+def _column_kinds(rows: list[list[str]], width: int) -> list[cells.Kind]:
+    found: list[cells.Kind] = []
+    for column in range(width):
+        counts = Counter(cells.kind(row[column]) for row in rows if column < len(row))
+        del counts["gap"]
+        # A tie goes to numbers, so that a damaged cell is reported and its column not ignored.
+        found.append(max(counts, key=lambda kind: (counts[kind], kind == "number"), default="gap"))
+    return found
+
+
+def _aligned(row: list[str], width: int) -> list[str] | None:
+    """`row` as a name a column, or None if it is a title of another shape."""
+    if len(row) == width - 1 and all(row) and width > 2:
+        # R names every column but its first, the row names.
+        return ["", *row]
+    if len(row) < width or any(row[width:]) or 2 * sum(map(bool, row)) < width:
+        return None
+    return row[:width]
+
+
+def _data_start(rows: list[list[str]], kinds: list[cells.Kind], delimiter: str) -> int:
+    """The first row that is not a title, a note on the export, a header or a row of units."""
+    width = len(kinds)
+    numeric = [column for column, kind in enumerate(kinds) if kind == "number"]
+
+    def is_names(row: list[str]) -> bool:
+        names = _aligned(row, width)
+        if names is None or not numeric:
+            return False
+        found = Counter(cells.kind(names[column]) for column in numeric)
+        if found["text"] > found["number"] + found["gap"] - (not names[0]):
+            return cells.kind(row[0]) != "time"
+        corner = cells.names_an_index(names[0]) or (
+            kinds[0] == "time" and cells.kind(names[0]) == "text"
+        )
+        return corner and len(row) >= width > 1 and are_distinct_integers(names[1:])
+
+    header = next((place for place, row in enumerate(rows[:30]) if is_names(row)), -1)
+    for place, row in enumerate(rows):
+        found = [cells.kind(cell) for cell in row]
+        if place == header:
+            continue
+        if 0 <= header < place:
+            # Below the names, only more names or units; the row's own index makes it data.
+            if "text" in found and "time" not in found and "number" not in found:
+                continue
+            if is_names(row) and row[0] and kinds[0] != "text" and found[0] == "text":
+                continue
+            return place
+        filled = sum(map(bool, row))
+        if next((kind for kind in found if kind != "gap"), "gap") != "text":
+            # A date alone above a header says when the file was made.
+            if place < header and filled == 1 and width > 2 and "time" in found:
+                continue
+            return place
+        is_short = len(row) < width or any(row[width:]) or (filled == 1 and width > 1)
+        # A row with a label and a cell too few is damaged data, unless a header follows.
+        is_damaged = (
+            place > header and found.count("number") > found.count("text") and delimiter != SPACES
+        )
+        is_export_note = row[0].endswith(":") or (place < header and "number" not in found)
+        if not (
+            is_export_note or (is_short and not is_damaged) or (place < header and filled < width)
+        ):
+            return place
+    return len(rows)
