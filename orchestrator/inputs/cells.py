@@ -2,11 +2,11 @@
 
 import math
 import re
-import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from planner.errors import InputError
+from planner.labels import integer_label
 
 Kind = Literal["number", "gap", "time", "text"]
 
@@ -31,7 +31,7 @@ _INDEX_WORDS = frozenset(
 def number(cell: str, decimal: str) -> float | None:
     """The value of `cell` with that decimal mark: NaN for a gap, and None for anything else."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+        cell = cell.replace("\u2212", "-")
     cell = cell.strip()
     if cell.casefold() in _GAPS or SPREADSHEET_ERROR.fullmatch(cell):
         return math.nan
@@ -54,6 +54,20 @@ def kind(cell: str) -> Kind:
     if value is None:
         return "time" if _TIME.match(cell) else "text"
     return "gap" if math.isnan(value) else "number"
+
+
+def are_distinct_integers(row: Sequence[str]) -> bool:
+    """Whether `row` could be integer labels: whole numbers, written as such, with no repeat."""
+    found = {integer_label(cell) for cell in row}
+    return None not in found and len(found) == len(row)
+
+
+def whole_numbers(labels: list[str]) -> list[str]:
+    """`labels` with 7.0e+00 spelled 7, if all are whole, as when MATLAB or numpy saved them."""
+    if not any(re.search(r"[.,]|[eE]\+", label) for label in labels):
+        return labels
+    numbers = [integer_label(number(label, "," if "," in label else ".")) for label in labels]
+    return labels if None in numbers else list(map(str, numbers))
 
 
 def words(name: str) -> list[str]:

@@ -4,12 +4,12 @@ import re
 from dataclasses import replace
 
 from orchestrator.inputs import cells
-from orchestrator.inputs.positions import whole_numbers
+from orchestrator.inputs.cells import whole_numbers
 from orchestrator.inputs.records import SPACES, records
 from orchestrator.inputs.table import Table
 from planner.assembly import assemble
 from planner.errors import InputError
-from planner.labels import integer_label
+from planner.labels import integer_label, name_some
 from planner.limits import MAX_LINKS, MAX_NODES, check_limit
 from planner.network import Network
 
@@ -50,7 +50,9 @@ def named_ends(table: Table) -> tuple[Table, tuple[int, int]] | None:
         if table.width - 1 <= len(row) and (ends := _ends(row)):
             # R leaves the column of row names without a name.
             shift = int(len(row) == table.width - 1)
-            below = table if place < table.start else replace(table, start=place).below_first_row()
+            below = replace(table, start=place).below_first_row()
+            if not any(cell.strip("-") for cell in below.sample[0]):
+                below = below.below_first_row()
             return below, (ends[0] + shift, ends[1] + shift)
     found = (ends for row in table.commented_headings if (ends := _ends(row)))
     return next(((table, ends) for ends in found), None)
@@ -78,9 +80,16 @@ def read_edge_list(table: Table, largest_component: bool) -> Network:
         table.note(f"read {table.path} as an edge list, ignoring its weights or other columns")
 
     spellings = list(dict.fromkeys(label for link in links for label in link))
+    gaps = [label for label in spellings if cells.kind(label) == "gap"]
+    # NA may be Namibia among names, but among numbers it is a missing end.
+    if gaps and all(cells.kind(label) != "text" for label in spellings):
+        raise InputError(f"a link in {table.path} has {gaps[0]!r} for one of its ends")
     labels = whole_numbers(spellings)
     if all(integer_label(label) is not None for label in labels):
         labels = [str(int(label)) for label in labels]
+    odd = [label for label in labels if integer_label(label) is None]
+    if 0 < 2 * len(odd) < len(labels):
+        table.note(f"the labels in {table.path} are text, not numbers, because of {name_some(odd)}")
     index = {label: place for place, label in enumerate(dict.fromkeys(labels))}
     place = {spelling: index[label] for spelling, label in zip(spellings, labels, strict=True)}
     nodes = list(index)

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import unicodedata
 from pathlib import Path
 from tokenize import TokenError
 
@@ -31,6 +32,7 @@ _NOT_TEXT = (
     (b"PAR1\x15", "a Parquet file; save it as CSV or .npy"),
     (b"\x1f\x8b", "compressed; unpack it first"),
 )
+_WIDE = re.compile("[\\xa0\\u202f\\u3000\\uff0d\\uff0e\\uff10-\\uff19]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
 
@@ -75,6 +77,14 @@ def load(path: str | Path, encoding: str | None, note: Note = no_note) -> str | 
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def plain_text(text: str) -> str:
+    """`text` with one spelling for what looks the same: accents, spaces and full-width digits."""
+    if text.isascii():
+        return text
+    text = _WIDE.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
+    return unicodedata.normalize("NFC", text)
+
+
 def _nearest_file(path: Path) -> str:
     try:
         return suggest(path.name, os.listdir(path.parent)[:1000])
@@ -96,6 +106,13 @@ def _array(path: str | Path) -> Floats:
     return np.array(mapped, dtype=np.float64, order="C")
 
 
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Damaged UTF-8 must not fall back to a code page, which would garble every accent."""
+    text = data.decode("utf-8", errors="replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return 2 * text.count("\ufffd") < beyond_ascii
+
+
 def _decode(data: bytes, path: str | Path, encoding: str | None, note: Note) -> str:
     chosen = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     opening = data[:4096]
@@ -111,12 +128,15 @@ def _decode(data: bytes, path: str | Path, encoding: str | None, note: Note) -> 
         except UnicodeDecodeError:
             declared = _DECLARED.match(opening)
             chosen = encoding or (declared[1].decode() if declared else None)
+        if chosen is None and _is_mostly_utf8(data):
+            chosen = "utf-8"
     try:
         text = data.decode(chosen or "cp1252")
-    except (UnicodeError, LookupError):
+    except (UnicodeError, LookupError) as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{path} is not valid {chosen or 'UTF-8 or Windows-1252'} text; name its encoding "
-            "with --encoding"
+            f"line {line} of {path} is not valid {chosen or 'UTF-8 or Windows-1252'} text; mend "
+            "it, or name the file's encoding with --encoding"
         ) from None
     if chosen is None:
         # Digits and separators are the same in every code page, so only names can come out wrong.

@@ -37,7 +37,7 @@ def settle_gaps(
         f"{path} has {count:,} missing or NaN value(s) of {gaps.size:,} "
         f"({100 * count / gaps.size:.3g}%), {first(gaps)}"
     )
-    if empty := [label for label, gone in zip(labels, gaps.all(axis=0), strict=True) if gone]:
+    if empty := [labels[int(column)] for column in np.flatnonzero(gaps.all(axis=0))]:
         raise InputError(
             f"{found}, and node {name_some(empty)} has no reading at all, so --missing can neither "
             "drop nor fill them; take that node out of the graph"

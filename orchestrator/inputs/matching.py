@@ -73,13 +73,15 @@ def match_names(
     )
 
 
-def match_order(count: int, network: Network, where: str) -> list[int]:
+def match_order(count: int, network: Network, where: str, advice: str = "") -> list[int]:
     """The place of each node among `count` things that have no names."""
     if count == network.size:
         return list(range(count))
     everyone = network.nodes + network.left_out
     if count != len(everyone):
-        raise InputError(f"{where} number {count:,}, but the graph has {network.size:,} nodes")
+        raise InputError(
+            f"{where} do not fit the graph: there are {count:,} for {network.size:,} nodes{advice}"
+        )
     if not isinstance(everyone[0], int):
         raise InputError(f"{where} need the nodes' names, since only some of the nodes were kept")
     place = {label: index for index, label in enumerate(sorted(everyone))}

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from orchestrator.inputs.cells import are_distinct_integers, whole_numbers
 from orchestrator.inputs.matching import find_names, first_number, match_names, match_order
 from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note
 from orchestrator.inputs.readings import best_heading, node_columns
-from orchestrator.inputs.table import Table, are_distinct_integers, read_table
+from orchestrator.inputs.table import Table, read_table
 from planner.arrays import Floats, finite_array
 from planner.errors import InputError
 from planner.labels import integer_label
@@ -52,18 +53,24 @@ def labelled_square(table: Table, what: str) -> tuple[list[str] | None, Floats]:
     repeats_the_side = table.width > 1 and table.kinds[0] == "text" and first[1:] == labels[1:]
     if one_row_too_many or repeats_the_side:
         table, labels = table.below_first_row(), labels[1:]
-    has_labels = table.width == len(labels) + 1 and (
-        table.kinds[0] == "text" or are_distinct_integers(labels)
+    texts = [column for column, kind in enumerate(table.kinds) if kind == "text"]
+    columns = [column for column in range(table.width) if column not in texts]
+    if texts:
+        labels = table.texts(texts[0])
+    has_corner = not texts and any(not row[0] for row in table.headings[:1])
+    numbered = has_corner or (
+        len(columns) == len(labels) + 1 and are_distinct_integers(table.texts(0))
     )
-    if table.width - has_labels != len(labels):
+    columns = columns[numbered:]
+    if len(columns) != len(labels):
         raise InputError(
             f"{what} in {table.path} must be square, but it has {len(labels):,} row(s) and "
-            f"{table.width - (table.kinds[0] == 'text'):,} column(s) of numbers"
+            f"{len(columns):,} column(s) of numbers"
         )
-    matrix = table.complete_numbers(range(has_labels, table.width), what)
-    headings = [row[has_labels:] for row in table.headings if all(row[has_labels:])]
-    headings = [row for row in headings if len(set(row)) == len(row)] or headings
-    if not has_labels:
+    matrix = table.complete_numbers(columns, what)
+    headings = [[row[column] for column in columns] for row in table.headings]
+    headings = [row for row in headings if all(row) and len(set(row)) == len(row)] or headings
+    if not texts and not numbered:
         return (headings[-1] if headings else None), matrix
     for names in headings:
         found = find_names(names, labels)
@@ -109,36 +116,38 @@ def read_vector(
 
 
 def _from_column(table: Table, network: Network, what: str, where: str) -> Floats:
-    if table.width == 1:
-        texts = table.texts(0)
-        # pandas heads an unnamed series with 0.
-        if texts[0] == "0" and len(texts) == network.size + 1 and not table.headings:
-            fractions = all(integer_label(text) is None for text in texts[1:])
-            if fractions if table.options.header is None else table.options.header:
-                table.note(f"took line {table.first_line} of {table.path} as a column name")
-                table = table.below_first_row()
-        values = table.complete_numbers([0], what)[:, 0]
-        return values[match_order(len(values), network, where)]
-    columns = [table.texts(column) for column in range(min(table.width, 8))]
-    matches = [len(find_names(column, network.nodes)) for column in columns]
-    # Of two that name every node, the later is the real one when the first is an unnamed index.
-    indexed = bool(table.headings) and not table.headings[0][0] and table.width > 2
-    label = max(range(indexed, len(columns)), key=matches.__getitem__)
-    if not matches[label] or (
-        table.kinds[label] == "number" and not are_distinct_integers(columns[label])
-    ):
-        label = int(indexed)
-    numeric = [
-        column
-        for column in range(indexed, table.width)
-        if column != label and table.kinds[column] in ("number", "gap")
-    ]
-    is_label = table.kinds[label] != "number" or are_distinct_integers(columns[label])
-    if len(numeric) != 1 or not is_label:
+    numeric = [column for column, kind in enumerate(table.kinds) if kind in ("number", "gap")]
+    if len(numeric) > 1 and table.headings and not table.headings[0][0] and table.width > 2:
+        # pandas and R put an unnamed index before the column of names.
+        numeric = numeric[1:]
+    texts = [column for column, kind in enumerate(table.kinds) if kind in ("text", "time")]
+    numbered = [at for at in numeric if are_distinct_integers(whole_numbers(table.texts(at)))]
+    candidates = [whole_numbers(table.texts(at)) for at in texts + numbered[: len(numeric) - 1]]
+    names = max(candidates, key=lambda each: len(find_names(each, network.nodes)), default=None)
+    if len(numeric) == 2 and numbered:
+        numeric.remove(numbered[0])
+    if len(numeric) != 1:
         raise InputError(
             f"{where} must be one row or one column of numbers, with or without the nodes' names, "
-            f"but there are {len(columns[0]):,} rows and {table.width:,} columns"
+            f"but there are {len(numeric):,} columns of them"
         )
+    if table.width == 1:
+        table = _below_series_name(table, network.size)
     values = table.complete_numbers(numeric, what)[:, 0]
-    places = match_names(columns[label], network, where, table.options, table.note)
-    return values[places or match_order(len(values), network, where)]
+    # A column of remarks repeats itself and names no node.
+    if names and (len(set(names)) == len(names) or find_names(names, network.nodes)):
+        places = match_names(names, network, where, table.options, table.note)
+        return values[places or match_order(len(values), network, where)]
+    return values[match_order(len(values), network, where)]
+
+
+def _below_series_name(table: Table, size: int) -> Table:
+    """pandas heads an unnamed column with 0, which shows as one value too many."""
+    first, *rest = table.texts(0)
+    if first != "0" or len(rest) != size or table.headings:
+        return table
+    fractions = all(integer_label(text) is None for text in rest)
+    if not (fractions if table.options.header is None else table.options.header):
+        return table
+    table.note(f"took line {table.first_line} of {table.path} as a column name")
+    return table.below_first_row()

@@ -1,5 +1,6 @@
 """Read a topology in whichever form it comes."""
 
+import math
 import os
 import re
 from dataclasses import replace
@@ -14,18 +15,17 @@ from orchestrator.inputs.edge_lists import (
     read_edge_list,
     without_python,
 )
-from orchestrator.inputs.files import load
+from orchestrator.inputs.files import load, plain_text
 from orchestrator.inputs.graph_markup import PARSERS, read_markup
 from orchestrator.inputs.matrices import labelled_square
 from orchestrator.inputs.options import DEFAULTS, GraphFormat, Note, ReadOptions
-from orchestrator.inputs.positions import Positions, named_axes, read_positions, whole_numbers
+from orchestrator.inputs.positions import Positions, named_axes, read_positions
 from orchestrator.inputs.table import Table, parse_table
 from planner.arrays import Floats, finite_array
 from planner.errors import InputError
 from planner.generators import GENERATORS
 from planner.geometry import least_radius
 from planner.graphs import as_network, from_adjacency, from_positions
-from planner.labels import integer_label
 from planner.limits import MAX_NODES, check_limit
 from planner.network import Network
 
@@ -73,7 +73,8 @@ def read_network(
     notes: list[str] = []
     content = load(spec, options.encoding, notes.append)
     if isinstance(content, str):
-        found = _from_text(content, str(spec), radius, largest_component, options, notes.append)
+        text = plain_text(content)
+        found = _from_text(text, str(spec), radius, largest_component, options, notes.append)
     else:
         found = _from_array(content, str(spec), radius, largest_component, options)
     if isinstance(found, Positions):
@@ -177,11 +178,11 @@ def _table_format(table: Table, radius: float | None) -> GraphFormat:
                 return _square_format(matrix, table.path)
     if table.width > 3 and _all_binary(table):
         return "matrix"
-    seconds = table.column(1) if table.width > 1 else []
-    fractions = seconds and all(cells.kind(cell) == "number" for cell in seconds)
-    if fractions and any(integer_label(cell) is None for cell in whole_numbers(seconds)):
-        return "positions"
-    return "edges"
+    # The ends of links are not fractions.
+    numeric = [table.column(at) for at in range(min(2, table.width))]
+    numeric = [column for column in numeric if set(map(cells.kind, column)) == {"number"}]
+    ends = cells.whole_numbers([cell for column in numeric for cell in column])
+    return "positions" if any("." in end or "," in end for end in ends) else "edges"
 
 
 def _is_nearly_square(table: Table) -> bool:
@@ -191,18 +192,24 @@ def _is_nearly_square(table: Table) -> bool:
 
 
 def _all_binary(table: Table) -> bool:
-    return all(cells.number(cell, ".") in (0, 1) for row in table.sample for cell in row if cell)
+    """Whether it holds only 0 and 1, but for a damaged cell or two."""
+    values = [cells.number(cell, ".") for row in table.sample for cell in row]
+    numbers = [value for value in values if value is not None and math.isfinite(value)]
+    return set(numbers) <= {0, 1} and 4 * len(numbers) > 3 * len(values)
 
 
 def _square_format(matrix: Floats, path: str) -> GraphFormat:
-    """Three weighted links are a square of numbers too."""
-    could_be_links = (
-        not (matrix[:, :2] % 1).any() and (matrix[:, 0] != matrix[:, min(1, len(matrix) - 1)]).all()
-    )
-    if np.isin(matrix, (0, 1)).all() or not could_be_links:
+    """Three weighted links, or three points in space, are a square of numbers too."""
+    if np.isin(matrix, (0, 1)).all():
         return "matrix"
-    if len(matrix) == 2 or (matrix.diagonal().any() and not np.array_equal(matrix, matrix.T)):
+    is_unlike_a_matrix = matrix.diagonal().any() and not np.array_equal(matrix, matrix.T)
+    if (matrix[:, :2] % 1).any():
+        return "positions" if is_unlike_a_matrix and len(matrix) <= 4 else "matrix"
+    if len(matrix) == 2 or (is_unlike_a_matrix and len(matrix) <= 4):
         return "edges"
+    # Read as links, a row that starts with two equal numbers would be a self-loop.
+    if len(matrix) != 3 or (matrix[:, 0] == matrix[:, 1]).any():
+        return "matrix"
     raise InputError(
         f"{path} could be an adjacency matrix or a list of weighted links; pass --graph-format "
         "matrix or --graph-format edges"

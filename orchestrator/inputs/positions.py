@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from orchestrator.inputs import cells
-from orchestrator.inputs.table import Table, are_distinct_integers
+from orchestrator.inputs.cells import are_distinct_integers, whole_numbers
+from orchestrator.inputs.table import Table
 from planner.arrays import Floats
 from planner.errors import InputError
 from planner.graphs import LATITUDE, LONGITUDE
@@ -68,15 +69,6 @@ def read_positions(table: Table) -> Positions:
     labels = table.texts(label or 0)
     points = table.complete_numbers(columns, "the table of positions")
     return Positions(points, None if label is None else whole_numbers(labels), geographic)
-
-
-def whole_numbers(labels: list[str]) -> list[str]:
-    """`labels` with 7.0e+00 spelled 7, if all are like that, as when MATLAB or numpy saved them."""
-    if all(integer_label(label) is not None for label in labels):
-        return labels
-    numbers = [integer_label(cells.number(label, "," if "," in label else ".")) for label in labels]
-    is_float = any("." in label or "," in label for label in labels)
-    return list(map(str, numbers)) if is_float and None not in numbers else labels
 
 
 def _label_column(table: Table, names: list[str], axes: list[int]) -> int | None:

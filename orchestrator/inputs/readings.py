@@ -6,15 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.inputs import cells
+from orchestrator.inputs.cells import are_distinct_integers, whole_numbers
 from orchestrator.inputs.gaps import settle_gaps
 from orchestrator.inputs.matching import find_names, first_number, match_names, match_order
 from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note
-from orchestrator.inputs.table import Table, are_distinct_integers, read_table
+from orchestrator.inputs.table import Table, read_table
 from planner.arrays import Floats
 from planner.errors import InputError, suggest
 from planner.labels import integer_label, name_some
 from planner.limits import MAX_SAMPLES, check_limit
 from planner.network import Label, Network
+
+_TRANSPOSE = "; if it has a row a node, transpose it"
 
 
 def read_readings(
@@ -26,10 +29,8 @@ def read_readings(
         table, names = _header(content, network.nodes + network.left_out)
         return _from_table(table, node_columns(table, names, network), network.nodes, may_drop=True)
     array = _samples(content, path)
-    where = f"the columns of {path}"
-    if len(array) == network.size != array.shape[1]:
-        where += " (which seems to need transposing)"
-    columns = match_order(array.shape[1], network, where)
+    advice = _TRANSPOSE if len(array) == network.size else ""
+    columns = match_order(array.shape[1], network, f"the columns of {path}", advice)
     if len(columns) < array.shape[1]:
         array = array[:, columns]
     return settle_gaps(array, network.nodes, str(path), _row, options.missing, note, may_drop=True)
@@ -65,11 +66,12 @@ def node_columns(table: Table, names: list[str] | None, network: Network) -> lis
             return [columns[place] for place in places]
     counts = (network.size, network.size + len(network.left_out))
     columns = _without_index(table, columns, counts, named=names is not None)
-    if len(table.sample) == network.size != len(columns):
-        where += " (which seems to need transposing)"
+    advice = ""
+    if len(table.sample) == network.size:
+        advice = _TRANSPOSE
     elif len(columns) - 1 in counts:
-        where += " (pass --index-column if the first only counts or times the rows)"
-    return [columns[place] for place in match_order(len(columns), network, where)]
+        advice = "; pass --index-column if the first only counts or times the rows"
+    return [columns[place] for place in match_order(len(columns), network, where, advice)]
 
 
 def best_heading(table: Table, labels: Sequence[Label]) -> list[str] | None:
@@ -123,55 +125,60 @@ def _header(table: Table, labels: Sequence[Label]) -> tuple[Table, list[str] | N
     names = best_heading(table, labels)
     if names is not None and find_names(names, labels):
         return table, names
-    first = table.sample[0]
-    if _first_row_is_names(table, labels, has_heading=names is not None):
+    first, *rest = table.sample
+    numeric = [column for column, cell in enumerate(first) if cells.kind(cell) == "number"]
+    below = [row[column] for row in rest for column in numeric if row[column]]
+    numbers = [first[column] for column in numeric]
+    if len(numbers) > 2 and whole_numbers(numbers) != numbers:
+        # Labels saved along with the readings are spelled like them: 1.000, 2.000, 3.000.
+        numbers, below = whole_numbers(numbers), [whole_numbers([cell])[0] for cell in below]
+        respelled = dict(zip(numeric, numbers, strict=True))
+        first = [respelled.get(column, cell) for column, cell in enumerate(first)]
+        if len(find_names(first, labels)) < len(labels) and first_number(numbers) is None:
+            return table, names
+    stands_out = 4 * sum(integer_label(cell) is not None for cell in below) < len(below)
+    if _first_row_is_names(table, first, labels, stands_out=stands_out):
         return table.below_first_row(), first
     return table, names
 
 
-def _first_row_is_names(table: Table, labels: Sequence[Label], *, has_heading: bool) -> bool:
-    first, *rest = table.sample
+def _first_row_is_names(
+    table: Table, first: list[str], labels: Sequence[Label], *, stands_out: bool
+) -> bool:
+    """`stands_out` says that the numbers below are fractions, so that whole ones are suspect."""
     found = find_names(first, labels)
-    numeric = [column for column, cell in enumerate(first) if cells.kind(cell) == "number"]
-    if any(cells.kind(cell) == "time" for cell in first):
-        return False
-    if len(found) == len(labels) and not numeric:
-        return True
-    if any(
-        cells.kind(cell) == "text" and table.kinds[at] != "text" for at, cell in enumerate(first)
-    ):
-        return 2 * len(found) > len(labels)
-    numbers = [first[column] for column in numeric]
-    if not numbers or not are_distinct_integers(numbers):
-        return False
-    below = [row[column] for row in rest for column in numeric if row[column]]
-    whole = sum(integer_label(cell) is not None for cell in below)
-    stands_out = 4 * whole < len(below)
     names_all = len(found) == len(labels)
-    if has_heading:
+    kinds = list(map(cells.kind, first))
+    numbers = [cell for cell, kind in zip(first, kinds, strict=True) if kind == "number"]
+    if "time" in kinds:
+        return False
+    if any(kind == "text" != below for kind, below in zip(kinds, table.kinds, strict=True)):
+        return 2 * len(found) > len(labels)
+    if not numbers or not are_distinct_integers(numbers):
+        return names_all and not numbers
+    if table.headings:
         # What is above could be a title, but is far more often the header itself.
         return names_all and stands_out and len(labels) > 2
-    fits = (
-        names_all or first_number(numbers) == 0 or (first_number(numbers) == 1 and len(numbers) > 1)
-    )
-    if fits and stands_out and len(numbers) > 1 and table.options.header is None:
+    counts = first_number(numbers) == 0 or (first_number(numbers) == 1 and len(numbers) > 1)
+    fits = names_all or counts
+    if not (fits or (stands_out and len(numbers) > 2)) or len(table.sample) == 1:
+        return False
+    if table.options.header is not None:
+        return table.options.header
+    if fits and stands_out and len(numbers) > 1:
         table.note(f"took line {table.first_line} of {table.path} as column names, not readings")
         return True
-    if not (fits or (stands_out and len(numbers) > 2)) or not rest:
-        return False
-    if table.options.header is None:
-        raise InputError(
-            f"line {table.first_line} of {table.path} ({name_some(list(map(int, numbers)))}) could "
-            "be column names or readings; pass --header or --no-header"
-        )
-    return table.options.header
+    raise InputError(
+        f"line {table.first_line} of {table.path} ({name_some(list(map(int, numbers)))}) could be "
+        "column names or readings; pass --header or --no-header"
+    )
 
 
 def _value_columns(table: Table, names: list[str] | None, labels: Sequence[Label]) -> list[int]:
     """The columns that could be a node's: not dates, remarks or a named index."""
     found = find_names(names, labels) if names and not table.options.by_order else {}
     named = {place for places in found.values() for place in places}
-    # A node called T must not lose its column to a time column called t, nor the reverse.
+    # A node may be called Day or T, so a name that matches a node is never an index.
     return [
         column
         for column, kind in enumerate(table.kinds)
@@ -188,7 +195,8 @@ def _without_index(
         return columns
     column = table.column(columns[0])
     values = [cells.number(cell, "," if "," in cell else ".") for cell in column]
-    steps = np.diff(np.array(values, dtype=np.float64))
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.diff(np.array(values, dtype=np.float64))
     chosen = table.options.index_column
     if len(columns) - 1 in counts and len(columns) not in counts:
         even = len(steps) >= 2 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)

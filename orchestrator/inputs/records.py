@@ -20,18 +20,23 @@ _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 _COMMA_NUMBER = re.compile(r"\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?\s*")
 
 
+def chunks(text: str, start: int = 0) -> Iterator[str]:
+    """`text` in pieces of whole lines, so that a large file is never copied all at once."""
+    while start < len(text):
+        end = text.find("\n", start + _CHUNK)
+        end = len(text) if end < 0 else end
+        yield text[start:end]
+        start = end + 1
+
+
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Each line and its number, without holding a second copy of a large file."""
+    """Each line and its number."""
+    return enumerate(chain.from_iterable(chunk.split("\n") for chunk in chunks(text)), start=1)
 
-    def chunks() -> Iterator[list[str]]:
-        start = 0
-        while start < len(text):
-            end = text.find("\n", start + _CHUNK)
-            end = len(text) if end < 0 else end
-            yield text[start:end].split("\n")
-            start = end + 1
 
-    return enumerate(chain.from_iterable(chunks()), start=1)
+def is_plain(text: str) -> bool:
+    """Whether `text` has no quotes or comments, so that every delimiter in it separates cells."""
+    return not any(mark in text for mark in ('"', *_COMMENT))
 
 
 def is_comment(line: str) -> bool:
@@ -56,9 +61,13 @@ def split(line: str, delimiter: str) -> list[str]:
 def records(text: str, delimiter: str, path: str) -> Iterator[Record]:
     """The line number and unstripped cells of each row that is neither blank nor a comment."""
     lines = numbered_lines(text)
-    blank = delimiter + " \t\xa0"
+    blank = delimiter + " \t"
     for place, line in lines:
-        if not line.strip(blank) or is_comment(line) or (place == 1 and _SEP_LINE.match(text)):
+        if (
+            not line.strip(blank).strip()
+            or is_comment(line)
+            or (place == 1 and _SEP_LINE.match(text))
+        ):
             continue
         if delimiter == SPACES or not line.count('"') % 2:
             yield place, split(line, delimiter)
@@ -80,8 +89,10 @@ def find_delimiter(text: str, options: ReadOptions, path: str, *, one_column: bo
     """The delimiter of `text`. `one_column` says that a lone column would make sense."""
     if declared := _SEP_LINE.match(text):
         return declared[1]
-    content = (line for _, line in numbered_lines(text) if line.strip(" \t,;"))
-    lines = list(islice((line for line in content if not is_comment(line)), HEAD_ROWS))
+    content = (line for _, line in numbered_lines(text) if line.strip(" \t,;").strip())
+    rows = islice((line for line in content if not is_comment(line)), HEAD_ROWS)
+    # Marks inside quotes separate nothing.
+    lines = [re.sub(r'"[^"]*"', "quoted", line) for line in rows]
     # Titles come first, so the later lines show the table's own form.
     body = lines[len(lines) // 2 :]
 

@@ -11,21 +11,23 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.inputs import cells
-from orchestrator.inputs.files import load
+from orchestrator.inputs.files import load, plain_text
+from orchestrator.inputs.layout import aligned, column_kinds, data_start
 from orchestrator.inputs.options import Note, ReadOptions
 from orchestrator.inputs.records import (
     HEAD_ROWS,
     SPACES,
     Record,
+    chunks,
     find_delimiter,
     is_comment,
+    is_plain,
     numbered_lines,
     records,
     split,
 )
 from planner.arrays import Floats, Ints
 from planner.errors import InputError
-from planner.labels import integer_label
 from planner.limits import MAX_NODES, MAX_SAMPLES, MAX_VALUES, check_limit
 
 _BLOCK_CELLS = 1 << 16
@@ -62,7 +64,7 @@ class Table:
     @cached_property
     def headings(self) -> list[list[str]]:
         """The rows above the data that are as wide as it, nearest first: names, units, groups."""
-        above = (_aligned(row, self.width) for _, row in reversed(self.head[: self.start]))
+        above = (aligned(row, self.width) for _, row in reversed(self.head[: self.start]))
         return [row for row in above if row]
 
     @cached_property
@@ -76,7 +78,7 @@ class Table:
     @cached_property
     def kinds(self) -> list[cells.Kind]:
         """What each column mostly holds."""
-        return _column_kinds(self.sample, self.width)
+        return column_kinds(self.sample, self.width)
 
     def column(self, index: int) -> list[str]:
         """One column of the first rows of data."""
@@ -122,7 +124,9 @@ class Table:
         check_limit(most * len(columns), MAX_VALUES, f"values in {self.path}")
         decimal = self._decimal_mark(columns)
         values, lines = np.empty((most, len(columns))), np.empty(most, dtype=np.int64)
-        rows, count = self.rows(), 0
+        if count := self._read_plain(columns, decimal, values):
+            return values[:count], self.first_line + np.arange(count)
+        rows = self.rows()
         while block := list(islice(rows, 1 + _BLOCK_CELLS // self.width)):
             values[count : count + len(block)] = self._convert(block, columns, decimal)
             lines[count : count + len(block)] = [line for line, _ in block]
@@ -140,6 +144,41 @@ class Table:
             )
         return values
 
+    def _read_plain(self, columns: Sequence[int], decimal: str, values: Floats) -> int:
+        """Fill `values` with numpy's parser, several times faster, and return the row count.
+
+        Anything irregular gives 0 and is left to the row-by-row path, which can say where it is.
+        """
+        spaced = self.delimiter == SPACES
+        above = islice(numbered_lines(self.text), self.first_line - 1)
+        count = 0
+        for chunk in chunks(self.text, sum(len(line) + 1 for _, line in above)):
+            if self._summary_line or not is_plain(chunk) or not chunk.strip():
+                return 0
+            lines = (_with_points(chunk) if decimal == "," else chunk).split("\n")
+            if not lines[-1]:
+                lines.pop()
+            widths = {
+                len(line.split()) if spaced else line.count(self.delimiter) + 1 for line in lines
+            }
+            if widths != {self.width}:
+                return 0
+            try:
+                block = np.loadtxt(
+                    lines,
+                    delimiter=None if spaced else self.delimiter,
+                    usecols=columns,
+                    comments=None,
+                    ndmin=2,
+                )
+            except ValueError:
+                return 0
+            if len(block) != len(lines):
+                return 0
+            values[count : count + len(block)] = block
+            count += len(block)
+        return count
+
     def _decimal_mark(self, columns: Sequence[int]) -> str:
         no_commas = ('"' if self.delimiter == "," else ",") not in self.text
         if no_commas and (self.delimiter == "," or "." not in self.text):
@@ -152,10 +191,7 @@ class Table:
     def _convert(self, block: list[Record], columns: Sequence[int], decimal: str) -> Floats:
         flat = [row[column] for _, row in block for column in columns]
         values = np.empty(len(flat))
-        # A point becomes a comma, which float() refuses, so thousands take the careful path.
-        plain = flat
-        if decimal == ",":
-            plain = [cell.replace(".", "!").replace(",", ".") for cell in flat]
+        plain = list(map(_with_points, flat)) if decimal == "," else flat
         try:
             if "_" in "".join(plain):
                 raise ValueError
@@ -201,6 +237,11 @@ class Table:
         return first
 
 
+def _with_points(text: str) -> str:
+    """Decimal commas as points. A point groups thousands there, and must not parse as it is."""
+    return text.replace(".", "!").replace(",", ".")
+
+
 def read_table(
     path: str | Path, options: ReadOptions, note: Note, *, one_column: bool = False
 ) -> Table | Floats:
@@ -208,7 +249,7 @@ def read_table(
     content = load(path, options.encoding, note)
     if not isinstance(content, str):
         return content
-    return parse_table(content, str(path), options, note, one_column=one_column)
+    return parse_table(plain_text(content), str(path), options, note, one_column=one_column)
 
 
 def parse_table(
@@ -232,81 +273,7 @@ def parse_table(
     width = max(lengths, key=lambda length: (lengths[length], length))
     while width > 1 and not any(row[width - 1] for _, row in head if len(row) >= width):
         width -= 1
-    start = _data_start([row for _, row in head], _column_kinds(body, width), delimiter)
+    start = data_start([row for _, row in head], column_kinds(body, width))
     if start == len(head):
         raise InputError(f"{path} has no rows of data")
     return Table(path, text, delimiter, head, start, width, options, note)
-
-
-def are_distinct_integers(row: Sequence[str]) -> bool:
-    """Whether `row` could be integer labels: whole numbers, written as such, with no repeat."""
-    found = {integer_label(cell) for cell in row}
-    return None not in found and len(found) == len(row)
-
-
-def _column_kinds(rows: list[list[str]], width: int) -> list[cells.Kind]:
-    found: list[cells.Kind] = []
-    for column in range(width):
-        counts = Counter(cells.kind(row[column]) for row in rows if column < len(row))
-        del counts["gap"]
-        # A tie goes to numbers, so that a damaged cell is reported and its column not ignored.
-        found.append(max(counts, key=lambda kind: (counts[kind], kind == "number"), default="gap"))
-    return found
-
-
-def _aligned(row: list[str], width: int) -> list[str] | None:
-    """`row` as a name a column, or None if it is a title of another shape."""
-    if len(row) == width - 1 and all(row) and width > 2:
-        # R names every column but its first, the row names.
-        return ["", *row]
-    if len(row) < width or any(row[width:]) or 2 * sum(map(bool, row)) < width:
-        return None
-    return row[:width]
-
-
-def _data_start(rows: list[list[str]], kinds: list[cells.Kind], delimiter: str) -> int:
-    """The first row that is not a title, a note on the export, a header or a row of units."""
-    width = len(kinds)
-    numeric = [column for column, kind in enumerate(kinds) if kind == "number"]
-
-    def is_names(row: list[str]) -> bool:
-        names = _aligned(row, width)
-        if names is None or not numeric:
-            return False
-        found = Counter(cells.kind(names[column]) for column in numeric)
-        if found["text"] > found["number"] + found["gap"] - (not names[0]):
-            return cells.kind(row[0]) != "time"
-        corner = cells.names_an_index(names[0]) or (
-            kinds[0] == "time" and cells.kind(names[0]) == "text"
-        )
-        return corner and len(row) >= width > 1 and are_distinct_integers(names[1:])
-
-    header = next((place for place, row in enumerate(rows[:30]) if is_names(row)), -1)
-    for place, row in enumerate(rows):
-        found = [cells.kind(cell) for cell in row]
-        if place == header:
-            continue
-        if 0 <= header < place:
-            # Below the names, only more names or units; the row's own index makes it data.
-            if "text" in found and "time" not in found and "number" not in found:
-                continue
-            if is_names(row) and row[0] and kinds[0] != "text" and found[0] == "text":
-                continue
-            return place
-        filled = sum(map(bool, row))
-        if next((kind for kind in found if kind != "gap"), "gap") != "text":
-            # A date alone above a header says when the file was made.
-            if place < header and filled == 1 and width > 2 and "time" in found:
-                continue
-            return place
-        is_short = len(row) < width or any(row[width:]) or (filled == 1 and width > 1)
-        # A row with a label and a cell too few is damaged data, unless a header follows.
-        is_damaged = (
-            place > header and found.count("number") > found.count("text") and delimiter != SPACES
-        )
-        is_export_note = row[0].endswith(":") or (place < header and "number" not in found)
-        if not (
-            is_export_note or (is_short and not is_damaged) or (place < header and filled < width)
-        ):
-            return place
-    return len(rows)
