@@ -11,9 +11,11 @@ Invariants:
 - Working memory is one block times the peers times the predictor order, whatever the length.
 """
 
+import math
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -63,13 +65,23 @@ class Rejected:
 Event = Broadcast | RoundDone | BlockDone | Rejected
 
 
+class Samples(Protocol):
+    """An array, or a stream that hands over each block once, in order, when it is sliced."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, span: slice, /) -> Floats: ...
+
+
 class Node:
     """Feed it frames with `receive`, and act on what `events` yields."""
 
-    def __init__(self, assignment: Assignment, samples: Floats) -> None:
+    def __init__(self, assignment: Assignment, samples: Samples) -> None:
         if samples.shape != (assignment.samples,):
+            count = math.prod(samples.shape)
             raise AssignmentError(
-                f"the run has {assignment.samples} samples a node, but this one has {samples.size}"
+                f"the run has {assignment.samples} samples a node, but this one has {count}"
             )
         named = {coding.quantizer for row in assignment.rows for coding in row.codings}
         if unknown := named - {*quantizers.QUANTIZERS, SILENT}:

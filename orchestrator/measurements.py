@@ -1,4 +1,4 @@
-"""What a backend has seen of a run so far. It is valid at every moment, so a failed run keeps it."""
+"""What a backend has seen of a run so far. It is always valid, so a failed run keeps it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -9,6 +9,8 @@ from orchestrator.measurements import Measurements
 Backend = Callable[[Job, Measurements], None]
 
 BACKENDS = {
+    "process": "orchestrator.backends.process",
+    "remote": "orchestrator.backends.remote",
     "inline": "orchestrator.backends.inline",
 }
 

@@ -4,11 +4,15 @@ import time
 
 from node.rounds import BlockDone, Broadcast, Node, RoundDone
 from orchestrator.backends.job import Job
+from orchestrator.links import Link
 from orchestrator.measurements import Measurements
+from planner.errors import InputError
 
 
 def execute(job: Job, measurements: Measurements) -> None:
     """Give the nodes turns until all are done."""
+    if any(link != Link() for link in (job.link, *job.links.values())):
+        raise InputError("the inline backend has no links to emulate; use --backend process")
     nodes = [Node(one, job.samples[:, one.index]) for one in job.assignments]
     measurements.ledgers = [node.ledger for node in nodes]
     while not all(node.done for node in nodes):

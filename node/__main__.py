@@ -1,0 +1,49 @@
+"""`python -m node`: one node, without importing the planner or the orchestrator."""
+
+import argparse
+import os
+import signal
+import sys
+from pathlib import Path
+
+
+def main() -> int:
+    """Join a run, and return the exit code."""
+    parser = argparse.ArgumentParser(prog="python -m node", description="Be one node of a run.")
+    parser.add_argument("--join", required=True, metavar="HOST:PORT", help="the orchestrator")
+    parser.add_argument(
+        "--advertise", metavar="HOST[:PORT]", help="where neighbours reach this node"
+    )
+    parser.add_argument("--secret-file", type=Path, help="default: the variable MEANWIRE_SECRET")
+    parser.add_argument("--label", help="which node to be; default: any free one")
+    parser.add_argument("--index", type=int, help="the same, by position in the schedule")
+    parser.add_argument("--timeout", type=float, default=60.0, help="seconds to wait for an answer")
+    options = parser.parse_args()
+
+    # As process 1 of a container, a program that handles no signal cannot be stopped by one.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read when numpy is first imported
+    from node.transport.errors import JoinError, RunEndedError
+    from node.transport.joining import join
+    from node.transport.secret import read_secret
+
+    try:
+        join(
+            options.join,
+            read_secret(options.secret_file),
+            advertise=options.advertise,
+            index=options.index,
+            label=options.label,
+            timeout=options.timeout,
+            say=lambda line: print(line, file=sys.stderr),
+        )
+    except (JoinError, RunEndedError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, JoinError) else 3
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

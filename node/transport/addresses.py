@@ -1,0 +1,48 @@
+"""Hosts and ports, IPv4 only."""
+
+import socket
+from typing import NamedTuple
+
+from node.transport.errors import JoinError
+
+LOOPBACK = "127.0.0.1"
+EVERY_INTERFACE = "0.0.0.0"
+DEFAULT_PORT = 7400
+
+
+class Address(NamedTuple):
+    """Port 0 asks the system for a free one."""
+
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str, default_port: int = DEFAULT_PORT) -> "Address":
+        """Read HOST or HOST:PORT, with or without tcp:// before it."""
+        host, colon, port = text.removeprefix("tcp://").partition(":")
+        named = host.isascii() and host.translate(str.maketrans("", "", ".-_")).isalnum()
+        if not named or (colon and not (port.isdecimal() and len(port) < 6 and int(port) < 65536)):
+            raise JoinError(f"{text!r} is not HOST or HOST:PORT, with an IPv4 address or a name")
+        return cls(host, int(port) if colon else default_port)
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+    def resolved(self) -> "Address":
+        """With a numeric host, as ZeroMQ would wait for ever on a bad name. Raises `OSError`."""
+        try:
+            return Address(socket.gethostbyname(self.host), self.port)
+        except UnicodeError:
+            raise OSError("not a valid host name") from None
+
+    @property
+    def loopback(self) -> bool:
+        """Whether a numeric host is this machine's own."""
+        return self.host.startswith("127.")
+
+
+def own_host_towards(address: Address) -> str:
+    """The local address that traffic to `address` leaves from. Nothing is sent."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.connect(address)
+        return str(probe.getsockname()[0])

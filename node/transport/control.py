@@ -1,0 +1,45 @@
+"""A node's connection to the orchestrator."""
+
+import time
+from collections.abc import Iterator
+
+from node.transport import messages
+from node.transport.addresses import Address
+from node.transport.errors import ConnectionLostError, RunEndedError
+from node.transport.sockets import Connection, Socket, Switchboard
+
+
+class Control:
+    """Gives up when the orchestrator has been silent for `patience` seconds since `heard`."""
+
+    def __init__(
+        self, switchboard: Switchboard, address: Address, patience: float, heard: float
+    ) -> None:
+        self.connection = Connection(switchboard, address, messages.MESSAGE_LIMIT)
+        self.sockets = (self.connection.socket, self.connection.monitor)
+        self.patience, self.heard = patience, heard
+        self._address, self._broken = address, False
+
+    def locate(self, host: str, port: int) -> Address:
+        """A neighbour's address. An empty host stands for the orchestrator's."""
+        return Address(host or self._address.host, port)
+
+    def send(self, message: messages.Message) -> None:
+        """Queue a message."""
+        self.connection.send(messages.pack(message))
+
+    def receive(self, ready: set[Socket]) -> Iterator[messages.Message]:
+        """The messages that are here. Raises if no more can be expected."""
+        # Looked at first, so that the orchestrator's last words are read before acting on it.
+        if self.connection.monitor in ready:
+            self._broken = self.connection.broken()
+        if self._broken or self.connection.socket in ready:
+            for data in self.connection.receive():
+                self.heard = time.monotonic()
+                yield messages.unpack(data)
+        elif time.monotonic() - self.heard > self.patience:
+            raise RunEndedError(
+                f"the orchestrator at {self._address} has not answered for {self.patience:g} s"
+            )
+        if self._broken:
+            raise ConnectionLostError

@@ -1,0 +1,111 @@
+"""The loop between the sockets and the round logic, for one pass from `Start` to `Dismiss`."""
+
+import time
+from collections import deque
+
+from node.arrays import Floats
+from node.assignment import Assignment
+from node.rounds import Broadcast, Node, Rejected
+from node.transport import messages
+from node.transport.control import Control
+from node.transport.emulation import Link
+from node.transport.inlet import Inlet
+from node.transport.outlet import Outlet
+from node.transport.reporter import Reporter
+from node.transport.sockets import Listener, Switchboard, allow_open_files
+
+_FILES_A_NEIGHBOUR = 10  # two connections and three ZeroMQ sockets, twice while being replaced
+
+
+class _Feed:
+    """Samples that arrive a block at a time, so that the whole vector is never held."""
+
+    def __init__(self, length: int) -> None:
+        self.shape = (length,)
+        self.blocks = deque[Floats]()
+
+    def __getitem__(self, span: slice) -> Floats:
+        return self.blocks.popleft()
+
+
+class Driver:
+    """Keeps serving frames after the node is done, since a neighbour may yet have to replay."""
+
+    def __init__(
+        self,
+        switchboard: Switchboard,
+        control: Control,
+        listener: Listener,
+        start: messages.Start,
+        readings: Floats | None,
+    ) -> None:
+        assignment = Assignment.unpack(start.assignment)
+        allow_open_files(256 + _FILES_A_NEIGHBOUR * len(assignment.neighbours))
+        self._switchboard, self._control, self._start = switchboard, control, start
+        self._feed = _Feed(assignment.samples)
+        self._blocks_granted = 0
+        self.node = Node(assignment, self._feed if readings is None else readings)
+        self._outlet = Outlet(listener, assignment)
+        self._inlets = {
+            sender: Inlet(switchboard, self.node, sender, control.locate(*address), Link(**link))
+            for sender, address, link in zip(
+                assignment.neighbours, start.addresses, start.links, strict=True
+            )
+        }
+        self._reporter = Reporter(control.connection, start, self.node, readings is not None)
+        self._repair_due = 0.0
+
+    def run(self) -> messages.Dismiss:
+        """Work until dismissed."""
+        inlets = self._inlets.values()
+        while True:
+            more = self._work()
+            for inlet in inlets:
+                inlet.ask_ahead()
+            if time.monotonic() >= self._reporter.next_due:
+                self._reporter.report(self._outlet, inlets)
+            if dismissal := self._exchange(patient=not more):
+                return dismissal
+
+    def _work(self) -> bool:
+        """Do at most one round, so that neighbours are served in between. True if not blocked."""
+        if self.node.block >= self._blocks_granted:
+            return False
+        for event in self.node.events():
+            if isinstance(event, Rejected):
+                self._inlets[event.frame.sender].refuse(event.frame, time.monotonic())
+                continue
+            self._reporter.note(event)
+            if not isinstance(event, Broadcast):
+                return True
+            self._outlet.publish(event.data)
+        return False
+
+    def _exchange(self, *, patient: bool) -> messages.Dismiss | None:
+        inlets, listening = self._inlets.values(), self._outlet.listener.socket
+        due = min([self._reporter.next_due, *(inlet.next_due for inlet in inlets)])
+        ready = self._switchboard.wait(
+            [*self._control.sockets, listening, *(inlet.connection.socket for inlet in inlets)],
+            due - time.monotonic() if patient else 0.0,
+        )
+        now = time.monotonic()
+        if listening in ready:
+            self._outlet.serve()
+        for inlet in inlets:
+            if inlet.connection.socket in ready:
+                inlet.collect(now)
+            inlet.advance(now)
+        for message in self._control.receive(ready):
+            if isinstance(message, messages.Dismiss):
+                return message
+            if isinstance(message, messages.Samples):
+                self._blocks_granted += 1
+                if message.values:
+                    self._feed.blocks.append(messages.unpack_floats(message.values))
+            elif isinstance(message, messages.Moved):
+                self._inlets[message.index].move(self._control.locate(message.host, message.port))
+        if now >= self._repair_due:
+            self._repair_due = now + self._start.heartbeat_seconds
+            for inlet in inlets:
+                inlet.repair()
+        return None

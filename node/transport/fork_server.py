@@ -1,0 +1,112 @@
+"""A small process that has done a node's imports, and forks one node for each line it is sent.
+
+Forked nodes start in milliseconds and share the imported code. The orchestrator cannot do the
+forking itself: it may have threads, an event loop or gigabytes of samples.
+
+Standard input: a JSON line of settings, then one index a line. Anything else, or its end (which is
+how the orchestrator's death shows), kills every node. Standard output: JSON lines
+`["started", index, pid]` and `["died", index, exit code]`.
+"""
+
+import ctypes
+import gc
+import json
+import os
+import select
+import signal
+import sys
+import traceback
+from typing import Any, NoReturn
+
+from node.transport.errors import JoinError, RunEndedError
+from node.transport.joining import join
+
+_PR_SET_PDEATHSIG = 1
+
+
+def main() -> None:
+    """Serve until told to stop."""
+    children: dict[int, int] = {}
+    try:
+        _serve(children)
+    except BrokenPipeError:
+        pass  # the orchestrator is gone
+    finally:
+        for pid in children:
+            os.kill(pid, signal.SIGKILL)
+        for pid in children:
+            os.waitpid(pid, 0)
+
+
+def _serve(children: dict[int, int]) -> None:
+    parent = os.getppid()
+    woken, waker = os.pipe()
+    os.set_blocking(waker, False)
+    signal.set_wakeup_fd(waker, warn_on_full_buffer=False)
+    signal.signal(signal.SIGCHLD, lambda number, frame: None)
+    gc.freeze()  # or every node's collector would touch, and so copy, the shared pages
+    settings: dict[str, Any] = {}
+    unread = b""
+    # A process forked from the orchestrator would hold the pipe open, hence the second check.
+    while os.getppid() == parent:
+        ready, _, _ = select.select([0, woken], [], [], 1.0)
+        if woken in ready:
+            os.read(woken, 4096)
+        _reap(children)
+        if 0 not in ready:
+            continue
+        if not (chunk := os.read(0, 256)):
+            return
+        *lines, unread = (unread + chunk).split(b"\n")
+        for line in lines:
+            if not settings:
+                settings = json.loads(line)
+            elif line.isdigit():
+                server = os.getpid()
+                if (pid := os.fork()) == 0:
+                    _be_node(int(line), settings, server, (woken, waker))
+                children[pid] = int(line)
+                _tell("started", int(line), pid)
+            else:
+                return
+
+
+def _reap(children: dict[int, int]) -> None:
+    while children:
+        pid, status = os.waitpid(-1, os.WNOHANG)
+        if not pid:
+            return
+        _tell("died", children.pop(pid), os.waitstatus_to_exitcode(status))
+
+
+def _tell(*fields: str | int) -> None:
+    os.write(1, json.dumps(fields).encode() + b"\n")
+
+
+def _be_node(index: int, settings: dict[str, Any], server: int, pipe: tuple[int, int]) -> NoReturn:
+    code = 1
+    try:
+        signal.set_wakeup_fd(-1)
+        nothing = os.open(os.devnull, os.O_RDWR)
+        os.dup2(nothing, 0)
+        os.dup2(nothing, 1)
+        for descriptor in (nothing, *pipe):
+            os.close(descriptor)
+        if sys.platform == "linux":  # elsewhere, the orchestrator ends this server's orphans
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+        if os.getppid() == server:
+            join(index=index, **settings)
+        code = 0
+    except JoinError as error:
+        print(f"the node at index {index}: {error}", file=sys.stderr, flush=True)
+        code = 2
+    except RunEndedError:
+        code = 3  # the orchestrator has said why
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(code)  # never back into the server's loop
+
+
+if __name__ == "__main__":
+    main()

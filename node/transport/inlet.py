@@ -1,0 +1,146 @@
+"""The receiving end of one link: it asks a neighbour for frames, a few ahead of the node.
+
+A frame is asked for again only when a copy is known to be lost or bad, or when the connection
+broke. No timer guesses at loss, so a busy machine never causes a resend.
+"""
+
+import heapq
+import itertools
+import math
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+
+from node.errors import FrameError
+from node.frames import Frame, frame_limit
+from node.rounds import Node
+from node.transport import messages
+from node.transport.addresses import Address
+from node.transport.emulation import Emulator, Link
+from node.transport.outlet import NUMBER_BYTES
+from node.transport.sockets import Connection, Switchboard
+from node.transport.tally import Tally
+
+_WINDOW = 16
+
+
+class Inlet:
+    """Pulls the frames of `sender` through an emulated link into `node`."""
+
+    def __init__(
+        self, switchboard: Switchboard, node: Node, sender: int, address: Address, link: Link
+    ) -> None:
+        assignment = node.assignment
+        self.arrived = Tally()
+        self.rejected_frames = 0
+        self.control_bytes = 0
+        self._switchboard, self._node, self._sender = switchboard, node, sender
+        self._emulator = Emulator(link, assignment.seed, sender, assignment.index)
+        self._rounds = [one for one in range(len(assignment.rows)) if assignment.sends(sender, one)]
+        self._asked = 0
+        self._awaited: set[int] = set()  # asked for, and no copy has come off the socket since
+        self._failures = Counter[int]()
+        self._suspect: set[int] = set()  # bad as sent, so that trying again is not progress
+        self._timers: list[tuple[float, int, int, Callable[[float], None]]] = []
+        self._order = itertools.count()
+        self._moved = False
+        self._connect(address)
+
+    @property
+    def next_due(self) -> float:
+        """When `advance` next has something to do."""
+        return self._timers[0][0] if self._timers else math.inf
+
+    def moving(self) -> bool:
+        """Whether frames that can get through are, or since the last call were, on their way."""
+        moved, self._moved = self._moved, False
+        in_flight = any(number not in self._suspect for _, _, number, _ in self._timers)
+        return (moved or in_flight) and not self._emulator.link.severed
+
+    def move(self, address: Address) -> None:
+        """Start a new connection, and ask again for what the old one still owed."""
+        self.connection.close()
+        self._connect(address)
+
+    def repair(self) -> None:
+        """Replace the connection if it has broken."""
+        if self.connection.broken():
+            self.move(self._address)
+
+    def ask_ahead(self) -> None:
+        """Top up the window once half of it is used, which keeps requests few."""
+        node, rounds = self._node, self._rounds
+        used = self._number(node.block, node.round)
+        limit = min(used + _WINDOW, node.assignment.blocks * len(rounds))
+        if self._asked < limit and self._asked - used <= _WINDOW // 2:
+            self._ask(list(range(self._asked, limit)))
+            self._asked = limit
+
+    def collect(self, now: float) -> None:
+        """Take what has come off the socket into the emulated link."""
+        for data in self.connection.receive():
+            number, frame = int.from_bytes(data[:NUMBER_BYTES], "big"), data[NUMBER_BYTES:]
+            if number not in self._awaited:
+                self.rejected_frames += 1
+                continue
+            self._awaited.remove(number)
+            self._moved |= number not in self._suspect
+            attempt = self._failures[number]
+            self.arrived = self.arrived.plus(len(frame), first=not attempt)
+            due, carried = self._emulator.carry(frame, number, attempt, now)
+            self._at(due, number, partial(self._deliver, number, carried, carried is frame))
+
+    def advance(self, now: float) -> None:
+        """Hand the node the frames that are due, and repeat the requests that are."""
+        while self.next_due <= now:
+            due, _, _, action = heapq.heappop(self._timers)
+            action(due)
+
+    def refuse(self, frame: Frame, now: float) -> None:
+        """The payload of a frame that looked intact did not decode."""
+        number = self._number(frame.block, frame.round)
+        self.rejected_frames += 1
+        self._suspect.add(number)
+        self._retry(number, now)
+
+    def _deliver(self, number: int, data: bytes | None, as_sent: bool, now: float) -> None:
+        if data is not None:
+            if self._is_accepted(number, data):
+                return
+            self.rejected_frames += 1
+            if as_sent:
+                self._suspect.add(number)
+        self._retry(number, now)
+
+    def _is_accepted(self, number: int, data: bytes) -> bool:
+        try:
+            frame = self._node.receive(data)
+        except FrameError:
+            return False
+        return (frame.sender, self._number(frame.block, frame.round)) == (self._sender, number)
+
+    def _retry(self, number: int, now: float) -> None:
+        self._failures[number] += 1
+        self._at(now + self._emulator.retry_seconds, number, lambda now: self._ask([number]))
+
+    def _at(self, due: float, number: int, action: Callable[[float], None]) -> None:
+        heapq.heappush(self._timers, (due, next(self._order), number, action))
+
+    def _number(self, block: int, round_number: int) -> int:
+        """How many frames the sender broadcasts before that round."""
+        return block * len(self._rounds) + bisect_left(self._rounds, round_number)
+
+    def _connect(self, address: Address) -> None:
+        limit = NUMBER_BYTES + frame_limit(self._node.assignment.block)
+        self._address = address
+        self.connection = Connection(self._switchboard, address, limit)
+        if self._awaited:
+            self._ask(sorted(self._awaited))
+
+    def _ask(self, numbers: list[int]) -> None:
+        assignment = self._node.assignment
+        data = messages.pack(messages.Want(assignment.run, self._sender, assignment.index, numbers))
+        self._awaited.update(numbers)
+        self.connection.send(data)
+        self.control_bytes += len(data)

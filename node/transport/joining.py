@@ -1,0 +1,150 @@
+"""Taking part in a run as one node, however often the connection breaks.
+
+A node that loses the orchestrator does what a restarted one does: it joins again and replays. The
+run is deterministic, so one way back serves for every fault.
+"""
+
+import os
+import time
+from collections.abc import Callable
+
+import zmq
+
+from node.arrays import Floats
+from node.errors import AssignmentError
+from node.transport import messages
+from node.transport.addresses import EVERY_INTERFACE, Address, own_host_towards
+from node.transport.control import Control
+from node.transport.driver import Driver
+from node.transport.errors import ConnectionLostError, JoinError, MessageError, RunEndedError
+from node.transport.outlet import REQUEST_LIMIT
+from node.transport.secret import Keys
+from node.transport.sockets import Listener, Switchboard
+
+DEFAULT_PATIENCE = 60.0
+_RETRY_SECONDS = 0.25
+_MOST_REFUSALS = 3  # a single broken handshake may be the network's doing
+
+
+def join(
+    address: str,
+    secret: str,
+    *,
+    advertise: str | None = None,
+    index: int | None = None,
+    label: str | None = None,
+    readings: Floats | None = None,
+    timeout: float = DEFAULT_PATIENCE,
+    say: Callable[[str], None] = lambda line: None,
+) -> None:
+    """Be one node of the run at `address`, and return when the whole run has succeeded.
+
+    Raises `JoinError` if the node cannot take part, and `RunEndedError` if the run fails or the
+    orchestrator is silent for `timeout` seconds (or the run's own timeout, if that is longer).
+    """
+    if not timeout > 0:
+        raise JoinError(f"the timeout must be a positive number of seconds, not {timeout}")
+    own = None if advertise is None else Address.parse(advertise, default_port=0)
+    member = _Member(Address.parse(address), Keys.derive(secret), own, index, label, readings, say)
+    try:
+        dismissal = member.serve(timeout)
+    except MessageError as error:
+        raise JoinError(f"cannot understand the orchestrator: {error}") from None
+    if dismissal.code == 2:
+        raise JoinError(dismissal.reason)
+    if dismissal.code:
+        raise RunEndedError(dismissal.reason)
+
+
+class _Member:
+    def __init__(
+        self,
+        orchestrator: Address,
+        keys: Keys,
+        advertised: Address | None,
+        index: int | None,
+        label: str | None,
+        readings: Floats | None,
+        say: Callable[[str], None],
+    ) -> None:
+        self._orchestrator, self._keys, self._advertised = orchestrator, keys, advertised
+        self._index, self._label, self._readings, self._say = index, label, readings, say
+
+    def serve(self, patience: float) -> messages.Dismiss:
+        heard, refusals = time.monotonic(), 0
+        while True:
+            own_host = self._find_route(heard + patience)
+            with Switchboard(self._keys) as switchboard:
+                control = Control(switchboard, self._orchestrator, patience, heard)
+                try:
+                    return self._attend(switchboard, control, own_host)
+                except ConnectionLostError:
+                    heard, patience = control.heard, control.patience
+                    refusals = 0 if control.connection.accepted else refusals + 1
+            if refusals == _MOST_REFUSALS:
+                raise JoinError(
+                    f"{self._orchestrator} hung up during the handshake: "
+                    "the secret is wrong, or that is not an orchestrator"
+                )
+            if not refusals:
+                self._say("lost the orchestrator; joining again")
+            time.sleep(_RETRY_SECONDS)
+
+    def _find_route(self, deadline: float) -> str:
+        """Names and routes come and go while containers start or are cut off, so keep trying."""
+        while True:
+            try:
+                self._orchestrator = self._orchestrator.resolved()
+                return own_host_towards(self._orchestrator)
+            except OSError as error:
+                if time.monotonic() > deadline:
+                    raise RunEndedError(
+                        f"cannot reach {self._orchestrator}: {error.strerror or error}"
+                    ) from None
+            time.sleep(_RETRY_SECONDS)
+
+    def _attend(
+        self, switchboard: Switchboard, control: Control, own_host: str
+    ) -> messages.Dismiss:
+        listener, host = self._listen(switchboard, own_host)
+        length = None if self._readings is None else len(self._readings)
+        control.send(
+            messages.Join(
+                host, listener.address.port, os.getpid(), self._index, self._label, length
+            )
+        )
+        start = _await_start(switchboard, control)
+        if isinstance(start, messages.Dismiss):
+            return start
+        control.patience = max(control.patience, start.timeout)
+        try:
+            driver = Driver(switchboard, control, listener, start, self._readings)
+        except AssignmentError as error:
+            control.send(messages.Failed(str(error)))
+            control.connection.socket.set(zmq.LINGER, 2000)
+            raise JoinError(str(error)) from None
+        self._index = driver.node.assignment.index
+        self._say(f"running as node {start.label!r}")
+        return driver.run()
+
+    def _listen(self, switchboard: Switchboard, own_host: str) -> tuple[Listener, str]:
+        """The socket for neighbours, and the host to tell them."""
+        try:
+            if self._advertised is None:
+                return Listener(switchboard, Address(own_host, 0), REQUEST_LIMIT), own_host
+            told = self._advertised.resolved()
+            # Behind a port mapping, the advertised host is not one of this machine's.
+            bound = told if told.loopback else Address(EVERY_INTERFACE, told.port)
+            host = "" if told.host == EVERY_INTERFACE else told.host
+            return Listener(switchboard, bound, REQUEST_LIMIT), host
+        except OSError as error:
+            place = self._advertised or own_host
+            raise JoinError(f"cannot listen at {place}: {error.strerror or error}") from None
+
+
+def _await_start(switchboard: Switchboard, control: Control) -> messages.Start | messages.Dismiss:
+    while True:
+        ready = switchboard.wait(control.sockets, min(control.patience, 1.0))
+        for message in control.receive(ready):
+            if isinstance(message, messages.Start | messages.Dismiss):
+                return message

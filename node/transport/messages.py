@@ -1,0 +1,179 @@
+"""The messages of the join and link protocols: msgpack `[format, kind, {field: value}]`."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, get_args, get_origin, get_type_hints
+
+import msgpack
+import numpy as np
+
+from node.arrays import Floats
+from node.transport.errors import MessageError
+
+PROTOCOL_FORMAT = 1
+MESSAGE_LIMIT = 1 << 28
+
+
+@dataclass(frozen=True)
+class Join:
+    """A node offers itself. It may claim a place by `index` or `label`.
+
+    Its neighbours reach it at `host` and `port`; an empty host is the orchestrator's own.
+    `readings` is the length of its own data, or None if it wants samples.
+    """
+
+    host: str
+    port: int
+    pid: int
+    index: int | None = None
+    label: str | None = None
+    readings: int | None = None
+
+
+@dataclass(frozen=True)
+class Start:
+    """The run begins. `addresses` and `links` have an entry a neighbour, in ascending order."""
+
+    assignment: bytes
+    label: str
+    addresses: list[list[Any]]
+    links: list[dict[str, Any]]
+    capture: bool
+    timeout: float
+    heartbeat_seconds: float
+    report_seconds: float
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The node may work on its next block. `values` is empty if it has its own readings."""
+
+    values: bytes
+
+
+@dataclass(frozen=True)
+class Moved:
+    """A neighbour has started again, at this address."""
+
+    index: int
+    host: str
+    port: int
+
+
+@dataclass(frozen=True)
+class Ping:
+    """The orchestrator is alive."""
+
+
+@dataclass(frozen=True)
+class Dismiss:
+    """The node is to leave, with this exit code: 0 done, 2 refused, 3 the run failed."""
+
+    code: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Report:
+    """Where a node stands. Counts and `clock` run from its latest `Start`.
+
+    `rounds` holds `[block, round, clock, probe]` for each round finished since the last report.
+    `sent` and `arrived` hold a `Tally` a neighbour. `ledger` is None if it has not changed.
+    `moving` says that frames have arrived, or are on their way through an emulated link.
+    """
+
+    clock: float
+    block: int
+    round: int
+    waiting_for: list[int]
+    moving: bool
+    rounds: list[list[Any]]
+    ledger: dict[str, Any] | None
+    sent: list[list[int]]
+    arrived: list[list[int]]
+    rejected_frames: int
+    control_bytes: int
+    private_bytes: int | None
+
+
+@dataclass(frozen=True)
+class Captured:
+    """A copy of one payload, if the run captures them."""
+
+    block: int
+    round: int
+    payload: bytes
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished block. A node with its own readings sends no `state`."""
+
+    block: int
+    estimate: bytes
+    state: bytes | None
+
+
+@dataclass(frozen=True)
+class Failed:
+    """The node cannot run its assignment."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Want:
+    """From `receiver` to its neighbour `sender`: send each of these frames once, when it exists."""
+
+    run: bytes
+    sender: int
+    receiver: int
+    numbers: list[int]
+
+
+Message = (
+    Join | Start | Samples | Moved | Ping | Dismiss | Report | Captured | Result | Failed | Want
+)
+_KINDS: dict[str, type[Message]] = {kind.__name__.lower(): kind for kind in get_args(Message)}
+
+
+def pack(message: Message) -> bytes:
+    """The bytes that go on the wire."""
+    return bytes(msgpack.packb([PROTOCOL_FORMAT, type(message).__name__.lower(), vars(message)]))
+
+
+def unpack(data: bytes) -> Message:
+    """The inverse of `pack`. Any other bytes raise `MessageError`."""
+    try:
+        version, name, fields = msgpack.unpackb(data)
+        if version != PROTOCOL_FORMAT:
+            raise MessageError(f"the other end speaks a protocol other than {PROTOCOL_FORMAT}")
+        message = _KINDS[name](**fields)
+    except MessageError:
+        raise
+    except (ValueError, TypeError, KeyError):
+        raise MessageError("the message is malformed") from None
+    for field, types in _field_types(name).items():
+        if not isinstance(getattr(message, field), types):
+            raise MessageError(f"the field {field!r} has the wrong type")
+    return message
+
+
+def pack_floats(values: Floats) -> bytes:
+    """Little-endian doubles, whatever the processor."""
+    return np.asarray(values, dtype="<f8").tobytes()
+
+
+def unpack_floats(data: bytes) -> Floats:
+    """The inverse of `pack_floats`."""
+    return np.frombuffer(data, dtype="<f8")
+
+
+@cache
+def _field_types(kind: str) -> dict[str, tuple[type, ...]]:
+    """The outermost type of each field. What is inside a list is its reader's to check."""
+    choices = {
+        name: get_args(hint) if type(None) in get_args(hint) else (hint,)
+        for name, hint in get_type_hints(_KINDS[kind]).items()
+    }
+    return {name: tuple(get_origin(one) or one for one in hints) for name, hints in choices.items()}

@@ -1,0 +1,65 @@
+"""The sending end of a node's links: it keeps every frame, and sends one only when asked for it.
+
+So nothing is lost at start-up, and a neighbour that starts again can ask for everything anew.
+"""
+
+from collections import defaultdict
+
+from node.assignment import Assignment
+from node.transport import messages
+from node.transport.errors import MessageError
+from node.transport.sockets import Listener
+from node.transport.tally import Tally
+
+NUMBER_BYTES = 4
+REQUEST_LIMIT = 4096
+
+
+class Outlet:
+    """Frames are numbered from 0 in the order in which the node broadcasts them."""
+
+    def __init__(self, listener: Listener, assignment: Assignment) -> None:
+        self.listener = listener
+        self.sent = dict.fromkeys(assignment.neighbours, Tally())
+        self.control_bytes = 0
+        self._assignment = assignment
+        self._frames: list[bytes] = []
+        self._highest_sent = dict.fromkeys(assignment.neighbours, -1)
+        self._wanted: defaultdict[int, set[tuple[bytes, int]]] = defaultdict(set)
+
+    def publish(self, frame: bytes) -> None:
+        """Keep the node's next frame, and send it to those who have asked already."""
+        number = len(self._frames)
+        self._frames.append(number.to_bytes(NUMBER_BYTES, "big") + frame)
+        for route, receiver in self._wanted.pop(number, ()):
+            self._send(route, receiver, number)
+
+    def serve(self) -> None:
+        """Answer the requests that have arrived, and ignore whatever is not one of this run's."""
+        assignment = self._assignment
+        possible = range(assignment.blocks * len(assignment.rows))
+        for route, data in self.listener.receive():
+            try:
+                want = messages.unpack(data)
+            except MessageError:
+                continue
+            if not (
+                isinstance(want, messages.Want)
+                and (want.run, want.sender) == (assignment.run, assignment.index)
+                and want.receiver in self.sent
+                and all(isinstance(number, int) and number in possible for number in want.numbers)
+            ):
+                continue
+            for number in want.numbers:
+                if number < len(self._frames):
+                    self._send(route, want.receiver, number)
+                else:
+                    self._wanted[number].add((route, want.receiver))
+
+    def _send(self, route: bytes, receiver: int, number: int) -> None:
+        data = self._frames[number]
+        if self.listener.send(route, data):
+            first = number > self._highest_sent[receiver]
+            self._highest_sent[receiver] = max(number, self._highest_sent[receiver])
+            self.sent[receiver] = self.sent[receiver].plus(len(data) - NUMBER_BYTES, first=first)
+            self.control_bytes += NUMBER_BYTES

@@ -1,0 +1,86 @@
+"""What a node tells the orchestrator, batched so that many nodes do not swamp it."""
+
+import time
+from collections.abc import Collection
+from typing import Any
+
+from node.rounds import BlockDone, Broadcast, Node, RoundDone
+from node.transport import messages
+from node.transport.inlet import Inlet
+from node.transport.memory import private_bytes
+from node.transport.outlet import Outlet
+from node.transport.sockets import Connection
+
+_MEMORY_SECONDS = 1.0  # reading it walks the page tables
+
+
+class Reporter:
+    """If `private`, nothing computed from the readings is sent but payloads and the estimate."""
+
+    def __init__(
+        self, control: Connection, start: messages.Start, node: Node, private: bool
+    ) -> None:
+        self._control, self._start, self._node, self._private = control, start, node, private
+        self._began = self._reported = time.monotonic()
+        self._rounds: list[list[Any]] = []
+        self._changed = False
+        self._memory: int | None = None
+        self._memory_due = 0.0
+
+    @property
+    def next_due(self) -> float:
+        """When `report` should next be called: soon after news, and otherwise as a heartbeat."""
+        if not self._changed:
+            return self._reported + self._start.heartbeat_seconds
+        return self._reported + (0.0 if self._node.done else self._start.report_seconds)
+
+    def note(self, event: Broadcast | RoundDone | BlockDone) -> None:
+        """Pass on what the round logic has done, or keep it for the next report."""
+        self._changed = True
+        if isinstance(event, RoundDone):
+            probe = b"" if self._private else messages.pack_floats(event.probe)
+            self._rounds.append([event.block, event.round, time.monotonic() - self._began, probe])
+        elif isinstance(event, BlockDone):
+            self._measure_memory()  # now, while the whole working set is still alive
+            state = None if self._private else messages.pack_floats(event.state)
+            block = event.start // self._node.assignment.block
+            self._send(messages.Result(block, messages.pack_floats(event.estimate), state))
+        elif self._start.capture:
+            self._send(messages.Captured(event.frame.block, event.frame.round, event.frame.payload))
+
+    def report(self, outlet: Outlet, inlets: Collection[Inlet]) -> None:
+        """Say where the node stands."""
+        node, self._reported = self._node, time.monotonic()
+        moving = [inlet.moving() for inlet in inlets]
+        self._send(
+            messages.Report(
+                clock=self._reported - self._began,
+                block=node.block,
+                round=node.round,
+                waiting_for=node.waiting_for,
+                moving=any(moving),
+                rounds=self._rounds,
+                ledger=self._ledger() if self._changed else None,
+                sent=[list(tally) for tally in outlet.sent.values()],
+                arrived=[list(inlet.arrived) for inlet in inlets],
+                rejected_frames=sum(inlet.rejected_frames for inlet in inlets),
+                control_bytes=outlet.control_bytes + sum(inlet.control_bytes for inlet in inlets),
+                private_bytes=self._memory,
+            )
+        )
+        self._rounds, self._changed = [], False
+
+    def _ledger(self) -> dict[str, Any]:
+        ledger = vars(self._node.ledger)
+        if self._private:
+            blank = [0.0] * len(self._node.assignment.rows)
+            return {**ledger, "residual_sum": blank, "residual_squares": blank}
+        return ledger
+
+    def _measure_memory(self) -> None:
+        if self._node.done or time.monotonic() >= self._memory_due:
+            self._memory_due = time.monotonic() + _MEMORY_SECONDS
+            self._memory = max(self._memory or 0, private_bytes() or 0) or None
+
+    def _send(self, message: messages.Message) -> None:
+        self._control.send(messages.pack(message))

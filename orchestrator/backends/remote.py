@@ -1,0 +1,36 @@
+"""Nodes that join by address, started by Compose, by Swarm or by hand on other hosts."""
+
+from contextlib import ExitStack
+
+from node.transport.addresses import DEFAULT_PORT, EVERY_INTERFACE, LOOPBACK, Address
+from node.transport.errors import JoinError
+from node.transport.secret import check_secret, read_secret
+from orchestrator.backends.job import Job
+from orchestrator.measurements import Measurements
+from orchestrator.supervision.desk import open_desk
+from orchestrator.supervision.forks import ForkLauncher
+from orchestrator.supervision.supervisor import supervise
+from planner.errors import InputError
+
+
+def execute(job: Job, measurements: Measurements) -> None:
+    """Listen, wait for the nodes, and see the run through."""
+    nodes = len(job.labels)
+    outsiders = nodes if job.remote_nodes is None else min(job.remote_nodes, nodes)
+    if outsiders < 1:
+        raise InputError(f"the number of remote nodes must be at least 1, not {outsiders}")
+    try:
+        address = Address.parse(job.listen) if job.listen else Address(LOOPBACK, DEFAULT_PORT)
+        secret = read_secret(None) if job.secret is None else check_secret(job.secret)
+    except JoinError as error:
+        raise InputError(str(error)) from None
+    with open_desk(address, secret, nodes) as desk, ExitStack() as stack:
+        launcher = None
+        if outsiders < nodes:
+            everywhere = desk.address.host == EVERY_INTERFACE
+            near = Address(LOOPBACK, desk.address.port) if everywhere else desk.address
+            launcher = stack.enter_context(ForkLauncher(str(near), secret, desk.address.host))
+        measurements.event(
+            "listening", address=str(desk.address), remote=outsiders, local=nodes - outsiders
+        )
+        supervise(job, measurements, desk, launcher, outsiders=outsiders)

@@ -1,0 +1,61 @@
+"""Writes what nodes report into the measurements. No I/O of its own."""
+
+import math
+
+from node.ledger import Ledger
+from node.transport.messages import Captured, Report, Result, unpack_floats
+from orchestrator.backends.job import Job
+from orchestrator.measurements import Measurements
+from orchestrator.supervision.accounts import Accounts
+
+
+class Recorder:
+    """A round's time runs from when the last node left the one before until the last leaves it."""
+
+    def __init__(self, job: Job, measurements: Measurements, began: float) -> None:
+        self._measurements, self._first = measurements, job.assignments[0]
+        self._accounts = Accounts(job.assignments, measurements.traffic)
+        self._nodes = len(job.assignments)
+        self._clock_offsets: dict[tuple[int, int], float] = {}
+        self._furthest = [(0, 0)] * self._nodes
+        self._open_rounds: dict[tuple[int, int], tuple[int, float]] = {}
+        self._last_round_ended = began
+
+    def result(self, index: int, result: Result) -> None:
+        """A node has finished a block."""
+        start, estimate = result.block * self._first.block, unpack_floats(result.estimate)
+        if len(estimate) != min(self._first.block, self._first.samples - start) or start < 0:
+            raise ValueError("the estimate does not fit its block")
+        state = None if result.state is None else unpack_floats(result.state)
+        self._measurements.block_done(index, start, estimate, state)
+
+    def captured(self, index: int, captured: Captured) -> None:
+        """A node has sent a copy of a payload."""
+        self._measurements.payload(index, captured.block, captured.round, captured.payload)
+
+    def report(self, index: int, report: Report, now: float) -> None:
+        """A node has said where it stands."""
+        measurements = self._measurements
+        self._accounts.record(index, report)
+        if report.ledger is not None and (report.block, report.round) >= self._furthest[index]:
+            self._furthest[index] = report.block, report.round  # a replay must not shrink a ledger
+            measurements.ledgers[index] = Ledger(**report.ledger)
+        # Reports are batched and hosts' clocks differ. The quickest report so far relates the two.
+        life = index, measurements.traffic[index].restarts
+        offset = min(self._clock_offsets.get(life, math.inf), now - report.clock)
+        self._clock_offsets[life] = offset
+        for block, round_number, clock, probe in report.rounds:
+            steps = measurements.steps_done[index]
+            measurements.round_done(index, block, round_number, unpack_floats(probe))
+            if measurements.steps_done[index] > steps:
+                self._one_more_through(block, round_number, offset + clock)
+
+    def _one_more_through(self, block: int, round_number: int, when: float) -> None:
+        count, latest = self._open_rounds.pop((block, round_number), (0, when))
+        latest = max(latest, when, self._last_round_ended)
+        if count + 1 < self._nodes:
+            self._open_rounds[block, round_number] = count + 1, latest
+            return
+        seconds, self._last_round_ended = latest - self._last_round_ended, latest
+        self._measurements.round_seconds[round_number] += seconds
+        self._measurements.event("round_done", round=round_number, block=block, seconds=seconds)

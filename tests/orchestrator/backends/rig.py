@@ -1,0 +1,105 @@
+"""Small hand-built jobs, and a way to act on a run while it goes on."""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from node.assignment import SILENT, Assignment, Coding, Row
+from orchestrator.backends import load_backend
+from orchestrator.backends.job import Job
+from orchestrator.links import Link
+from orchestrator.measurements import Measurements
+
+# With this latency and several blocks, a fault injected on an event of block 0 is certain to land
+# mid-run however busy the machine is: nodes get a later block only after that event is handled.
+PACED = Link(latency=0.02)
+
+
+def ring_job(nodes=5, rounds=4, samples=1000, block=250, silent=(), **settings) -> Job:
+    """Predictive consensus on a ring. `silent` lists (node, round) pairs that send nothing."""
+
+    def coding(peer, number):
+        if (peer, number) in silent:
+            return Coding(SILENT, predictor=(1.0,) * min(number, 1))
+        return Coding("dithered", 0.05, 0.7**number, predictor=(1.0,) * min(number, 1))
+
+    assignments = []
+    for index in range(nodes):
+        peers = tuple(sorted({(index - 1) % nodes, index, (index + 1) % nodes}))
+        mix = tuple(1 / len(peers) - (peer == index) for peer in peers)
+        rows = tuple(
+            Row(tuple(coding(peer, number) for peer in peers), 1.0, mix, (0.0,) * len(peers))
+            for number in range(rounds)
+        )
+        probe = min(samples, block, 50)
+        assignments.append(Assignment(b"test", index, peers, 7, samples, block, rows, probe=probe))
+    labels = tuple(f"n{index}" for index in range(nodes))
+    values = np.random.default_rng(0).normal(size=(samples, nodes))
+    return Job(labels, tuple(assignments), values, **settings)
+
+
+class Run:
+    """Runs a job. `react` is called with this and each event, before the orchestrator goes on."""
+
+    def __init__(self, job: Job, react: Callable = lambda run, event: None, capture=None):
+        self.job, self.events, self._react = job, [], react
+        self.measurements = Measurements(job.assignments, self._log, capture=capture)
+
+    def on(self, backend: str) -> "Run":
+        load_backend(backend)(self.job, self.measurements)
+        return self
+
+    def named(self, name: str) -> list[dict]:
+        return [event for event in self.events if event["event"] == name]
+
+    def latest(self, label: str) -> dict:
+        """The event of that node's latest start."""
+        return [event for event in self.named("node_started") if event["node"] == label][-1]
+
+    def total(self, field: str) -> int:
+        return sum(getattr(traffic, field) for traffic in self.measurements.traffic)
+
+    def _log(self, event: dict) -> None:
+        self.events.append(event)
+        self._react(self, event)
+
+
+def is_round(event: dict, number: int, block: int = 0) -> bool:
+    return (event["event"], event.get("round"), event.get("block")) == ("round_done", number, block)
+
+
+def inline_twin(job: Job, capture=None) -> Run:
+    return Run(replace(job, link=Link(), links={}), capture=capture).on("inline")
+
+
+def assert_same_result(run: Run) -> int:
+    """Compare with the inline backend, bit for bit. Returns the link bytes of a clean run."""
+    twin = inline_twin(run.job)
+    assert np.isfinite(twin.measurements.estimates).all()
+    assert run.measurements.estimates.tobytes() == twin.measurements.estimates.tobytes()
+    assert run.measurements.probes.tobytes() == twin.measurements.probes.tobytes()
+    assert run.measurements.ledgers == twin.measurements.ledgers
+    assert run.total("link_bytes") - run.total("resent_bytes") == twin.total("link_bytes")
+    return twin.total("link_bytes")
+
+
+def is_alive(pid: int) -> bool:
+    """A zombie that no init has reaped yet counts as dead."""
+    try:
+        os.kill(pid, 0)
+        return not Path("/proc").is_dir() or ") Z " not in Path(f"/proc/{pid}/stat").read_text()
+    except (ProcessLookupError, FileNotFoundError):
+        return False
+
+
+def eventually(condition: Callable, seconds: float = 120.0):
+    """Wait for something that must happen. The limit only keeps a failure from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return outcome
