@@ -10,6 +10,7 @@ Backend = Callable[[Job, Measurements], None]
 
 BACKENDS = {
     "process": "orchestrator.backends.process",
+    "docker": "orchestrator.backends.docker",
     "remote": "orchestrator.backends.remote",
     "inline": "orchestrator.backends.inline",
 }

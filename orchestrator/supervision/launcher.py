@@ -1,5 +1,6 @@
 """What the supervisor needs from a way of starting nodes."""
 
+import signal
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
@@ -16,10 +17,18 @@ class Started:
 
 @dataclass(frozen=True)
 class Died:
-    """`how` finishes the sentence "the node ...", as in "was killed by SIGKILL"."""
+    """`code` is an exit code, or a signal's number negated."""
 
     index: int
-    how: str
+    code: int
+
+    @property
+    def how(self) -> str:
+        """The end of the sentence "the node ..."."""
+        if self.code >= 0:
+            return f"exited with code {self.code}"
+        names = {known.value: known.name for known in signal.Signals}
+        return f"was killed by {names.get(-self.code, f'signal {-self.code}')}"
 
 
 class Launcher(Protocol):

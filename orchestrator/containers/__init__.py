@@ -1,0 +1,1 @@
+"""Everything Docker: the engine's client, the image, and Compose projects."""

@@ -1,0 +1,52 @@
+"""A helper process that takes orders and gives news by lines, and cleans up when its input ends."""
+
+import contextlib
+import os
+import signal
+import subprocess
+from collections.abc import Mapping, Sequence
+
+
+class Helper:
+    """It has a session of its own: Ctrl-C is for the orchestrator, which then winds things down."""
+
+    def __init__(
+        self, command: Sequence[str], environment: Mapping[str, str] | None = None
+    ) -> None:
+        self._process = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            env=environment,
+            start_new_session=True,
+        )
+        assert self._process.stdin is not None
+        assert self._process.stdout is not None
+        self._orders, self._news, self._unread = self._process.stdin, self._process.stdout, b""
+        os.set_blocking(self._news.fileno(), False)
+
+    def order(self, line: str) -> None:
+        """Send a line. If the helper has died, `lines` will say so."""
+        with contextlib.suppress(BrokenPipeError):
+            self._orders.write(line.encode() + b"\n")
+
+    def lines(self) -> list[bytes]:
+        """The whole lines that have come, without waiting. Raises `EOFError` if no more can."""
+        chunk = self._news.read(1 << 16)
+        if chunk == b"":
+            raise EOFError
+        *lines, self._unread = (self._unread + (chunk or b"")).split(b"\n")
+        return lines
+
+    def finish(self, last_order: str, seconds: float) -> None:
+        """Let it clean up. If it is stuck or has died, kill it and whatever it started."""
+        self.order(last_order)
+        self._orders.close()
+        self._news.close()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(seconds)
+        if self._process.returncode != 0:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.wait()
