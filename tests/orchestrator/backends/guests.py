@@ -1,0 +1,34 @@
+"""Nodes that join a remote run from threads of the test, where they can be tampered with."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+
+from node.transport.joining import join
+from tests.orchestrator.backends.rig import Run
+
+SECRET = "the secret of the tests, and of nothing else"
+
+
+class RemoteRun(Run):
+    """Each of `guests` holds the options of one node, which joins once the orchestrator listens."""
+
+    def __init__(self, job, guests, react=lambda run, event: None):
+        def welcome(run, event):
+            if event["event"] == "listening":
+                self.address = event["address"]
+                for options in guests:
+                    self.invite(**options)
+            react(run, event)
+
+        super().__init__(replace(job, listen="127.0.0.1:0", secret=SECRET), welcome)
+        self.guests: list[Future] = []
+        self._threads = ThreadPoolExecutor(16)
+
+    def invite(self, secret=SECRET, **options) -> Future:
+        self.guests.append(self._threads.submit(join, self.address, secret, **options))
+        return self.guests[-1]
+
+    def go(self) -> "RemoteRun":
+        with self._threads:
+            self.on("remote")
+        return self
