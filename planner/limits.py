@@ -6,6 +6,7 @@ MAX_NODES = 5_000
 MAX_LINKS = 1_000_000
 MAX_ROUNDS = 10_000
 MAX_MESSAGES = 2_000_000  # nodes x rounds
+MAX_COEFFICIENTS = 20_000_000  # entries in any one array of a schedule
 MAX_SAMPLES = 100_000_000
 MAX_VALUES = 500_000_000  # nodes x samples
 MAX_TEXT_BYTES = 1 << 30

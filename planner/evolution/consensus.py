@@ -1,0 +1,89 @@
+"""A network, its weights and its source, and what consensus does there without quantization."""
+
+from functools import cached_property
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.errors import InputError
+from planner.network import Network
+from planner.source import Source
+from planner.table import Slots
+
+_MOST_ROUNDS_NAMED = 1 << 40
+
+
+class Consensus:
+    """Everything about a problem that depends on neither the target nor the scheme."""
+
+    def __init__(self, network: Network, weights: Floats, source: Source) -> None:
+        if source.size != network.size:
+            raise InputError(
+                f"the source describes {source.size} nodes, but the graph has {network.size}"
+            )
+        self.network, self.weights, self.source = network, weights, source
+        self.size = network.size
+        self.slots = Slots(network)
+        self.mixer = self.slots.operator(self.slots.gather(weights))
+        # Rounding errors in the nodes' arithmetic scale with this.
+        self.power = float((source.covariance.diagonal() + source.mean**2).max())
+
+    @cached_property
+    def disagreement(self) -> Floats:
+        """Rows whose squared norms are the nodes' errors at the start: the factor, and the mean."""
+        rows = np.column_stack([self.source.factor, self.source.mean])
+        return np.asarray(rows - rows.mean(axis=0))
+
+    @cached_property
+    def _modes(self) -> tuple[Floats, Floats, Floats]:
+        """The eigenvalues and eigenvectors of W off the average, and each one's share of error."""
+        values, vectors = np.linalg.eigh(self.weights - 1 / self.size)
+        values[np.abs(values) < 1e-14] = 0
+        return values, vectors, ((vectors.T @ self.disagreement) ** 2).sum(axis=1) / self.size
+
+    def lossless_mse(self, rounds: int) -> float:
+        """The network MSE of unquantized consensus after `rounds` rounds."""
+        values, _, shares = self._modes
+        error = float(shares @ np.abs(values) ** (2.0 * rounds))
+        return error if error > 1e-30 * self.power else 0.0
+
+    def lossless_node_mse(self, rounds: int) -> Floats:
+        """Each node's MSE under unquantized consensus, [m]."""
+        values, vectors, _ = self._modes
+        return np.asarray(
+            ((vectors * values**rounds @ (vectors.T @ self.disagreement)) ** 2).sum(1)
+        )
+
+    def mse_by_round(self, distortion: Floats) -> Floats:
+        """The network MSE of the state under the paper's update, before each round and after."""
+        values, vectors, shares = self._modes
+        # The average's own mode takes no noise, whichever eigenvectors share its eigenvalue here.
+        kicks = ((self.weights - np.eye(self.size)) @ vectors) ** 2 / self.size
+        errors = [shares.sum()]
+        for noise in distortion @ kicks:
+            shares = values**2 * shares + noise
+            errors.append(shares.sum())
+        return np.array(errors)
+
+    def least_rounds(self, limits: Floats) -> int:
+        """The fewest rounds, one or more, whose lossless error is under `limits`.
+
+        `limits` holds one network MSE, or one MSE a node.
+        """
+        low, high = 0, _MOST_ROUNDS_NAMED
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (
+                (low, middle) if self.lossless_mse(middle) < limits.mean() else (middle, high)
+            )
+        if len(limits) == 1:
+            return high
+        # One node's error need not fall every round, so step, with strides that grow slowly.
+        first = high
+        while (self.lossless_node_mse(high) >= limits).any() and high < _MOST_ROUNDS_NAMED:
+            low, high = high, high + 1 + (high - first) // 16
+        while high - low > 1:
+            middle = (low + high) // 2
+            met = (self.lossless_node_mse(middle) < limits).all()
+            low, high = (low, middle) if met else (middle, high)
+        return high

@@ -1,0 +1,31 @@
+"""The first moments of a table whose predictions are unbiased: each q has its state's mean."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.table import Slots, Table
+
+
+def state_means(table: Table, slots: Slots, mean: Floats) -> Floats:
+    """The states' means before each round and after the last, [T + 1, m]."""
+    means = np.empty((table.rounds + 1, slots.size))
+    means[0] = mean
+    for t in range(table.rounds):
+        mixed = np.bincount(slots.hearer, table.mix[t] * means[t, slots.sender])
+        means[t + 1] = table.keep[t] * means[t] + mixed
+    return means
+
+
+def centred(table: Table, slots: Slots, mean: Floats, *, unbiased: bool) -> Table:
+    """Set the offsets so that every residual has mean zero, and if `unbiased`, every error too."""
+    means = state_means(table, slots, mean)
+    offset = means[:-1].copy()
+    for lag in range(1, min(table.predictor.shape[2] + 1, table.rounds)):
+        offset[lag:] -= table.predictor[lag:, :, lag - 1] * means[: -1 - lag]
+    if not unbiased:
+        return replace(table, offset=offset)
+    heard = np.bincount(slots.hearer, (table.readout * means[:-1, slots.sender]).sum(axis=0))
+    estimate = table.initial_weight * mean + heard + table.final_weight * means[-1]
+    return replace(table, offset=offset, constant=mean.mean() - estimate)

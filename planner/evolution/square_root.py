@@ -1,0 +1,72 @@
+"""The paper's update with every state written out as a row of coefficients.
+
+The columns are the whitened source and each message's noise. Regressions go through QR and never
+form a covariance, so they hold where distortions are 1e-24 of the variances. The rows grow with
+nodes x rounds, so this suits small problems.
+"""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from planner.arrays import Floats
+from planner.evolution.consensus import Consensus
+from planner.evolution.model import Readout, Residuals
+
+
+class SquareRootModel:
+    """Predicts from all of a node's own broadcasts, if `predictive`, and reads out all rounds."""
+
+    def __init__(self, consensus: Consensus, predictive: bool) -> None:
+        self._consensus, self._predictive = consensus, predictive
+
+    def residuals(self, distortion: Floats) -> Residuals:
+        """The residuals' variances and predictors at these distortions."""
+        rounds, size = distortion.shape
+        rows = self._broadcasts(distortion)[:, :rounds]
+        predictor = np.zeros((rounds, size, rounds - 1 if self._predictive else 0))
+        if self._predictive:
+            for node in range(size):
+                triangle = np.linalg.qr(rows[node].T, mode="r")
+                whitener = solve_triangular(triangle, np.diag(triangle.diagonal())).T
+                rows[node] = whitener @ rows[node]
+                for t in range(1, rounds):
+                    predictor[t, node, :t] = -whitener[t, t - 1 :: -1]
+        squares = (rows * rows).transpose(1, 0, 2).reshape(rounds * size, -1)
+        np.fill_diagonal(squares[:, size:], 0)  # a message's own noise comes after its residual
+        return Residuals(
+            squares.sum(axis=1).reshape(rounds, size),
+            predictor,
+            lambda weights: (weights.ravel() @ squares)[size:].reshape(rounds, size) / distortion,
+        )
+
+    def readout(self, distortion: Floats) -> Readout:
+        """The best estimates from the last state and every broadcast heard."""
+        rounds, size = distortion.shape
+        slots = self._consensus.slots
+        rows = self._broadcasts(distortion)
+        average = rows[:, rounds].mean(axis=0)
+        heard, final_weight = np.zeros((rounds, len(slots))), np.empty(size)
+        for node, peers in enumerate(slots.peers):
+            # Regressing differences from the last state makes the coefficients sum to one.
+            seen = rows[peers, :rounds].transpose(1, 0, 2).reshape(rounds * len(peers), -1)
+            stacked = np.vstack([seen, average]) - rows[node, rounds]
+            count = len(seen)
+            ridge = 1e-16 * np.sqrt(self._consensus.power or 1.0) * np.eye(count, count + 1)
+            triangle = np.linalg.qr(np.vstack([stacked.T, ridge]), mode="r")
+            weights = solve_triangular(triangle[:count, :count], triangle[:count, count])
+            heard[:, slots.of(node)] = weights.reshape(rounds, -1)
+            final_weight[node] = 1 - weights.sum()
+        return Readout(heard, final_weight)
+
+    def _broadcasts(self, distortion: Floats) -> Floats:
+        """[node, round, column]: every q(t), and then the last state."""
+        rounds, size = distortion.shape
+        rows = np.zeros((size, rounds + 1, size * (rounds + 1)))
+        rows[:, 0, :size] = self._consensus.source.factor
+        nodes = np.arange(size)
+        for t in range(rounds):
+            own, known, deviation = size * (t + 1) + nodes, size * (t + 2), np.sqrt(distortion[t])
+            rows[nodes, t, own] = deviation
+            rows[:, t + 1, :known] = self._consensus.mixer @ rows[:, t, :known]
+            rows[nodes, t + 1, own] -= deviation
+        return rows

@@ -1,0 +1,81 @@
+"""The choices that make up a scheme, checked against each other."""
+
+from dataclasses import dataclass
+
+from planner.errors import InputError, suggest
+from planner.quantizers import QUANTIZERS
+
+# The first of each is the default.
+CHOICES = {
+    "coding": ("predictive", "memoryless"),
+    "readout": ("linear", "state"),
+    "distortion": ("per-node", "shared"),
+    "quantizer": tuple(QUANTIZERS),
+    "rate_model": ("exact", "gp"),
+    "solver": ("structured", "cvxpy"),
+    "tune": ("auto", "all", "messages", "none"),
+}
+_CVXPY_NEEDS = {"coding": "memoryless", "readout": "state", "rate_model": "gp"}
+_TUNING_NEEDS = {
+    "coding": ("predictive",),
+    "readout": ("linear",),
+    "distortion": ("per-node",),
+    "rate_model": ("exact",),
+    "quantizer": tuple(name for name, quantizer in QUANTIZERS.items() if quantizer.tunable),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """One value from each entry of `CHOICES`, with `tune` no longer "auto"."""
+
+    coding: str
+    readout: str
+    distortion: str
+    quantizer: str
+    rate_model: str
+    solver: str
+    tune: str
+
+    @property
+    def predictive(self) -> bool:
+        """Whether messages are coded against a prediction."""
+        return self.coding == "predictive"
+
+    @property
+    def linear_readout(self) -> bool:
+        """Whether estimates use everything heard."""
+        return self.readout == "linear"
+
+
+def make_settings(*, own_weights: bool, **given: str | None) -> Settings:
+    """Fill in defaults. A caller's own weight matrix is left alone unless they ask otherwise."""
+    chosen = {name: value for name, value in given.items() if value is not None}
+    for name, value in chosen.items():
+        if value not in CHOICES[name]:
+            raise InputError(
+                f"{_flag(name)} must be one of {', '.join(CHOICES[name])}, not {value!r}"
+                f"{suggest(str(value), CHOICES[name])}"
+            )
+    if chosen.get("solver") == "cvxpy":
+        for name, value in _CVXPY_NEEDS.items():
+            if chosen.setdefault(name, value) != value:
+                raise InputError(
+                    f"--solver cvxpy solves the paper's program only, so it needs {_flag(name)} "
+                    f"{value}, not {chosen[name]}"
+                )
+    chosen = {name: chosen.get(name, choices[0]) for name, choices in CHOICES.items()}
+    obstacles = [name for name, allowed in _TUNING_NEEDS.items() if chosen[name] not in allowed]
+    if chosen["tune"] == "auto":
+        chosen["tune"] = "none" if obstacles else "messages" if own_weights else "all"
+    elif chosen["tune"] != "none" and obstacles:
+        name = obstacles[0]
+        raise InputError(
+            f"--tune {chosen['tune']} needs {_flag(name)} {' or '.join(_TUNING_NEEDS[name])}, "
+            f"not {chosen[name]}"
+        )
+    return Settings(**chosen)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,1 @@
+"""Ways to choose the distortions for a given number of rounds."""

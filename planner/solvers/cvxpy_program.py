@@ -1,0 +1,79 @@
+"""The paper's generalized geometric program, written out for cvxpy in log-sum-exp form.
+
+It is here to be read beside the paper and to check the structured solver. Its size grows as
+(nodes x rounds)^2, which is what stopped the paper at about 20 nodes and 6 rounds.
+"""
+
+import contextlib
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.errors import InputError
+from planner.rates import HIGH_RATE_SLOPE
+from planner.solvers.program import SAFETY, Allocation, Program
+from planner.solvers.structured import within_bits, within_limits
+
+MAX_CVXPY_MESSAGES = 1_000
+
+
+def solve(program: Program, offset: float) -> Allocation | None:
+    """Minimise the sum of max(0, log2(variance / distortion) / 2 + offset)."""
+    rounds, size = program.shape
+    if rounds * size > MAX_CVXPY_MESSAGES:
+        raise InputError(
+            f"--solver cvxpy is limited to {MAX_CVXPY_MESSAGES:,} messages (nodes x rounds), and "
+            f"this plan has {rounds * size:,}; use the structured solver"
+        )
+    import cvxpy as cp
+
+    free = cp.Variable(rounds if program.shared else rounds * size)
+    log_distortion = free[np.repeat(np.arange(rounds), size)] if program.shared else free
+
+    def log_posynomial(constant: float, coefficients: Floats) -> Any:
+        """log(constant + coefficients @ distortion)"""
+        used = np.flatnonzero(coefficients > 1e-14 * coefficients.max(initial=0))
+        if not len(used):
+            return cp.Constant(math.log(max(constant, program.negligible)))
+        terms = log_distortion[used] + np.log(coefficients[used])
+        return cp.log_sum_exp(cp.hstack([terms, math.log(constant)]) if constant > 0 else terms)
+
+    # State evolution: variance(t) = lossless(t) + sum over s < t of kernel(t - 1 - s) D(s).
+    weights, factor = program.consensus.weights, program.consensus.source.factor
+    powers = [np.linalg.matrix_power(weights, t) for t in range(rounds)]
+    kernels = [(power @ (weights - np.eye(size))) ** 2 for power in powers]
+    log_variance = []
+    for t in range(rounds):
+        lossless = ((powers[t] @ factor) ** 2).sum(axis=1)
+        earlier = np.hstack([np.zeros((size, 0)), *kernels[:t][::-1]])
+        log_variance += [log_posynomial(lossless[i], earlier[i]) for i in range(size)]
+    bits = cp.sum(cp.pos(HIGH_RATE_SLOPE * (cp.hstack(log_variance) - log_distortion) + offset))
+
+    # Each targeted MSE is a floor plus a linear function of the distortions.
+    target, error = program.target, program.error(np.zeros(program.shape))
+    if target.bits is None:
+        budgets = SAFETY * target.limits - error.floor
+        rows = zip(error.cost, budgets, strict=True)
+        limits = [log_posynomial(0, cost / budget) <= 0 for cost, budget in rows]
+        problem = cp.Problem(cp.Minimize(bits), limits)
+    else:
+        problem = cp.Problem(cp.Minimize(log_posynomial(0, error.cost[0])), [bits <= target.bits])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Solution may be inaccurate")
+        # With its default of full steps, Clarabel stalls on the larger programs.
+        for fraction in (0.9, 0.7, 0.5):
+            with contextlib.suppress(cp.SolverError):
+                problem.solve(solver=cp.CLARABEL, max_step_fraction=fraction)
+                break
+    if free.value is None:
+        raise InputError("cvxpy could not solve this program; use the structured solver")
+
+    # Clarabel may stop slightly outside the target, so the state evolution has the last word.
+    distortion = np.exp(log_distortion.value).reshape(program.shape)
+    if target.bits is not None:
+        return within_bits(program, distortion, target.bits)
+    distortion = within_limits(distortion, error, target.limits)
+    return Allocation(distortion, program.bits(distortion), float(error(distortion).mean()))

@@ -1,0 +1,112 @@
+"""The structured solver's inner step: put a price on distortion, and let each message respond.
+
+With the variances held, a message's distortion D costs rate(variance / D) + price * D. The price
+is what D adds to the rates of later messages, plus what it uses of the error budget times a
+Lagrange multiplier. The multipliers are set so that the budget is just met.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq, minimize
+
+from planner.arrays import Floats
+from planner.rates import RateCurve
+
+_TINY = 1e-300
+_STEEPEST = 0.8  # no rate curve has a slope above this
+
+
+@dataclass(frozen=True)
+class Market:
+    """`variance` and `knock_on`, the cost of a unit of distortion in later rates, are [T, m]."""
+
+    curve: RateCurve
+    shared: bool
+    variance: Floats
+    knock_on: Floats
+
+    def respond(self, charge: Floats) -> tuple[Floats, Floats]:
+        """The best distortions when the budget charges this much a unit, and the rates' slopes."""
+        price = self.knock_on + charge.reshape(self.variance.shape)
+        if self.shared:
+            return self._respond_together(price.sum(axis=1, keepdims=True))
+        ratio = self.curve.ratio_at(np.log(price * self.variance + _TINY))
+        distortion = self.variance * np.exp(-ratio)
+        return distortion, price * distortion
+
+    def rates(self, distortion: Floats) -> float:
+        """The bits of all messages, with the knock-on cost taken as linear."""
+        own = self.curve(np.log(self.variance / distortion))
+        return float(own.sum() + (self.knock_on * distortion).sum())
+
+    def clear(self, load: Floats, guess: Floats | None) -> Floats:
+        """Multipliers for the constraints load @ distortion.ravel() <= 1."""
+        scale = _STEEPEST * self.variance.size
+        if len(load) == 1:
+            found = falling_root(
+                lambda level: math.log(load[0] @ self.respond(level * load[0])[0].ravel() + _TINY),
+                scale if guess is None else float(guess[0]),
+            )
+            return np.array([found])
+
+        def negative_dual(shares: Floats) -> tuple[float, Floats]:
+            distortion = self.respond(scale * shares @ load)[0]
+            excess = load @ distortion.ravel() - 1
+            return -self.rates(distortion) / scale - shares @ excess, -excess
+
+        result = minimize(
+            negative_dual,
+            np.full(len(load), 1 / len(load)) if guess is None else guess / scale,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(1e-12, None)] * len(load),
+            options={"ftol": 1e-15, "gtol": 1e-8, "maxiter": 200, "maxcor": 30},
+        )
+        return np.asarray(scale * result.x)
+
+    def spend(self, load: Floats, bits: float, guess: Floats | None) -> Floats:
+        """The multiplier on one row of `load` at which `rates` comes to `bits`."""
+        found = falling_root(
+            lambda level: bits - self.rates(self.respond(level * load[0])[0]),
+            float(self.variance.size if guess is None else guess[0]),
+        )
+        return np.array([found])
+
+    def _respond_together(self, price: Floats) -> tuple[Floats, Floats]:
+        """One distortion a round, by bisection: the slopes of its m rates must sum to its cost."""
+        logs = np.log(self.variance)
+        loudest = logs.min(1, keepdims=True) if self.curve.strict else logs.max(1, keepdims=True)
+        high = np.minimum(
+            loudest - self.curve.least, np.log(_STEEPEST * logs.shape[1]) - np.log(price + _TINY)
+        )
+        low = high - 32
+        for _ in range(34):
+            middle = (low + high) / 2
+            slopes = self.curve.slope(logs - middle).sum(axis=1, keepdims=True)
+            cheap = slopes > price * np.exp(middle)
+            low, high = np.where(cheap, middle, low), np.where(cheap, high, middle)
+        slope = self.curve.slope(logs - low)
+        # Where the round's distortion is at its ceiling, the slopes are only a subgradient.
+        slope *= np.minimum(1, price * np.exp(low) / (slope.sum(axis=1, keepdims=True) + _TINY))
+        return np.exp(low) + np.zeros_like(logs), slope
+
+
+def falling_root(
+    function: Callable[[float], float], guess: float, precision: float = 1e-11
+) -> float:
+    """Where a falling function of a positive number crosses zero, or the far end if it does not."""
+
+    def in_logs(log: float) -> float:
+        return function(math.exp(log))
+
+    near = math.log(min(max(guess, 1e-100), 1e100))
+    direction = 1 if in_logs(near) > 0 else -1
+    for stride in (0.1, 0.5, 2, 8, 32, 64):
+        far = near + direction * stride
+        if direction * in_logs(far) <= 0:
+            return math.exp(brentq(in_logs, min(near, far), max(near, far), xtol=precision))
+        near = far
+    return math.exp(near)

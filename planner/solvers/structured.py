@@ -1,0 +1,165 @@
+"""The default solver. It uses the recursion's structure and never writes out a posynomial.
+
+Each step evolves the variances forward, pulls the rates' slopes back into a price for every
+distortion, and lets `prices` find the best response. A fixed point meets the KKT conditions. With
+a linear readout each step also refits the readout. Every step ends within an MSE target.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.evolution.error import AffineError
+from planner.rates import HIGH_RATE_SLOPE, logarithmic_curve
+from planner.solvers.acceleration import Accelerator
+from planner.solvers.prices import Market, falling_root
+from planner.solvers.program import SAFETY, Allocation, Program
+
+
+def solve(
+    program: Program,
+    start: Floats,
+    *,
+    tolerance: float,
+    steps: int,
+    tick: Callable[[], None] = lambda: None,
+) -> Allocation | None:
+    """Improve on `start` until the relative gain left is about `tolerance`.
+
+    Returns None if no step met the target.
+    """
+    budget = program.target.bits
+    if budget is None:
+        start = within_limits(start, program.error(start), program.target.limits)
+    best = _Step(program, start, None, None)
+    walk = _descend(best) if program.predictive else _iterate(best)
+    bound, merits, patience = -math.inf, [best.merit], 12 if program.convex else 4
+    for step in islice(walk, steps):
+        tick()
+        best = step if step.merit < best.merit else best
+        merits.append(best.merit)
+        if program.convex and budget is None:
+            bound = max(bound, step.lower_bound())
+            if best.found.bits - bound <= tolerance * best.found.bits:
+                break
+        if len(merits) > patience and merits[-1 - patience] - merits[-1] < tolerance / patience:
+            break
+    if budget is not None:
+        return within_bits(program, best.found.distortion, budget)
+    if best.merit == math.inf:
+        return None
+    return replace(best.found, bound=bound if bound > -math.inf else None)
+
+
+def within_limits(distortion: Floats, error: AffineError, limits: Floats) -> Floats:
+    """Scale `distortion` down, if need be, until the state evolution meets the limits."""
+    load = error.cost @ distortion.ravel() / (SAFETY * limits - error.floor)
+    return distortion / max(1.0, float(load.max()))
+
+
+def within_bits(program: Program, distortion: Floats, bits: float) -> Allocation | None:
+    """Scale `distortion` until it spends just `bits`."""
+    distortion = distortion * falling_root(
+        lambda scale: program.bits(scale * distortion) - SAFETY * bits, 1.0
+    )
+    spent = program.bits(distortion)
+    if not spent <= bits:
+        return None
+    return Allocation(distortion, spent, float(program.error(distortion)(distortion).mean()))
+
+
+class _Step:
+    """The program at one set of distortions, and the best response to the prices there.
+
+    `slope` is each rate's slope, for where a kink leaves it open. Lower `merit` is better.
+    """
+
+    def __init__(
+        self, program: Program, distortion: Floats, slope: Floats | None, guess: Floats | None
+    ) -> None:
+        self._program = program
+        curve, target = program.curve, program.target
+        residuals, error = program.residuals(distortion), program.error(distortion)
+        variance = residuals.variance
+        self._ratio = np.log(variance / distortion)
+        self.slope = curve.slope(self._ratio) if slope is None else slope
+        self._knock_on = residuals.pull(self.slope / variance)
+        market = Market(curve, program.shared, variance, self._knock_on)
+        if program.predictive:
+            # A rate is -log(D) plus a part that is concave in D. With that part linearised too,
+            # the market bounds the bits from above, so its answer cannot be worse.
+            concave = (HIGH_RATE_SLOPE - self.slope).clip(0) / distortion
+            curve = logarithmic_curve(curve.least, curve.strict)
+            market = Market(curve, program.shared, variance, self._knock_on + concave)
+        bits, mse = float(program.curve(self._ratio).sum()), float(error(distortion).mean())
+        self.found = Allocation(distortion, bits, mse)
+        if target.bits is None:
+            room = SAFETY * target.limits - error.floor
+            self._load = error.cost / np.maximum(room, 1e-12 * target.limits)[:, None]
+            self._multipliers = market.clear(self._load, guess)
+            met = (error(distortion) <= (1 + SAFETY) / 2 * target.limits).all()
+            self.merit = math.log1p(bits) if met else math.inf
+        else:
+            self._load = error.cost / (mse or 1.0)
+            aim = target.bits + market.rates(distortion) - bits
+            self._multipliers = market.spend(self._load, aim, guess)
+            missed = abs(bits - target.bits) / self._multipliers[0] + abs(bits / target.bits - 1)
+            self.merit = math.log(mse + 1e-300) + 2 * missed
+        self.wanted, self.wanted_slope = market.respond(self._multipliers @ self._load)
+
+    def to(self, distortion: Floats, slope: Floats | None = None) -> "_Step":
+        """The step at other distortions, scaled into the target."""
+        if self._program.target.bits is None:
+            distortion = distortion / max(1.0, float((self._load @ distortion.ravel()).max()))
+        return _Step(self._program, distortion, slope, self._multipliers)
+
+    def lower_bound(self) -> float:
+        """A certificate: no feasible distortions cost fewer bits, if the program is convex.
+
+        Supporting lines of the rates give a convex minorant, which lies above its tangent plane in
+        the log distortions. That plane's minimum over the priced budget has a closed form.
+        """
+        program, distortion = self._program, self.found.distortion
+        minorant = self.found.bits
+        if not program.predictive:
+            minorant = float((program.curve.intercept(self.slope) + self.slope * self._ratio).sum())
+        descent = self.slope - distortion * self._knock_on
+        shares = self._multipliers / self._multipliers.sum()
+        used = (shares @ self._load).reshape(distortion.shape) * distortion
+        if program.shared:
+            descent, used = descent.sum(axis=1), used.sum(axis=1)
+        moving = np.abs(descent) > 1e-13
+        descent, used = descent[moving], used[moving]
+        if (descent < 0).any() or (used <= 0).any():
+            return -math.inf
+        return minorant - float(descent @ np.log(descent / descent.sum() / used))
+
+
+def _iterate(step: _Step) -> Iterator[_Step]:
+    """Without prediction: carry the slopes along, since many optima sit on the zero-rate kink."""
+    damping = 1.0
+    while True:
+        here = step.found.distortion
+        slope = step.slope + damping * (step.wanted_slope - step.slope)
+        previous, step = step, step.to(here * (step.wanted / here) ** damping, slope)
+        if step.merit > previous.merit + 1e-7:
+            damping = max(0.7 * damping, 0.05)
+        yield step
+
+
+def _descend(step: _Step) -> Iterator[_Step]:
+    """With prediction: extrapolate the steps, and fall back on a plain one when that fails."""
+    accelerator = Accelerator()
+    while True:
+        image = np.log(step.wanted).ravel()
+        leap = accelerator.next(np.log(step.found.distortion).ravel(), image)
+        trial = step.to(np.exp(leap).reshape(step.wanted.shape))
+        if leap is not image and not trial.merit <= step.merit + 1e-12:
+            accelerator.forget()
+            yield step
+            trial = step.to(step.wanted)
+        yield (step := trial)

@@ -1,0 +1,150 @@
+"""Goes past the geometric program: drops weak messages and chooses link weights for bits.
+
+The problem is not convex. L-BFGS runs downhill from the program's answer, on an augmented
+Lagrangian, for a set number of steps. A weak message costs bits in proportion to its strength but
+helps only as its square, so the descent silences it outright.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from planner.arrays import Floats
+from planner.evolution.tunable import TunedRun
+from planner.solvers.prices import falling_root
+from planner.solvers.program import Program
+
+_WEAKEST = 0.03  # about where the node's narrowest table stops paying
+_STRONGEST = 30.0
+_HEADROOM = 1e-6  # for the rounding in turning innovations back into broadcasts
+_STAGES = 4
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """A tuned scheme that meets the target. `score` is its bits, or for a bit budget its MSE."""
+
+    run: TunedRun
+    score: float
+
+
+def tune(
+    program: Program, distortion: Floats, *, links: bool, steps: int, tick: Callable[[], None]
+) -> Tuned | None:
+    """The best scheme found from `distortion`. The link weights move only if `links`."""
+    descent = _Descent(program, distortion, links, tick)
+    stages = _STAGES * (2 if program.target.by_node else 1)
+    found = []
+    for stage in range(stages):
+        descent.descend(steps // stages)
+        if stage >= stages // 2:
+            found.append(descent.on_target())
+    return min(filter(None, found), key=lambda tuned: tuned.score, default=None)
+
+
+class _Descent:
+    """The variables are the strengths, then each link weight's change in units of their mean."""
+
+    def __init__(
+        self, program: Program, distortion: Floats, links: bool, tick: Callable[[], None]
+    ) -> None:
+        self._program, self._tick = program, tick
+        consensus = program.consensus
+        first, second = np.array(consensus.network.edges).T
+        self._weights = np.tile(consensus.weights[first, second], (program.rounds, 1))
+        self._unit = float(np.abs(self._weights).mean()) if links else 0.0
+        strength = np.arcsinh(np.sqrt(program.residuals(distortion).variance / distortion))
+        # On a symmetric graph the start is a saddle, which an exact gradient would never leave.
+        strength *= np.random.default_rng(0).uniform(0.97, 1.03, strength.shape)
+        self._point = np.concatenate([strength.ravel(), np.zeros(self._weights.size)])
+        self._bounds = [(0, _STRONGEST)] * strength.size + [(None, None)] * self._weights.size
+        # The bits that a unit of log MSE is worth at the start sets the scale of everything.
+        run = TunedRun(consensus, strength, self._weights)
+        gain = -run.gradient(np.full(consensus.size, 1 / (run.node_mse.sum() + 1e-300)))[0].sum()
+        self._worth = float(np.clip(self._rates(strength)[1].sum() / max(gain, 1e-9), 0.1, 1e6))
+        rows = len(program.target.limits)
+        self._multipliers = np.full(rows, self._worth / rows)
+
+    def descend(self, steps: int) -> None:
+        """One stage: minimise with the multipliers held, then update them."""
+        options = {"maxiter": steps, "maxfun": 2 * steps, "maxcor": 12}
+        with np.errstate(all="ignore"):  # a line search may try weights that overflow
+            self._point = minimize(
+                self._merit,
+                self._point,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=self._bounds,
+                options=options,
+            ).x
+        strength, weights = self._split(self._point)
+        run = TunedRun(self._program.consensus, strength, weights)
+        self._multipliers = self._pressure(self._excess(run, strength))
+
+    def on_target(self) -> Tuned | None:
+        """The current point with all strengths scaled until the target is just met."""
+        strength, weights = self._split(self._point)
+        budgeted = self._program.target.bits is not None
+
+        def scaled(factor: float) -> tuple[TunedRun, Floats]:
+            moved = np.clip(np.arcsinh(factor * np.sinh(strength)), _WEAKEST, _STRONGEST)
+            moved[strength < _WEAKEST] = 0
+            return TunedRun(self._program.consensus, moved, weights), moved
+
+        def overshoot(factor: float) -> float:
+            worst = float(self._excess(*scaled(factor)).max()) + _HEADROOM
+            return -worst if budgeted else worst
+
+        run, moved = scaled(falling_root(overshoot, 1.0, precision=1e-7))
+        if not self._excess(run, moved).max() <= 0:
+            return None
+        return Tuned(run, float(run.node_mse.mean() if budgeted else self._rates(moved)[0].sum()))
+
+    def _split(self, point: Floats) -> tuple[Floats, Floats]:
+        strength, change = np.split(point, [math.prod(self._program.shape)])
+        weights = self._weights + self._unit * change.reshape(self._weights.shape)
+        return strength.reshape(self._program.shape), weights
+
+    def _rates(self, strength: Floats) -> tuple[Floats, Floats]:
+        """Each message's rate and its derivative, run straight down to zero below the weakest."""
+        curve, held = self._program.curve, np.maximum(strength, _WEAKEST)
+        ratio, weak = 2 * np.log(np.sinh(held)), strength < _WEAKEST
+        rate = curve(ratio)
+        slope = np.where(weak, rate / _WEAKEST, 2 * curve.slope(ratio) / np.tanh(held))
+        return rate * strength / held, slope
+
+    def _errors(self, run: TunedRun) -> Floats:
+        by_node = self._program.target.by_node
+        return np.asarray((run.node_mse if by_node else run.node_mse.mean(keepdims=True)) + 1e-300)
+
+    def _excess(self, run: TunedRun, strength: Floats) -> Floats:
+        """How far each constraint is from holding, in units of log MSE."""
+        target = self._program.target
+        if target.bits is None:
+            return np.log(self._errors(run) / target.limits)
+        return np.array([(self._rates(strength)[0].sum() - target.bits) / self._worth])
+
+    def _pressure(self, excess: Floats) -> Floats:
+        return np.maximum(self._multipliers + self._worth * excess, 0)
+
+    def _merit(self, point: Floats) -> tuple[float, Floats]:
+        self._tick()
+        strength, weights = self._split(point)
+        run = TunedRun(self._program.consensus, strength, weights)
+        rates, slopes = self._rates(strength)
+        errors, pressure = self._errors(run), self._pressure(self._excess(run, strength))
+        value = float(pressure @ pressure) / (2 * self._worth)
+        if self._program.target.bits is None:
+            value, on_logs = value + rates.sum(), pressure
+        else:
+            value, on_logs = value + self._worth * math.log(errors[0]), np.array([self._worth])
+            slopes = slopes * pressure[0] / self._worth
+        size = len(run.node_mse)
+        on_strength, on_links = run.gradient(np.resize(on_logs / errors * len(errors) / size, size))
+        gradient = np.concatenate([(slopes + on_strength).ravel(), self._unit * on_links.ravel()])
+        if not np.isfinite(value + gradient.sum()):
+            return 1e30, np.zeros_like(point)
+        return value, gradient
