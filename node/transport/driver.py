@@ -12,7 +12,7 @@ from node.transport.emulation import Link
 from node.transport.inlet import Inlet
 from node.transport.outlet import Outlet
 from node.transport.reporter import Reporter
-from node.transport.sockets import Listener, Switchboard, allow_open_files
+from node.transport.sockets import Listener, Socket, Switchboard, allow_open_files
 
 _FILES_A_NEIGHBOUR = 10  # two connections and three ZeroMQ sockets, twice while being replaced
 
@@ -58,10 +58,10 @@ class Driver:
     def run(self) -> messages.Dismiss:
         """Work until dismissed."""
         inlets = self._inlets.values()
+        for inlet in inlets:
+            inlet.ask_ahead()
         while True:
             more = self._work()
-            for inlet in inlets:
-                inlet.ask_ahead()
             if time.monotonic() >= self._reporter.next_due:
                 self._reporter.report(self._outlet, inlets)
             if dismissal := self._exchange(patient=not more):
@@ -76,22 +76,20 @@ class Driver:
                 self._inlets[event.frame.sender].refuse(event.frame, time.monotonic())
                 continue
             self._reporter.note(event)
-            if not isinstance(event, Broadcast):
-                return True
-            self._outlet.publish(event.data)
+            if isinstance(event, Broadcast):
+                self._outlet.publish(event.data)
+                continue
+            for inlet in self._inlets.values():
+                inlet.ask_ahead()
+            return True
         return False
 
     def _exchange(self, *, patient: bool) -> messages.Dismiss | None:
-        inlets, listening = self._inlets.values(), self._outlet.listener.socket
-        due = min([self._reporter.next_due, *(inlet.next_due for inlet in inlets)])
-        ready = self._switchboard.wait(
-            [*self._control.sockets, listening, *(inlet.connection.socket for inlet in inlets)],
-            due - time.monotonic() if patient else 0.0,
-        )
+        ready = self._wait(patient=patient)
         now = time.monotonic()
-        if listening in ready:
+        if self._outlet.listener.socket in ready:
             self._outlet.serve()
-        for inlet in inlets:
+        for inlet in self._inlets.values():
             if inlet.connection.socket in ready:
                 inlet.collect(now)
             inlet.advance(now)
@@ -106,6 +104,18 @@ class Driver:
                 self._inlets[message.index].move(self._control.locate(message.host, message.port))
         if now >= self._repair_due:
             self._repair_due = now + self._start.heartbeat_seconds
-            for inlet in inlets:
+            for inlet in self._inlets.values():
                 inlet.repair()
         return None
+
+    def _wait(self, *, patient: bool) -> set[Socket]:
+        """Sleep until the last missing frame is here, since waking for each costs more than the
+        overlap gains. Emulated links are always watched: their clocks start at arrival."""
+        inlets, wait = self._inlets.values(), self._switchboard.wait
+        missing = [self._inlets[peer].connection.socket for peer in self.node.waiting_for]
+        others = [*self._control.sockets, self._outlet.listener.socket]
+        others += [inlet.connection.socket for inlet in inlets if inlet.emulated]
+        if not patient:
+            return wait([*others, *missing], 0.0)
+        due = min([self._reporter.next_due, *(inlet.next_due for inlet in inlets)])
+        return wait([*others, *missing[-1:]], due - time.monotonic()) | wait(missing, 0.0)

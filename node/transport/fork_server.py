@@ -16,12 +16,15 @@ import select
 import signal
 import sys
 import traceback
+from importlib import import_module
 from typing import Any, NoReturn
 
 from node.transport.errors import JoinError, RunEndedError
 from node.transport.joining import join
 
 _PR_SET_PDEATHSIG = 1
+# Imported only when first used, which would be once in every node: 30 ms and 5 MB each.
+_LAZY_IMPORTS = ("numpy.random", "numpy.ma", "encodings.idna")
 
 
 def main() -> None:
@@ -44,6 +47,8 @@ def _serve(children: dict[int, int]) -> None:
     os.set_blocking(waker, False)
     signal.set_wakeup_fd(waker, warn_on_full_buffer=False)
     signal.signal(signal.SIGCHLD, lambda number, frame: None)
+    for name in _LAZY_IMPORTS:
+        import_module(name)
     gc.freeze()  # or every node's collector would touch, and so copy, the shared pages
     settings: dict[str, Any] = {}
     unread = b""

@@ -32,6 +32,7 @@ class Inlet:
         self, switchboard: Switchboard, node: Node, sender: int, address: Address, link: Link
     ) -> None:
         assignment = node.assignment
+        self.emulated = link != Link()
         self.arrived = Tally()
         self.rejected_frames = 0
         self.control_bytes = 0
@@ -88,6 +89,9 @@ class Inlet:
             self._moved |= number not in self._suspect
             attempt = self._failures[number]
             self.arrived = self.arrived.plus(len(frame), first=not attempt)
+            if not self.emulated:
+                self._deliver(number, frame, True, now)
+                continue
             due, carried = self._emulator.carry(frame, number, attempt, now)
             self._at(due, number, partial(self._deliver, number, carried, carried is frame))
 

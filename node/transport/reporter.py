@@ -11,7 +11,8 @@ from node.transport.memory import private_bytes
 from node.transport.outlet import Outlet
 from node.transport.sockets import Connection
 
-_MEMORY_SECONDS = 1.0  # reading it walks the page tables
+_LAG_SHARE = 0.1  # of the run so far: a long run needs fewer reports a second than a short one
+_MEMORY_SECONDS = 5.0  # reading it walks the page tables
 
 
 class Reporter:
@@ -30,9 +31,11 @@ class Reporter:
     @property
     def next_due(self) -> float:
         """When `report` should next be called: soon after news, and otherwise as a heartbeat."""
-        if not self._changed:
-            return self._reported + self._start.heartbeat_seconds
-        return self._reported + (0.0 if self._node.done else self._start.report_seconds)
+        gap = self._start.heartbeat_seconds
+        if self._changed:
+            unhurried = _LAG_SHARE * (self._reported - self._began)
+            gap = 0.0 if self._node.done else min(gap, max(self._start.report_seconds, unhurried))
+        return self._reported + gap
 
     def note(self, event: Broadcast | RoundDone | BlockDone) -> None:
         """Pass on what the round logic has done, or keep it for the next report."""
