@@ -51,8 +51,13 @@ class Measurements:
         self.steps_done = [0] * nodes  # blocks x rounds that each node has been through
         self.private: set[int] = set()  # nodes that kept their readings, and so their states
         self._log, self._advance = log, advance
-        self._rounds = len(first.rows)
+        self._rounds, self._blocks_due = len(first.rows), nodes * first.blocks
         self._blocks_seen: set[tuple[int, int]] = set()
+
+    @property
+    def all_blocks_done(self) -> bool:
+        """Whether every estimate has arrived."""
+        return len(self._blocks_seen) == self._blocks_due
 
     def event(self, name: str, **fields: Any) -> None:
         """Append a line to the event log. A `node` field holds a label, not an index."""

@@ -1,7 +1,8 @@
 """Graph, source statistics and a target in; a schedule out. No sockets, no processes."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from planner.exports import on_first_use
 
 if TYPE_CHECKING:
     from planner.errors import InputError, UnreachableTargetError
@@ -23,23 +24,16 @@ __all__ = [
 ]
 
 # Imported on first use, so that running a ready schedule does not load the solvers.
-_HOMES = {
-    "InputError": "errors",
-    "Network": "network",
-    "Schedule": "schedule",
-    "Source": "source",
-    "UnreachableTargetError": "errors",
-    "as_network": "graphs",
-    "from_positions": "graphs",
-    "plan": "planning",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"planner.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "InputError": "errors",
+        "Network": "network",
+        "Schedule": "schedule",
+        "Source": "source",
+        "UnreachableTargetError": "errors",
+        "as_network": "graphs",
+        "from_positions": "graphs",
+        "plan": "planning",
+    },
+)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.special import expit, ndtr, ndtri, xlogy
 
 from planner.arrays import Floats
@@ -20,7 +19,7 @@ FIXED_RATE_OFFSET = 0.5 * math.log2(12)
 _LEAST_DITHERED = math.log(12 / 128**2)
 # The paper's rule: at least 1% of an undithered quantizer's symbols are not zero.
 LEAST_UNDITHERED = math.log(3 / ndtri(0.995) ** 2)
-# Steps of at most two deviations: the error is then nearly independent of the input even undithered.
+# Steps of at most two deviations: even undithered, the error then hardly depends on the input.
 LEAST_ADDITIVE = math.log(3)
 _HIGH = 16.0  # past this every curve is its asymptote, to 1e-7 bit
 _RAMP = 1e-3
@@ -161,6 +160,8 @@ def _deviation_table() -> tuple[Floats, Floats]:
 
 
 def _tabulated(exact: Callable[[float], float], least: float) -> Function:
+    from scipy.interpolate import CubicSpline
+
     ratios = np.linspace(least, _HIGH, 160)
     spline = CubicSpline(ratios, [exact(ratio) for ratio in ratios])
     return lambda ratio: np.asarray(

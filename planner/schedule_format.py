@@ -4,7 +4,6 @@ Any array with a row a round may be stored as a single row that stands for all r
 `distortion` and `rate`, which are always whole.
 """
 
-import json
 import math
 from dataclasses import fields
 from typing import Annotated, Any
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr, ValidationError
 
 from planner.arrays import Floats, finite_array
+from planner.documents import first_problem, parse_versioned, to_json
 from planner.errors import InputError, suggest
 from planner.graphs import as_network
 from planner.limits import MAX_COEFFICIENTS, MAX_MESSAGES, MAX_NODES, MAX_ROUNDS, check_limit
@@ -87,7 +87,7 @@ class _Stored(_Record):
 
 
 def schedule_to_json(schedule: Schedule) -> str:
-    """The text of a schedule file: one top-level key a line, every float exact."""
+    """The text of a schedule file."""
     network, source = schedule.network, schedule.source
     table = _plain(schedule.table, squeeze=True)
     del table["distortion"]
@@ -115,31 +115,16 @@ def schedule_to_json(schedule: Schedule) -> str:
         "slack": schedule.slack and _plain(schedule.slack),
         "table": table,
     }
-    lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    return to_json(document)
 
 
 def schedule_from_json(text: str, name: str = "the text") -> Schedule:
     """Parse and check a schedule. `name` is what messages call it."""
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{name} is not a schedule: it is cut short or not JSON ({error})"
-        ) from None
-    version = document.get("format") if isinstance(document, dict) else None
-    if type(version) is not int or version < 1:
-        raise InputError(f"{name} is not a schedule: it has no format number")
-    if version > SCHEDULE_FORMAT:
-        raise InputError(
-            f"{name} has schedule format {version}, and this meanwire reads up to "
-            f"{SCHEDULE_FORMAT}; upgrade meanwire"
-        )
+    document = parse_versioned(text, name, "schedule", SCHEDULE_FORMAT)
     try:
         return _build(_Stored.model_validate(document))
     except ValidationError as error:
-        first = error.errors()[0]
-        problem = f"{'.'.join(map(str, first['loc']))}: {first['msg'].lower()}"
+        problem = first_problem(error)
     except InputError as error:
         problem = str(error)
     raise InputError(f"{name} is a damaged schedule: {problem}")
@@ -184,7 +169,7 @@ def _build(stored: _Stored) -> Schedule:
         predicted=Prediction(**sizes(stored.predicted, "predicted", node_mse=(size,), **curves)),
         sampling=margins(stored.sampling, "sampling"),
         solver=SolverReport(stored.solver.seconds, stored.solver.gap_bits),
-        slack=stored.slack and margins(stored.slack, "slack"),
+        slack=margins(stored.slack, "slack") if stored.slack else None,
         keeps_average=stored.keeps_average,
         notes=tuple(stored.notes),
     )

@@ -15,7 +15,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from planner.arrays import Flags, Floats, Ints
 from planner.network import Network
@@ -56,6 +55,8 @@ class Slots:
         """The same matrix, sparse where that multiplies faster."""
         if self.size < 100 or len(self) * 12 > self.size**2:
             return self.dense(values)
+        from scipy.sparse import csr_array
+
         matrix: Matrix = csr_array((values, self.sender, self.starts), (self.size, self.size))
         return matrix
 

@@ -110,7 +110,7 @@ class CovarianceModel:
         weights = np.linalg.solve(gram[:, 1:, 1:], gram[:, 1:, :1])[..., 0]
         variance = gram[:, 0, 0] - (weights * gram[:, 0, 1:]).sum(axis=1)
         weights[:, 0] += 1 - weights[:, 1:].sum(axis=1)
-        return variance, weights
+        return variance, weights.astype(np.float64, copy=False)
 
     def _pull(self, weights: Floats, predictor: Floats) -> Floats:
         """The adjoint of `_evolve`. An optimal predictor's own change has no first-order effect."""

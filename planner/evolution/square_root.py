@@ -26,7 +26,7 @@ class SquareRootModel:
         predictor = np.zeros((rounds, size, rounds - 1 if self._predictive else 0))
         if self._predictive:
             for node in range(size):
-                triangle = np.linalg.qr(rows[node].T, mode="r")
+                triangle = _triangle(rows[node].T)
                 whitener = solve_triangular(triangle, np.diag(triangle.diagonal())).T
                 rows[node] = whitener @ rows[node]
                 for t in range(1, rounds):
@@ -52,7 +52,7 @@ class SquareRootModel:
             stacked = np.vstack([seen, average]) - rows[node, rounds]
             count = len(seen)
             ridge = 1e-16 * np.sqrt(self._consensus.power or 1.0) * np.eye(count, count + 1)
-            triangle = np.linalg.qr(np.vstack([stacked.T, ridge]), mode="r")
+            triangle = _triangle(np.vstack([stacked.T, ridge]))
             weights = solve_triangular(triangle[:count, :count], triangle[:count, count])
             heard[:, slots.of(node)] = weights.reshape(rounds, -1)
             final_weight[node] = 1 - weights.sum()
@@ -70,3 +70,7 @@ class SquareRootModel:
             rows[:, t + 1, :known] = self._consensus.mixer @ rows[:, t, :known]
             rows[nodes, t + 1, own] -= deviation
         return rows
+
+
+def _triangle(columns: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(columns, mode="r"), dtype=np.float64)

@@ -146,7 +146,7 @@ class TunedRun:
         change += change.T
         np.fill_diagonal(change, -change.sum(axis=1))
         self._rounds.append(_Round(state, recall, direction, deviation, trusted, change))
-        following = change @ trusted
+        following: Floats = change @ trusted
         following[:, :known] += state
         return following
 

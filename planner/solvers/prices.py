@@ -55,7 +55,7 @@ class Market:
         def negative_dual(shares: Floats) -> tuple[float, Floats]:
             distortion = self.respond(scale * shares @ load)[0]
             excess = load @ distortion.ravel() - 1
-            return -self.rates(distortion) / scale - shares @ excess, -excess
+            return -self.rates(distortion) / scale - float(shares @ excess), -excess
 
         result = minimize(
             negative_dual,

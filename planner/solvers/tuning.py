@@ -124,7 +124,7 @@ class _Descent:
         """How far each constraint is from holding, in units of log MSE."""
         target = self._program.target
         if target.bits is None:
-            return np.log(self._errors(run) / target.limits)
+            return np.asarray(np.log(self._errors(run) / target.limits))
         return np.array([(self._rates(strength)[0].sum() - target.bits) / self._worth])
 
     def _pressure(self, excess: Floats) -> Floats:

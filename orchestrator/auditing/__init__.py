@@ -1,0 +1,1 @@
+"""Measured against predicted: counting a run, and judging the counts."""

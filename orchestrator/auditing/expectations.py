@@ -1,0 +1,60 @@
+"""What a schedule leads one to expect of a run of a given length."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from orchestrator.auditing.bands import Band, band
+from planner.schedule import Margins, Schedule
+
+# A payload ends on a whole byte, and the range coder's last interval costs up to another.
+_ROUNDING_BITS = 16
+# The coder's tables come in steps of scale and of dither, and a residual that is mostly earlier
+# quantization error is not quite Gaussian.
+_CODER_SHARE, _CODER_BITS = 0.003, 0.004
+_BITS_TAIL = 0.5 / math.log(2)
+_FLOAT_NOISE = 1e-28  # as a share of the data's power
+
+
+class Expectations:
+    """One band for each figure that the audit checks."""
+
+    def __init__(self, schedule: Schedule, samples: int, blocks: int) -> None:
+        table, sampling, predicted = schedule.table, schedule.sampling, schedule.predicted
+        zeros = np.zeros(schedule.rate.shape)
+        slack = schedule.slack or Margins(0, zeros, zeros, 0, zeros[0])
+        variance = schedule.source.covariance.diagonal()
+        noise = _FLOAT_NOISE * float((variance + schedule.source.mean**2 + table.variance).max())
+
+        def squares(expected: ArrayLike, deviation: ArrayLike, extra: ArrayLike) -> Band:
+            tail = np.asarray(deviation) / math.sqrt(2)
+            return band(expected, deviation, samples, slack=noise + np.asarray(extra), tail=tail)
+
+        coded = sampling.rate > 0
+        coder = _CODER_SHARE * schedule.rate + _CODER_BITS * coded
+        rounding = table.sent * _ROUNDING_BITS * blocks / samples
+        # One payload in 256 happens to end in a zero byte, which is not sent.
+        luck = 2 * _ROUNDING_BITS / samples
+        self.rate = band(
+            schedule.rate,
+            sampling.rate,
+            samples,
+            slack=coder + rounding + luck * table.sent + slack.rate,
+            tail=_BITS_TAIL * coded,
+        )
+        self.bits = band(
+            predicted.bits_per_sample,
+            sampling.bits_per_sample,
+            samples,
+            slack=(coder + rounding).sum() + luck * table.sent.any() + slack.bits_per_sample,
+            tail=max(sampling.bits_per_sample / math.sqrt(2), _BITS_TAIL * coded.any()),
+        )
+        self.mse = squares(predicted.mse, sampling.mse, slack.mse)
+        self.node_mse = squares(predicted.node_mse, sampling.node_mse, slack.node_mse)
+        self.residual_power = squares(table.variance, sampling.variance, slack.variance)
+        # A variance is measured about the sample's own mean, which takes one sample's worth away.
+        self.data_variance = squares(variance, math.sqrt(2) * variance, variance / samples)
+        self.data_mean = band(
+            schedule.source.mean, np.sqrt(variance), samples, slack=1e4 * math.sqrt(noise), tail=0
+        )

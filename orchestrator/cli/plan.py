@@ -1,0 +1,89 @@
+"""`meanwire plan`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from orchestrator.cli.flags import with_flags
+from orchestrator.cli.terminal import note, progress
+from orchestrator.scenario import (
+    FileOptions,
+    ProblemOptions,
+    Scenario,
+    SchemeOptions,
+    TargetOptions,
+    load_scenario,
+)
+from planner.errors import InputError
+
+if TYPE_CHECKING:
+    from planner.schedule import Schedule
+
+PLAN_GROUPS = (ProblemOptions, TargetOptions, SchemeOptions)
+
+
+@with_flags(*PLAN_GROUPS, FileOptions)
+def command(
+    scenario: Annotated[
+        Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Flags override its keys.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="SCHEDULE.json", help="Where to save the schedule."),
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Choose every node's rate in every round."""
+    from orchestrator.cli.summaries import print_schedule
+    from orchestrator.storage import save_schedule
+
+    options = load_scenario(scenario, flags)
+    if output is not None:
+        _check_output(output, [scenario, *options.given(Scenario).values()])
+    schedule = plan_scenario(options)
+    if output is None:
+        note("the schedule is not saved; pass -o SCHEDULE.json")
+    else:
+        save_schedule(schedule, output)
+    print_schedule(schedule)
+
+
+def plan_scenario(scenario: Scenario) -> "Schedule":
+    """Plan, with notes and progress on standard error."""
+    from orchestrator.arguments import plan_arguments
+    from planner.planning import plan
+
+    arguments = plan_arguments(scenario, note)
+    with progress() as update:
+        return plan(**arguments, progress=update, note=note)
+
+
+def open_schedule(path: Path, flags: dict[str, Any]) -> tuple["Schedule", Scenario]:
+    """The schedule in `path`, or planned from the scenario there, and the options that apply."""
+    from orchestrator.inputs import read_text
+    from planner.schedule_format import schedule_from_json
+
+    text = "" if path.suffix.lower() == ".toml" else read_text(path)
+    if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):
+        scenario = load_scenario(path, flags)
+        return plan_scenario(scenario), scenario
+    scenario = load_scenario(None, flags)
+    for name in (name for group in PLAN_GROUPS for name in scenario.given(group)):
+        raise InputError(
+            f"--{name.replace('_', '-')} is for planning, and {path} is already planned"
+        )
+    return schedule_from_json(text, str(path)), scenario
+
+
+def _check_output(output: Path, inputs: list[Any]) -> None:
+    """Refuse now what would lose a long plan, or a user's file, later."""
+    if output.is_dir():
+        raise InputError(f"{output} is a folder; -o needs a file name such as schedule.json")
+    for name in inputs:
+        if (
+            isinstance(name, str | Path)
+            and output.is_file()
+            and Path(name).resolve() == output.resolve()
+        ):
+            raise InputError(f"-o would overwrite {output}, which is an input of this plan")
