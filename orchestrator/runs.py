@@ -44,6 +44,10 @@ def run(
     link: Link | None = None,
     links: Mapping[tuple[Label, Label], Link] | None = None,
     timeout: float = 60.0,
+    restarts: int = 3,
+    listen: str | None = None,
+    secret_file: str | Path | None = None,
+    remote_nodes: int | None = None,
     overwrite: bool = False,
     progress: Callable[[int, int], None] = lambda done, total: None,
     on_event: Callable[[Event], None] = lambda event: None,
@@ -52,10 +56,14 @@ def run(
 
     The nodes hold `data` [samples, m] or, without it, `samples` draws from the schedule's source.
     `link` sets every link's emulation, and `links` that of the links named by their ends' labels.
+    A node that dies starts again up to `restarts` times. `listen`, `secret_file` and `remote_nodes`
+    are for the remote backend, as the flags of those names.
     A failed audit is returned, not raised. A run that cannot finish raises `RunFailedError`, after
     writing what it measured as a partial report.
     """
     _check(schedule, backend, seed, timeout)
+    _check_count("--restarts", restarts, 0)
+    _check_remote(backend, listen=listen, secret_file=secret_file, remote_nodes=remote_nodes)
     if out is not None:
         folder.check_free(Path(out), overwrite)
     elif capture:
@@ -69,6 +77,10 @@ def run(
         timeout=float(timeout),
         link=link or Link(),
         links=by_index,
+        restarts=restarts,
+        listen=listen,
+        secret_file=None if secret_file is None else Path(secret_file),
+        remote_nodes=remote_nodes,
     )
     conditions = Conditions(
         backend=backend,
@@ -109,6 +121,19 @@ def _check(schedule: Schedule, backend: str, seed: object, timeout: object) -> N
         raise InputError(f"--seed must be a whole number from 0 and below 2^63, not {seed!r}")
     if not isinstance(timeout, Real) or not 0 < float(timeout) < math.inf:
         raise InputError(f"--timeout must be a number of seconds above zero, not {timeout!r}")
+
+
+def _check_count(flag: str, count: object, least: int) -> None:
+    if not isinstance(count, Integral) or int(count) < least:
+        raise InputError(f"{flag} must be a whole number from {least}, not {count!r}")
+
+
+def _check_remote(backend: str, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None and backend != "remote":
+            raise InputError(f"--{name.replace('_', '-')} needs --backend remote")
+    if options["remote_nodes"] is not None:
+        _check_count("--remote-nodes", options["remote_nodes"], 1)
 
 
 def _readings(schedule: Schedule, data: ArrayLike | None, samples: int | None, seed: int) -> Floats:

@@ -120,6 +120,17 @@ class RunOptions(_Options):
     backend: str | None = _option("process (default), docker, remote or inline.")
     capture: bool | None = _option("Keep every coded payload under capture/.")
     timeout: float | None = _option("The longest wait without progress, in seconds (default 60).")
+    restarts: int | None = _option("How often one node may start again (default 3).")
+    listen: str | None = _option(
+        "Remote backend: where nodes join (default 127.0.0.1:7400).", value="HOST:PORT"
+    )
+    secret_file: str | None = _option(
+        "Remote backend: the run's secret, written if missing (default: $MEANWIRE_SECRET).",
+        path=True,
+    )
+    remote_nodes: int | None = _option(
+        "Remote backend: how many nodes will join (default all); the rest run here."
+    )
 
 
 class OneLink(LinkOptions):

@@ -48,16 +48,16 @@ def read_secret(file: Path | None) -> str:
             raise JoinError(
                 f"the run's secret is needed: pass --secret-file or set {SECRET_VARIABLE}"
             )
-        return check_secret(secret)
+        return _checked(secret)
     try:
-        return check_secret(file.read_text(encoding="utf-8-sig"))
+        return _checked(file.read_text(encoding="utf-8-sig"))
     except OSError as error:
         raise JoinError(f"cannot read the secret from {file}: {error.strerror}") from None
     except UnicodeError:
         raise JoinError(f"the secret in {file} is not UTF-8 text") from None
 
 
-def check_secret(secret: str) -> str:
+def _checked(secret: str) -> str:
     """`secret` without the white space around it, if it is long enough."""
     if len(secret.strip()) < _SHORTEST:
         raise JoinError(f"the secret must be at least {_SHORTEST} random characters")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from node.assignment import Assignment
 from orchestrator.links import Link
@@ -14,7 +15,8 @@ class Job:
     """`samples` has a column a node. `links` overrides `link` for pairs (i, j) with i < j.
 
     A node may start again `restarts` times. The remote backend listens at `listen` for nodes that
-    hold `secret`; it waits for `remote_nodes` of them (None for all) and runs the rest itself.
+    hold the secret in `secret_file`, or else in the environment; it waits for `remote_nodes` of
+    them (None for all) and runs the rest itself.
     """
 
     labels: tuple[Label, ...]
@@ -25,7 +27,7 @@ class Job:
     links: Mapping[tuple[int, int], Link] = field(default_factory=dict)
     restarts: int = 3
     listen: str | None = None
-    secret: str | None = field(default=None, repr=False)
+    secret_file: Path | None = None
     remote_nodes: int | None = None
 
     def link_between(self, one: int, other: int) -> Link:

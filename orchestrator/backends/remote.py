@@ -1,10 +1,12 @@
 """Nodes that join by address, started by Compose, by Swarm or by hand on other hosts."""
 
+import os
 from contextlib import ExitStack
+from pathlib import Path
 
 from node.transport.addresses import DEFAULT_PORT, EVERY_INTERFACE, LOOPBACK, Address
 from node.transport.errors import JoinError
-from node.transport.secret import check_secret, read_secret
+from node.transport.secret import new_secret, read_secret
 from orchestrator.backends.job import Job
 from orchestrator.measurements import Measurements
 from orchestrator.supervision.desk import open_desk
@@ -17,11 +19,9 @@ def execute(job: Job, measurements: Measurements) -> None:
     """Listen, wait for the nodes, and see the run through."""
     nodes = len(job.labels)
     outsiders = nodes if job.remote_nodes is None else min(job.remote_nodes, nodes)
-    if outsiders < 1:
-        raise InputError(f"the number of remote nodes must be at least 1, not {outsiders}")
     try:
         address = Address.parse(job.listen) if job.listen else Address(LOOPBACK, DEFAULT_PORT)
-        secret = read_secret(None) if job.secret is None else check_secret(job.secret)
+        secret = read_secret(None) if job.secret_file is None else _secret_from(job.secret_file)
     except JoinError as error:
         raise InputError(str(error)) from None
     with open_desk(address, secret, nodes) as desk, ExitStack() as stack:
@@ -34,3 +34,14 @@ def execute(job: Job, measurements: Measurements) -> None:
             "listening", address=str(desk.address), remote=outsiders, local=nodes - outsiders
         )
         supervise(job, measurements, desk, launcher, outsiders=outsiders)
+
+
+def _secret_from(file: Path) -> str:
+    """The secret in `file`. If there is no such file, a new one is written, for its owner alone."""
+    try:
+        with open(file, "x", opener=lambda path, flags: os.open(path, flags, 0o600)) as stream:
+            stream.write(new_secret() + "\n")
+    except OSError as error:
+        if not file.exists():
+            raise InputError(f"cannot write a secret to {file}: {error.strerror}") from None
+    return read_secret(file)

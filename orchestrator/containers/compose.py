@@ -2,59 +2,75 @@
 
 import os
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from orchestrator.containers.context import DOCKERFILE, image_name, read_context, write_context
 from orchestrator.containers.image import BASE_VARIABLE, base_at_hand
+from orchestrator.storage import save_schedule
+from planner.arrays import Floats
 from planner.errors import InputError
+from planner.schedule import Schedule
 
 _SERVICE = ("sh", "/opt/meanwire/orchestrator/containers/service.sh")
 _HEADER = (
     "# Written by `meanwire compose`. Run `docker compose up` here; see ./reports afterwards.\n"
 )
-_ORDINARY_USER = 1000
+_ORDINARY_USER = (1000, 1000)
 
 
 def write_project(
     folder: Path,
-    nodes: int,
-    inputs: Mapping[str, Path],
-    arguments: Sequence[str],
+    schedule: Schedule,
+    data: Floats | None,
+    options: Sequence[str],
     *,
     overwrite: bool,
 ) -> Path:
-    """Write the project, and return the path of its Compose file.
+    """Write the project, and return the path of its Compose file. `options` go to `meanwire run`.
 
-    `inputs` are copied to /inputs under the given names, and `arguments` go to `meanwire run`.
     Services are named by index: labels are users' text, and stay in the schedule.
     """
-    file = folder / "docker-compose.yml"
-    replaceable = overwrite and file.is_file() and file.read_text().startswith(_HEADER)
-    if folder.exists() and any(folder.iterdir()) and not replaceable:
-        raise InputError(
-            f"{folder} is not empty; choose another folder, "
-            "or pass --overwrite to replace a project that this command wrote"
-        )
-    context = read_context()
-    for part in ("inputs", "reports"):
-        (folder / part).mkdir(parents=True, exist_ok=True)
-    shutil.rmtree(folder / "image", ignore_errors=True)
-    write_context(context, folder / "image")
-    for name, source in inputs.items():
-        if source.resolve() != (folder / "inputs" / name).resolve():
-            shutil.copyfile(source, folder / "inputs" / name)
-    user = os.getuid(), os.getgid()
-    if user[0] == 0:  # the containers never run as root, so hand them their folders
-        user = _ORDINARY_USER, _ORDINARY_USER
-        for path in (folder / "reports", folder / "inputs", *(folder / "inputs").iterdir()):
-            os.chown(path, *user)
-    project = _project(nodes, image_name(context), f"{user[0]}:{user[1]}", arguments)
-    file.write_text(_HEADER + yaml.safe_dump(project, sort_keys=False, default_flow_style=None))
+    file, context = folder / "docker-compose.yml", read_context()
+    arguments = ["/inputs/schedule.json", *options]
+    arguments += [] if data is None else ["--data=/inputs/data.npy"]
+    # The containers never run as root, so root's project belongs to an ordinary user.
+    user = (os.getuid(), os.getgid()) if os.getuid() else _ORDINARY_USER
+    project = _project(len(schedule.nodes), image_name(context), "{}:{}".format(*user), arguments)
+    try:
+        _check_free(file, overwrite)
+        shutil.rmtree(folder / "image", ignore_errors=True)
+        write_context(context, folder / "image")
+        inputs, reports = folder / "inputs", folder / "reports"
+        inputs.mkdir(exist_ok=True)
+        reports.mkdir(exist_ok=True)
+        save_schedule(schedule, inputs / "schedule.json")
+        if data is not None:
+            np.save(inputs / "data.npy", data)
+        if not os.getuid():
+            for path in (reports, inputs, *inputs.iterdir()):
+                os.chown(path, *user)
+        text = yaml.safe_dump(project, sort_keys=False, default_flow_style=None, width=100)
+        file.write_text(_HEADER + text)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {(error.strerror or '').lower()}") from None
     return file
+
+
+def _check_free(file: Path, overwrite: bool) -> None:
+    """Other files may share the folder, but none is replaced unless this command wrote it."""
+    ours = file.is_file() and file.read_bytes().startswith(_HEADER.encode())
+    if ours and not overwrite:
+        raise InputError(
+            f"{file.parent} holds a project; choose another folder or pass --overwrite"
+        )
+    for path in (file, *(file.with_name(part) for part in ("image", "inputs", "reports"))):
+        if path.exists() and not ours:
+            raise InputError(f"{path} exists, and is not from this command; choose another folder")
 
 
 def _project(nodes: int, image: str, user: str, arguments: Sequence[str]) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """Nodes that join a remote run from threads of the test, where they can be tampered with."""
 
+import os
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
+from unittest.mock import patch
 
 from node.transport.joining import join
 from tests.orchestrator.backends.rig import Run
@@ -20,7 +22,7 @@ class RemoteRun(Run):
                     self.invite(**options)
             react(run, event)
 
-        super().__init__(replace(job, listen="127.0.0.1:0", secret=SECRET), welcome)
+        super().__init__(replace(job, listen="127.0.0.1:0"), welcome)
         self.guests: list[Future] = []
         self._threads = ThreadPoolExecutor(16)
 
@@ -29,6 +31,6 @@ class RemoteRun(Run):
         return self.guests[-1]
 
     def go(self) -> "RemoteRun":
-        with self._threads:
+        with self._threads, patch.dict(os.environ, MEANWIRE_SECRET=SECRET):
             self.on("remote")
         return self

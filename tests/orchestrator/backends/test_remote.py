@@ -1,4 +1,3 @@
-import os
 import socket
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import pytest
 from node.transport.errors import JoinError, RunEndedError
 from orchestrator.errors import RunFailedError
 from planner.errors import InputError
-from tests.orchestrator.backends.guests import SECRET, RemoteRun
+from tests.orchestrator.backends.guests import RemoteRun
 from tests.orchestrator.backends.rig import (
     PACED,
     Run,
@@ -85,9 +84,7 @@ def test_a_spare_takes_the_place_of_a_killed_node():
     def react(run, event):
         if event["event"] == "listening":
             command = [sys.executable, "-m", "node", "--join", run.address]
-            processes.append(
-                subprocess.Popen(command, env={**os.environ, "MEANWIRE_SECRET": SECRET})
-            )
+            processes.append(subprocess.Popen(command))
         elif is_round(event, 1):
             processes[0].kill()
             processes[0].wait()
@@ -118,12 +115,15 @@ def test_there_is_no_default_secret_and_a_short_one_is_refused(monkeypatch):
     monkeypatch.delenv("MEANWIRE_SECRET", raising=False)
     with pytest.raises(InputError, match="secret is needed"):
         Run(ring_job()).on("remote")
+    monkeypatch.setenv("MEANWIRE_SECRET", "hunter2")
     with pytest.raises(InputError, match="at least 24"):
-        Run(ring_job(secret="hunter2")).on("remote")
+        Run(ring_job()).on("remote")
 
 
-def test_a_port_in_use_is_bad_input():
+def test_a_port_in_use_is_bad_input(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        job = ring_job(secret=SECRET, listen=f"127.0.0.1:{taken.getsockname()[1]}")
+        job = ring_job(
+            secret_file=tmp_path / "secret", listen=f"127.0.0.1:{taken.getsockname()[1]}"
+        )
         with pytest.raises(InputError, match=r"cannot listen at .*in use"):
             Run(job).on("remote")

@@ -1,0 +1,48 @@
+"""`meanwire compose`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from orchestrator.cli.flags import with_flags
+from orchestrator.cli.plan import open_schedule
+from orchestrator.cli.terminal import note
+from orchestrator.scenario import FileOptions, LinkOptions, SampleOptions
+from planner.errors import InputError
+
+_PASSED_ON = ("samples", "seed", "timeout", "restarts", *LinkOptions.model_fields)
+
+
+@with_flags(SampleOptions, LinkOptions, FileOptions)
+def command(
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="SCHEDULE.json|SCENARIO.toml", help="A scenario is planned first."),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The project's folder.")
+    ],
+    timeout: Annotated[
+        float | None, typer.Option(metavar="X", help="The longest wait without progress.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", "--force", help="Replace a project, keeping its reports.")
+    ] = False,
+    **flags: Any,
+) -> None:
+    """Write a Docker Compose project that runs a schedule, one container a node."""
+    from orchestrator.arguments import run_arguments
+    from orchestrator.containers.compose import write_project
+
+    schedule, scenario = open_schedule(source, {**flags, "timeout": timeout})
+    if scenario.links:
+        raise InputError(
+            "a project takes one setting for all links; for [[links]], use --backend docker"
+        )
+    data = run_arguments(scenario, schedule.network, note).get("data")
+    given = scenario.model_dump(include=set(_PASSED_ON), exclude_none=True)
+    options = [f"--{name}={value}" for name, value in given.items()]
+    options += ["--capture"] if scenario.capture else []
+    print(write_project(output, schedule, data, options, overwrite=overwrite))
+    note(f"run `docker compose up` in {output}; the report will be under reports/ there")
