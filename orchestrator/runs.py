@@ -19,6 +19,7 @@ from orchestrator.backends.job import Job
 from orchestrator.errors import RunFailedError
 from orchestrator.links import Link
 from orchestrator.measurements import Measurements
+from orchestrator.pages import write_page
 from orchestrator.reports import Conditions, Report, make_report, report_to_json
 from orchestrator.storage import replacing, write_text
 from planner.arrays import Floats, finite_array
@@ -209,6 +210,7 @@ def _write(path: Path, report: Report) -> None:
         name = folder.PARTIAL_ESTIMATES if report.failure else folder.ESTIMATES
         with replacing(path / name) as stream:
             np.save(stream, np.asarray(report.estimates))
+        write_page(path, report)
         write_text(path / folder.REPORT, report_to_json(report))
     except InputError as error:
         raise RunFailedError(f"the run ended, but {error}") from None

@@ -1,0 +1,75 @@
+"""From a network's positions, of whatever kind, to points on a flat page."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orchestrator.pages.layout import lay_out
+from planner.arrays import Floats
+from planner.geometry import EARTH_RADIUS_KM
+from planner.network import Network
+
+# Depth and height both show, and the rows of a regular lattice do not hide one another.
+_OBLIQUE = np.array([[1, 0], [0.31, 0.83], [0, 0.47]])
+_WIDEST_WITH_A_SCALE = 25  # degrees of latitude, past which no one scale holds for the map
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """`points` is [m, 2], with y upward. `note` tells the reader what they stand for."""
+
+    points: Floats
+    note: str
+    wraps: bool = False
+    in_kilometres: bool = False
+
+
+def project(network: Network) -> Projection:
+    """Real positions where there are any, else a layout."""
+    positions = network.positions
+    if positions is None or (network.size > 1 and (positions == positions[0]).all()):
+        return Projection(lay_out(network), "No positions are known, so the links set the layout.")
+    if network.geographic and positions.shape[1] == 2 and np.abs(positions).max() <= 360:
+        return _map(positions)
+    if _on_torus(network, positions):
+        note = "On the unit torus: a dashed link leaves by one side and returns by the other."
+        return Projection(positions, note, wraps=True)
+    scaled = positions / (np.abs(positions).max() or 1)  # so that differences cannot overflow
+    varying = scaled[:, np.ptp(scaled, axis=0) > 0] if scaled.shape[1] > 2 else scaled
+    if varying.shape[1] > 2:
+        note = "At their positions in three dimensions, seen from above at a slant."
+        return Projection(varying[:, :3] @ _OBLIQUE, note)
+    return Projection(np.pad(varying, ((0, 0), (0, 2 - varying.shape[1]))), "At their positions.")
+
+
+def _map(positions: Floats) -> Projection:
+    longitude, latitude = positions.T
+    # Cut the globe at the widest empty stretch, which need not be the date line.
+    around = np.sort(longitude % 360)
+    west = around[np.diff(around, prepend=around[-1] - 360).argmax()]
+    middle = np.radians(latitude.min() + latitude.max()) / 2
+    degrees = np.column_stack([(longitude % 360 - west) % 360 * np.cos(middle), latitude])
+    return Projection(
+        np.radians(degrees) * EARTH_RADIUS_KM,
+        "At their latitudes and longitudes, with north at the top.",
+        in_kilometres=bool(0 < np.ptp(latitude) < _WIDEST_WITH_A_SCALE),
+    )
+
+
+def _on_torus(network: Network, positions: Floats) -> bool:
+    """A schedule does not name its space, so see which distance explains the links."""
+    if positions.shape[1] != 2 or positions.min() < 0 or positions.max() >= 1 or not network.edges:
+        return False
+    ends = np.array(network.edges)
+    offsets = np.abs(positions[ends[:, 0]] - positions[ends[:, 1]])
+
+    def explains(wrapping: bool) -> bool:
+        def squares(apart: Floats) -> Floats:
+            apart = np.minimum(apart, 1 - apart) if wrapping else apart
+            return apart[:, 0] ** 2 + apart[:, 1] ** 2
+
+        reach = squares(offsets).max()
+        rows = (np.abs(positions[:i] - point) for i, point in enumerate(positions))
+        return sum(int((squares(row) <= reach).sum()) for row in rows) == len(ends)
+
+    return bool(offsets.max() > 0.5) and explains(True) and not explains(False)

@@ -1,0 +1,150 @@
+"""The page's tables, as rows of finished text."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orchestrator.links import Link
+from orchestrator.pages.faults import Faults
+from orchestrator.pages.wording import OVERFLOW, counted, duration, number
+from orchestrator.plain_text import shortened
+from orchestrator.reports import Report
+from planner.network import Label
+
+_MOST_LINKS = 12
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `left` columns hold words, and the rest numbers. `marked` rows are bad news."""
+
+    headings: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    left: int = 1
+    marked: frozenset[int] = frozenset()
+
+
+def byte_counts(report: Report) -> list[tuple[str, str, int]]:
+    """The name, the meaning and the size of each count."""
+    measured = report.measured
+    payload = "the floats that stand in for a code" if report.schedule.simulated else "code words"
+    resent = sum(one.resent_bytes for one in measured.traffic)
+    control = sum(one.control_bytes for one in measured.traffic)
+    return [
+        ("Payload", f"{payload}, each broadcast counted once", measured.payload_bytes),
+        ("Frames", "the payloads in their envelopes", measured.frame_bytes),
+        ("Links", "a copy for every neighbour, and every resend", measured.link_bytes),
+        ("Resends", "the part of that sent again", resent),
+        ("Control", "besides frames, such as requests for them", control),
+    ]
+
+
+def check_table(report: Report) -> Table:
+    """Each kind of figure, at the place where it strays furthest."""
+    checks = report.audit.checks
+    rows: list[tuple[str, ...]] = [
+        (
+            check.name,
+            "ok" if check.passed else f"{check.outside:,} of {check.count:,} out",
+            shortened(check.where, 60),
+            number(check.measured, 5),
+            number(check.predicted, 5),
+            f"{number(check.low, 5)} to {number(check.high, 5)}"
+            if check.low < check.high
+            else "exact",
+        )
+        for check in checks
+    ]
+    failed = frozenset(row for row, check in enumerate(checks) if not check.passed)
+    headings = ("check", "result", "furthest off at", "measured", "expected", "allowed")
+    return Table(headings, rows, 3, failed)
+
+
+def node_table(report: Report) -> Table:
+    """Every node's totals."""
+    schedule, measured = report.schedule, report.measured
+    bits, planned = np.minimum(measured.rate, OVERFLOW).sum(axis=0), schedule.rate.sum(axis=0)
+    messages = schedule.table.sent.sum(axis=0)
+    rows: list[tuple[str, ...]] = [
+        (
+            str(label),
+            number(len(schedule.network.neighbours[i])),
+            number(messages[i]),
+            number(bits[i]),
+            number(planned[i]),
+            number(measured.node_mse[i] if measured.node_mse else None),
+            number(report.predicted.node_mse[i]),
+            number(measured.traffic[i].link_bytes),
+        )
+        for i, label in enumerate(schedule.nodes)
+    ]
+    headings = ("node", "links", "messages", "bits", "predicted", "MSE", "predicted", "link bytes")
+    return Table(headings, rows)
+
+
+def trouble_table(faults: Faults) -> Table:
+    """The nodes worst hit."""
+    rows: list[tuple[str, ...]] = [
+        (_name(label), *map(number, (one.resent_frames, one.rejected_frames, one.restarts)))
+        for label, one in faults.troubled
+    ]
+    return Table(("worst hit", "resent", "rejected", "restarts"), rows)
+
+
+def laggard_table(faults: Faults) -> Table:
+    """The nodes that were furthest from finishing."""
+    rows: list[tuple[str, ...]] = [(_name(label), number(done)) for label, done in faults.laggards]
+    return Table(("furthest behind", "rounds done"), rows)
+
+
+def plan_facts(report: Report) -> list[tuple[str, str]]:
+    """How the schedule was planned."""
+    schedule = report.schedule
+    scheme, gap = dict(schedule.scheme), schedule.solver.gap_bits
+    if "target" in scheme:
+        flag, value = str(scheme.pop("target")).replace("_", "-"), scheme.pop("target_value", None)
+        scheme["target"] = f"--{flag}" + (f" {value:g}" if isinstance(value, float | int) else "")
+    proof = "no proven bound" if gap is None else f"within {number(gap, 2)} bits of the optimum"
+    return [
+        *((key.replace("_", " "), shortened(str(value), 120)) for key, value in scheme.items()),
+        ("planned in", f"{duration(schedule.solver.seconds)}, {proof}"),
+        *(("note", note) for note in schedule.notes),
+    ]
+
+
+def run_facts(report: Report) -> list[tuple[str, str]]:
+    """How the schedule was run."""
+    conditions, measured, nodes = report.conditions, report.measured, report.schedule.nodes
+    facts = [
+        ("backend", conditions.backend),
+        ("samples", f"{conditions.samples:,} a node, in {counted(conditions.blocks, 'block')}"),
+        ("readings", "drawn from the schedule's source" if conditions.drawn else "supplied"),
+        ("seed", str(conditions.seed)),
+        (
+            "time",
+            f"{duration(measured.seconds)}, with {duration(measured.startup_seconds)} to start",
+        ),
+    ]
+    if memory := max(one.private_bytes or 0 for one in measured.traffic):
+        facts.append(("memory", f"at most {number(memory / 1e6, 3)} MB private to a node"))
+    facts.append(("other links" if conditions.links else "links", _emulation(conditions.link)))
+    for i, j, link in conditions.links[:_MOST_LINKS]:
+        facts.append((f"link {_name(nodes[i])} to {_name(nodes[j])}", _emulation(link)))
+    if rest := len(conditions.links[_MOST_LINKS:]):
+        facts.append((f"and {rest:,} more", "see report.json"))
+    return facts
+
+
+def _emulation(link: Link) -> str:
+    settings = [
+        link.latency and f"latency {duration(link.latency)}",
+        link.jitter and f"jitter {duration(link.jitter)}",
+        link.bandwidth and f"{number(link.bandwidth / 1e3)} kbit/s",
+        link.loss and f"loss {number(100 * link.loss)}%",
+        link.corruption and f"corruption {number(100 * link.corruption)}%",
+    ]
+    return ", ".join(one for one in settings if isinstance(one, str)) or "no delay or loss added"
+
+
+def _name(label: Label) -> str:
+    return shortened(label, 30)
