@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli import audit, compose, node, plan, run
+from orchestrator.cli import audit, compose, node, plan, run, show
 from orchestrator.cli.terminal import complain
 from orchestrator.errors import RunFailedError
 from planner.errors import InputError
@@ -22,6 +22,7 @@ app = typer.Typer(
 app.command("plan")(plan.command)
 app.command("run")(run.command)
 app.command("audit")(audit.command)
+app.command("show")(show.command)
 app.command("node")(node.command)
 app.command("compose")(compose.command)
 
