@@ -3,6 +3,7 @@
 So nothing is lost at start-up, and a neighbour that starts again can ask for everything anew.
 """
 
+import mmap
 from collections import defaultdict
 
 from node.assignment import Assignment
@@ -13,6 +14,7 @@ from node.transport.tally import Tally
 
 NUMBER_BYTES = 4
 REQUEST_LIMIT = 4096
+_ROOM_BYTES = 1 << 20
 
 
 class Outlet:
@@ -23,14 +25,15 @@ class Outlet:
         self.sent = dict.fromkeys(assignment.neighbours, Tally())
         self.control_bytes = 0
         self._assignment = assignment
-        self._frames: list[bytes] = []
+        self._frames: list[memoryview] = []
+        self._room = memoryview(b"")
         self._highest_sent = dict.fromkeys(assignment.neighbours, -1)
         self._wanted: defaultdict[int, set[tuple[bytes, int]]] = defaultdict(set)
 
     def publish(self, frame: bytes) -> None:
         """Keep the node's next frame, and send it to those who have asked already."""
         number = len(self._frames)
-        self._frames.append(number.to_bytes(NUMBER_BYTES, "big") + frame)
+        self._keep(number.to_bytes(NUMBER_BYTES, "big") + frame)
         for route, receiver in self._wanted.pop(number, ()):
             self._send(route, receiver, number)
 
@@ -55,6 +58,15 @@ class Outlet:
                     self._send(route, want.receiver, number)
                 else:
                     self._wanted[number].add((route, want.receiver))
+
+    def _keep(self, data: bytes) -> None:
+        """Outside the heap, where frames would pin the holes between short-lived arrays."""
+        if len(data) > len(self._room):
+            size = max(len(data), _ROOM_BYTES)
+            self._room = memoryview(mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE))
+        kept, self._room = self._room[: len(data)], self._room[len(data) :]
+        kept[:] = data
+        self._frames.append(kept)
 
     def _send(self, route: bytes, receiver: int, number: int) -> None:
         data = self._frames[number]

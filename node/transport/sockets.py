@@ -4,12 +4,12 @@ import contextlib
 import itertools
 import math
 import resource
+import sys
 from collections.abc import Iterable, Iterator
 from typing import Self, cast
 
 import zmq
 from zmq.utils import z85
-from zmq.utils.monitor import recv_monitor_message
 
 from node.transport.addresses import Address
 from node.transport.secret import Keys
@@ -111,7 +111,7 @@ class Listener:
         """The route and the bytes of messages that are here already."""
         return ((parts[0], parts[-1]) for parts in _drain(self.socket))
 
-    def send(self, route: bytes, data: bytes) -> bool:
+    def send(self, route: bytes, data: bytes | memoryview) -> bool:
         """Queue `data`, and say whether that connection still exists."""
         try:
             self.socket.send(route, zmq.SNDMORE)
@@ -150,7 +150,9 @@ class Connection:
     def broken(self) -> bool:
         """Whether the other end was reached and then lost. Also brings `accepted` up to date."""
         while self.monitor.poll(0):
-            if recv_monitor_message(self.monitor)["event"] == zmq.EVENT_DISCONNECTED:
+            # pyzmq's own parser imports asyncio and ssl, which would add 3 MB to every node.
+            event = int.from_bytes(self.monitor.recv_multipart()[0][:2], sys.byteorder)
+            if event == zmq.EVENT_DISCONNECTED:
                 self._broken = True
             else:
                 self.accepted = True

@@ -35,6 +35,7 @@ def supervise(
     farewell = messages.Dismiss(3, "the run was stopped")
     try:
         supervisor.run()
+        measurements.event("nodes_done")
         farewell = messages.Dismiss(0, "the run is done")
     except RunFailedError as error:
         farewell = messages.Dismiss(3, f"the run failed: {error}")

@@ -57,7 +57,7 @@ def test_spoilt_repeated_and_reordered_frames_change_nothing(monkeypatch, seed):
 
     class Spoiling(Outlet):
         def _send(self, route, receiver, number):
-            whole = self._frames[number]
+            whole = bytes(self._frames[number])
             for _ in range(chance.randrange(3)):  # earlier frames again, and later ones early
                 self.listener.send(route, chance.choice(self._frames))
             if chance.random() < 0.1:  # a true frame under another's number, or under none
@@ -102,7 +102,7 @@ def test_a_frame_so_large_that_the_socket_hangs_up_is_asked_for_again(monkeypatc
         def _send(self, route, receiver, number):
             if number == 7 and receiver not in struck:
                 struck.add(receiver)
-                self.listener.send(route, self._frames[number] + bytes(1 << 22))
+                self.listener.send(route, bytes(self._frames[number]) + bytes(1 << 22))
             else:
                 super()._send(route, receiver, number)
 

@@ -1,0 +1,103 @@
+"""Many nodes, long vectors, and the bytes that really cross the wire: python -m benchmarks.scale"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from benchmarks.throughput import paper_scheme
+from orchestrator import Report, run
+from orchestrator.containers.engine import docker, require_engine
+from planner import InputError, Schedule, plan
+
+_MEMORY_LIMIT = 30e6
+_ETHERNET_HEADER = 14
+
+
+def peak_memory(report: Report) -> int:
+    """The most private memory that any node had."""
+    return max(traffic.private_bytes or 0 for traffic in report.measured.traffic)
+
+
+def show(report: Report) -> Report:
+    """Print one line."""
+    measured, memory = report.measured, peak_memory(report)
+    print(
+        f"{report.conditions.backend:8}{len(report.schedule.nodes):4} nodes "
+        f"{report.conditions.samples:10,} samples {measured.seconds:6.1f} s "
+        f"(start-up {measured.startup_seconds:4.1f} s)  largest node {memory / 1e6:5.1f} MB  "
+        f"{sum(traffic.resent_frames for traffic in measured.traffic)} resent  "
+        f"audit {report.verdict}",
+        flush=True,
+    )
+    return report
+
+
+def memory_by_length() -> list[Report]:
+    """A node keeps its coded frames for replays. The rest must not grow."""
+    schedule, reports = paper_scheme("ring:nodes=4"), []
+    for samples in (10_000, 100_000, 1_000_000, 10_000_000):
+        reports.append(report := show(run(schedule, samples=samples)))
+        frames = [sum(column) for column in zip(*report.measured.message_bytes, strict=True)]
+        rest = max(
+            (traffic.private_bytes or 0) - kept
+            for traffic, kept in zip(report.measured.traffic, frames, strict=True)
+        )
+        print(f"    {rest / 1e6:.1f} MB besides {max(frames) / 1e6:.1f} MB of coded frames")
+    return reports
+
+
+def counters(pid: int | str, interface: str) -> list[int]:
+    """The kernel's counts for an interface: bytes and packets received at 0 and 1, sent at 8, 9."""
+    line = Path(f"/proc/{pid}/net/dev").read_text().partition(f"{interface}:")[2].splitlines()[0]
+    return [int(word) for word in line.split()]
+
+
+def in_containers(schedule: Schedule, samples: int) -> Report:
+    """What containers sent, less what the host's bridge took in, went from node to node."""
+    seen: dict[str, Any] = {"pids": []}
+
+    def watch(event: dict[str, Any]) -> None:
+        if event["event"] == "network_created":
+            network = docker("network", "inspect", "--format={{.Id}}", event["network"])
+            seen["bridge"] = f"br-{network[:12]}"
+        elif event["event"] == "node_started":
+            seen["pids"].append(event["pid"])
+        elif event["event"] == "nodes_done":
+            host = counters("self", seen["bridge"])
+            sent = [counters(pid, "eth0") for pid in seen["pids"]]
+            to_host = host[0] + _ETHERNET_HEADER * host[1]  # a bridge counts without the header
+            seen["bytes"] = sum(one[8] for one in sent) - to_host
+            seen["packets"] = sum(one[9] for one in sent) - host[1]
+            seen["orchestrator"] = to_host + host[8]
+
+    report = show(run(schedule, backend="docker", samples=samples, on_event=watch))
+    links = report.measured.link_bytes
+    copies = report.conditions.blocks * schedule.rounds * 2 * len(schedule.edges)
+    print(
+        f"    link_bytes {links:,}; interfaces {seen['bytes']:,} in {seen['packets']:,} packets: "
+        f"ratio {seen['bytes'] / links:.3f}, {(seen['bytes'] - links) / copies:.0f} bytes more a "
+        f"frame of {links / copies:,.0f}; with the orchestrator {seen['orchestrator']:,}"
+    )
+    return report
+
+
+def main() -> int:
+    """Fail if an audit does, or if a node is too large at 10,000 samples."""
+    default = plan("rgg:nodes=20,radius=0.35,seed=0", mse=1e-4)
+    reports = [show(run(paper_scheme("regular:nodes=500,degree=6,seed=0"))), show(run(default))]
+    reports += memory_by_length()
+    try:
+        require_engine()
+    except InputError as error:
+        print(f"containers are skipped: {error}")
+    else:
+        reports.append(in_containers(paper_scheme("regular:nodes=50,degree=6,seed=0"), 10_000))
+        reports.append(in_containers(paper_scheme("ring:nodes=6"), 1_000_000))
+        reports.append(show(run(default, backend="docker")))
+    largest = max(peak_memory(report) for report in reports if report.conditions.samples == 10_000)
+    print(f"largest node at 10,000 samples: {largest / _MEMORY_LIMIT:.2f} of the 30 MB allowed")
+    return 0 if largest < _MEMORY_LIMIT and all(report.passed for report in reports) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

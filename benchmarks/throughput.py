@@ -1,0 +1,51 @@
+"""Processes against inline, and how a run's time grows: python -m benchmarks.throughput"""
+
+import os
+import sys
+
+from orchestrator import Report, run
+from planner import Schedule, plan
+
+_TARGET_RATIO = 0.75
+
+
+def paper_scheme(graph: str) -> Schedule:
+    """Seven rounds in which every node speaks, so that the work is the same for every node."""
+    return plan(graph, rounds=7, emse_db=1.0, coding="memoryless", readout="state")
+
+
+def timed(schedule: Schedule, backend: str, samples: int) -> Report:
+    """Run, and print one line."""
+    report = run(schedule, backend=backend, samples=samples)
+    measured = report.measured
+    print(
+        f"{backend:8} {len(schedule.nodes):4} nodes {samples:10,} samples {measured.seconds:7.2f} s"
+        f"  start-up {measured.startup_seconds:5.2f} s"
+        f"  {samples / measured.seconds:9,.0f} samples a second  audit {report.verdict}",
+        flush=True,
+    )
+    return report
+
+
+def main() -> int:
+    """Times are the backend's, from launching the nodes to having every estimate."""
+    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}")
+    paper = paper_scheme("rgg:nodes=20,radius=0.35,seed=0")
+    small, large = (paper_scheme(f"regular:nodes={count},degree=8,seed=0") for count in (20, 200))
+    reports = [
+        timed(paper, "inline", 1_000_000),
+        timed(paper, "process", 1_000_000),
+        timed(paper, "process", 100_000),
+        timed(small, "process", 10_000),
+        timed(large, "process", 10_000),
+    ]
+    inline, million, tenth, few, many = (report.measured.seconds for report in reports)
+    verdict = "met" if million <= _TARGET_RATIO * inline else "MISSED"
+    print(f"process / inline:      {million / inline:5.2f}  (at most {_TARGET_RATIO}: {verdict})")
+    print(f"ten times the samples: {million / tenth:5.1f} times the time")
+    print(f"ten times the nodes:   {many / few:5.1f} times the time")
+    return 0 if all(report.passed for report in reports) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
