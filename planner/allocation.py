@@ -53,11 +53,12 @@ class Allocator:
             return math.inf if solved is None else solved[0].score(solved[1])
 
         upward = self._target.bits is None
-        found = None
+        effort, found = self._effort, None
         if low <= high:
-            found = best_rounds(
-                cost, self._effort.rounds, low, high, solves=self._effort.solves, upward=upward
-            )
+            most = min(max(effort.most, low), high)
+            found = best_rounds(cost, effort.rounds, low, most, solves=effort.solves, upward=upward)
+            if found is None and upward and most < high:
+                found = best_rounds(cost, most + 1, most + 1, high, solves=3, upward=True)
         if found is None:
             raise self.unreachable(high if upward else 1)
         return found

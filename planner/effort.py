@@ -5,6 +5,8 @@ the same scheme on a slow machine and a fast one.
 """
 
 import math
+from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,13 +18,16 @@ from planner.limits import MAX_COEFFICIENTS, MAX_MESSAGES, MAX_ROUNDS, check_lim
 from planner.settings import Settings
 from planner.targets import Target
 
+UNTUNED = "tuning is too large here, so every node speaks in every round, with plain weights"
+
 _DEPTHS = (128, 96, 64, 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)
 _PART_SECONDS = 2.0  # for the predictors, and again for the readouts, in one solver step
 _PART_BYTES = 6e8
 _STEP_SECONDS = 60.0
 _PLAN_SECONDS = 200.0
 _USUAL_STEPS = 20
-_TUNING_STEPS = 360
+_TUNING_STEPS, _AMPLE_STEPS = 360, 300
+_TUNING_BYTES = 1.7e9
 _MOST_NODE_COSTS = 60_000_000
 
 
@@ -30,15 +35,17 @@ _MOST_NODE_COSTS = 60_000_000
 class Effort:
     """`order` and `window` bound the predictor and the readout, in rounds; 0 turns one off.
 
-    `rounds` is the count given, or where to start looking. `solves` is how many counts may be
-    tried, and `steps` the solver steps for each.
+    `rounds` is the count given, or where to start looking, and `most` the last worth a look if a
+    smaller one meets the target. `solves` is how many may be tried, with `steps` steps for each.
     """
 
     rounds: int
+    most: int
     order: int
     window: int
     solves: int
     steps: int
+    tuning: bool
     notes: tuple[str, ...]
 
 
@@ -64,7 +71,7 @@ def choose_effort(
     window, guess = 0, plain
     if settings.linear_readout:
         for window in (*_DEPTHS, 0):
-            guess = rounds or _rounds_with_readout(plain, window, target)
+            guess = rounds or _rounds_with_readout(consensus, plain, window, target)
             if not window or costs.readout_fits(min(window, rounds or window)):
                 break
         if not window:
@@ -88,25 +95,49 @@ def choose_effort(
             f"planning {guess:,} rounds on {consensus.size:,} nodes would take hours; loosen "
             f"{target}, use fewer rounds, or try --weights best-constant"
         )
+    tuning = settings.tune != "none" and consensus.power > 0
+    most = guess
+    if tuning:
+        tunable = _last(lambda count: tuning_effort(consensus, count)[0] > 0, consensus)
+        tuning = window > 0 and guess <= tunable * (1 if rounds else 1.3)
+        if not tuning:
+            notes.append(UNTUNED)
+    if tuning and not rounds:
+        # More rounds gain less than the tuning steps that they would crowd out.
+        guess = min(guess, tunable)
+        most = _last(lambda count: tuning_effort(consensus, count)[0] >= _AMPLE_STEPS, consensus)
+    elif not rounds:
+        dearest = max(3 * step, 0.1)
+        most = _last(
+            lambda count: costs.step(count, min(order, count), min(window, count)) <= dearest,
+            consensus,
+        )
     total = _PLAN_SECONDS / step
-    solves = 1 if rounds else int(min(max(total / _USUAL_STEPS, 1), 40))
-    steps = int(min(max(total / solves, 4), 400))
+    solves = 1 if rounds else int(min(max(total / (2 * _USUAL_STEPS), 1), 24))
+    steps = int(min(max(total / (solves + 1), 4), 400))
     if steps < _USUAL_STEPS:
         notes.append(f"this plan is large, so the solver stops after {steps} steps")
     if not rounds and solves < 4:
         notes.append(f"this plan is large, so only {solves} round count(s) will be tried")
-    return Effort(guess, order, window, solves, steps, tuple(notes))
+    return Effort(guess, max(most, guess), order, window, solves, steps, tuning, tuple(notes))
 
 
 def tuning_effort(consensus: Consensus, rounds: int) -> tuple[int, int]:
     """How many steps to tune for, and at how many round counts. No steps if it is too large."""
-    size = consensus.size
-    step = 2e-4 * rounds + 5e-5 * size + 2e-9 * size**2 * rounds**3 + (size * rounds) ** 3 / 4e10
-    step += float(((rounds * np.diff(consensus.slots.starts)) ** 3).sum()) / 6e10
-    if step > 0.6:
+    size, messages = consensus.size, consensus.size * rounds
+    heard = (rounds * np.diff(consensus.slots.starts)).astype(np.float64)
+    step = 2e-4 * rounds + 5e-5 * size + 2e-9 * messages**2 * rounds + (heard**3).sum() / 6e10
+    step += messages * min(messages**2, 2 * (heard**2).sum()) / 6e10
+    if step > 4 or 56 * messages**2 > _TUNING_BYTES:
         return 0, 0
-    total = min(max(0.005 * size**2, 3.5), 60) / step
-    return int(min(max(total, 100), _TUNING_STEPS)), int(min(max(total / _TUNING_STEPS, 1), 3))
+    total = min(max(0.005 * size**2, 3.5), 80) / step
+    return int(min(max(total, 24), _TUNING_STEPS)), int(min(max(total / _TUNING_STEPS, 1), 3))
+
+
+def _last(holds: Callable[[int], bool], consensus: Consensus) -> int:
+    """The most rounds at which `holds`, or 0, given that it holds for all fewer too."""
+    counts = range(1, most_rounds(consensus) + 1)
+    return bisect_left(counts, True, key=lambda count: not holds(count))
 
 
 def square_root_steps(consensus: Consensus, rounds: int) -> int:
@@ -124,11 +155,12 @@ def _plain_rounds(consensus: Consensus, target: Target) -> int:
     return max(1, round(min(target.bits, 1e9) / (3 * consensus.size)))
 
 
-def _rounds_with_readout(plain: int, window: int, target: Target) -> int:
-    """A readout extrapolates as a polynomial does, so it needs about the square root as many."""
+def _rounds_with_readout(consensus: Consensus, plain: int, window: int, target: Target) -> int:
+    """A readout extrapolates as a Chebyshev polynomial does, in about the square root as many."""
     if target.bits is not None or not window:
         return plain
-    return min(plain, round(max(1.6 * math.sqrt(plain), 2.5 * plain / window)))
+    fall = math.log(max(consensus.lossless_mse(0) / float(target.limits.mean()), math.e))
+    return min(plain, round(max(0.68 * math.sqrt(plain * fall), 2.5 * plain / window)))
 
 
 class _Costs:

@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from planner.allocation import Allocator
 from planner.design import Design, lone_design, plain_design, tuned_design
-from planner.effort import check_rounds, choose_effort, tuning_effort
+from planner.effort import UNTUNED, check_rounds, choose_effort, tuning_effort
 from planner.errors import InputError
 from planner.evolution.consensus import Consensus
 from planner.graphs import as_network
@@ -80,7 +80,7 @@ def plan(
     consensus = Consensus(network, mixing_matrix(network, weights), source)
     count = _checked_rounds(consensus, rounds)
     # Threads slow small products down, and numpy's and scipy's pools fight over the cores.
-    with _threads().limit(limits=1 if network.size < 400 else None):
+    with _threads().limit(limits=1):
         started = time.perf_counter()
         target = make_target(
             consensus,
@@ -139,13 +139,11 @@ def _design(
     effort = choose_effort(consensus, settings, target, rounds)
     for text in effort.notes:
         record(text)
-    tuning = settings.tune != "none" and consensus.power > 0
-    if tuning and not (effort.window and tuning_effort(consensus, effort.rounds)[0]):
-        record("tuning is too slow here, so every node speaks in every round, with plain weights")
-        tuning = False
     allocator = Allocator(consensus, settings, target, effort, progress)
     count = rounds or allocator.search()
-    if tuning:
+    if effort.tuning and not tuning_effort(consensus, count)[0]:
+        record(UNTUNED)
+    elif effort.tuning:
         links, searching = settings.tune == "all", rounds is None
         tuned = tuned_design(
             allocator, consensus, count, searching=searching, links=links, progress=progress

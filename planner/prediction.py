@@ -7,7 +7,7 @@ import numpy as np
 from planner.arrays import Floats
 from planner.evolution.consensus import Consensus
 from planner.evolution.error import error_moments
-from planner.rates import HIGH_RATE_SLOPE, code_length_deviation, undithered_curve
+from planner.rates import HIGH_RATE_SLOPE, cell_mass, code_length_deviation
 from planner.schedule import Margins, Prediction
 from planner.simulation import simulate
 from planner.table import Table
@@ -74,18 +74,28 @@ def undithered_slack(
     samples = int(min(max(most, 200), 40_000))
     steps = np.sqrt(12 * np.where(table.sent, table.distortion, 1))
 
+    ratios, entropy = log_ratios(table), np.empty_like(rate)
+
     def quantize(t: int, residual: Floats) -> tuple[Floats, Floats]:
+        """The real coder spends between the symbols' entropy and their cost in the planned model."""
         symbols = np.rint(residual / steps[t][:, None])
-        ratio = np.log(12 * (residual**2).mean(axis=1) / steps[t] ** 2 + 1e-300)
-        curve = undithered_curve()
-        return symbols * steps[t][:, None], np.where(ratio < curve.least - 0.5, 0, curve(ratio))
+        planned = np.empty(len(symbols))
+        for node, ratio in enumerate(ratios[t]):
+            values, counts = np.unique(symbols[node], return_counts=True)
+            shares = counts / samples
+            planned[node] = -shares @ np.log2(np.maximum(cell_mass(values, ratio), 1e-30))
+            # With more levels than samples the counts say nothing, and the model is good anyway.
+            resolved = len(values) * 100 < samples
+            entropy[t, node] = -shares @ np.log2(shares) if resolved else planned[node]
+        return symbols * steps[t][:, None], planned
 
     found = simulate(table, consensus.slots, consensus.source.draw(samples, seed=0), quantize)
     node_mse, own = (found.errors**2).mean(axis=1), 3 / math.sqrt(samples)
     growth = np.maximum(1, node_mse / (predicted.node_mse + 1e-300))
+    apart = np.array([found.rate, entropy * table.sent]) - rate
     slack = Margins(
-        bits_per_sample=abs(found.rate.sum() - rate.sum()) + own * sampling.bits_per_sample,
-        rate=np.abs(found.rate - rate) + own * sampling.rate,
+        bits_per_sample=np.abs(apart.sum(axis=(1, 2))).max() + own * sampling.bits_per_sample,
+        rate=np.abs(apart).max(axis=0) + own * sampling.rate,
         variance=np.abs(found.variance - table.variance) + own * sampling.variance,
         mse=abs(node_mse.mean() - predicted.mse) + own * sampling.mse * growth.mean(),
         node_mse=np.abs(node_mse - predicted.node_mse) + own * sampling.node_mse * growth,

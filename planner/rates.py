@@ -169,7 +169,7 @@ def _tabulated(exact: Callable[[float], float], least: float) -> Function:
     )
 
 
-def _cell_mass(centres: Floats, ratio: float) -> Floats:
+def cell_mass(centres: Floats, ratio: float) -> Floats:
     """A Gaussian's mass in the unit cells at `centres`, when a step is 1."""
     scale, distance = math.sqrt(math.exp(ratio) / 12), np.abs(centres)
     return np.asarray(ndtr((0.5 - distance) / scale) - ndtr((-0.5 - distance) / scale))
@@ -179,7 +179,7 @@ def _dithered_moments(ratio: float) -> tuple[float, float]:
     """The mean and standard deviation of -log2 f(X + U), where f is the density of X + U."""
     reach = 0.5 + 9 * math.sqrt(math.exp(ratio) / 12)
     points, spacing = np.linspace(-reach, reach, 1001, retstep=True)
-    density = np.maximum(_cell_mass(points, ratio), 1e-300)
+    density = np.maximum(cell_mass(points, ratio), 1e-300)
     length = -np.log2(density)
     mean = float(density @ length * spacing)
     return mean, math.sqrt(density @ (length - mean) ** 2 * spacing)
@@ -187,7 +187,7 @@ def _dithered_moments(ratio: float) -> tuple[float, float]:
 
 def _undithered_entropy(ratio: float) -> float:
     reach = math.ceil(9 * math.sqrt(math.exp(ratio) / 12)) + 1
-    mass = _cell_mass(np.arange(-reach, reach + 1.0), ratio)
+    mass = cell_mass(np.arange(-reach, reach + 1.0), ratio)
     return float(-xlogy(mass, mass).sum() / math.log(2))
 
 

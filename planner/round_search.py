@@ -26,7 +26,7 @@ def best_rounds(
             return None
         best = min(best + 1 + best // 4, high) if upward else max(best // 2, low)
     stride, direction, bracketed = max(1, best // 8), 1, False
-    while stride:
+    while stride > best // 64:
         for sign in (direction, -direction):
             other = min(max(best + sign * stride, low), high)
             # More rounds take more time, so they must win by more than the solver's noise.

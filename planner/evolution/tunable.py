@@ -158,20 +158,28 @@ class TunedRun:
         """
         rounds, size = self._strength.shape
         news, source = self._news.reshape(size * rounds, -1), self._start[:, 1:]
-        gram = news[:, 1 + size :] @ news[:, 1 + size :].T
-        sent = (self._strength > 0).T
-        numbers = np.arange(size * rounds).reshape(size, rounds)
+        # Most messages soon fall silent, and the rest never depend on those or on their noise.
+        slots, sent = self._consensus.slots, (self._strength > 0).T
+        rows = np.flatnonzero(sent)
+        heads = news[rows, : 1 + size]
+        noises = news[np.ix_(rows, 1 + size + np.flatnonzero(sent.T))]
+        counts = np.bincount(slots.hearer, sent.sum(axis=1)[slots.sender])
+        # One Gram matrix for all nodes is cheaper unless each hears only a small part of it.
+        gram = noises @ noises.T if len(rows) ** 2 < 2 * counts @ counts else None
+        places = (np.cumsum(sent) - 1).reshape(sent.shape)
         average = source.mean(axis=0)
         self._weights = np.zeros((size, size * rounds))
-        for node, peers in enumerate(self._consensus.slots.peers):
-            heard = numbers[peers][sent[peers]]
+        for node, peers in enumerate(slots.peers):
+            heard = places[peers][sent[peers]]
             if len(heard):
-                head = news[heard, : 1 + size]
+                head = heads[heard]
                 seen = head[:, 1:] - head[:, :1] * source[node]
-                normal = gram[heard][:, heard] + seen @ seen.T
+                if gram is None:
+                    seen = np.hstack([seen, noises[heard]])
+                normal = seen @ seen.T + (0 if gram is None else gram[heard].take(heard, axis=1))
                 normal.flat[:: len(heard) + 1] *= 1 + 1e-14
-                _, weights, failed = dposv(normal, seen @ (average - source[node]))
-                self._weights[node, heard] = 0 if failed else weights
+                _, weights, failed = dposv(normal.T, seen[:, :size] @ (average - source[node]))
+                self._weights[node, rows[heard]] = 0 if failed else weights
         self._misses = self._weights @ news
         self._initial_weight = 1 - self._misses[:, 0]
         self._misses[:, 1 : size + 1] += self._initial_weight[:, None] * source - average

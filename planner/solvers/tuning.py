@@ -8,6 +8,7 @@ helps only as its square, so the descent silences it outright.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.optimize import minimize
@@ -36,12 +37,13 @@ def tune(
 ) -> Tuned | None:
     """The best scheme found from `distortion`. The link weights move only if `links`."""
     descent = _Descent(program, distortion, links, tick)
-    stages = _STAGES * (2 if program.target.by_node else 1)
+    brief = steps < 100  # then each evaluation is dear, and none is spent on polish
+    stages = (2 if brief else _STAGES) * (2 if program.target.by_node else 1)
     found = []
     for stage in range(stages):
         descent.descend(steps // stages)
         if stage >= stages // 2:
-            found.append(descent.on_target())
+            found.append(descent.on_target(2e-3 if brief else 1e-7))
     return min(filter(None, found), key=lambda tuned: tuned.score, default=None)
 
 
@@ -84,7 +86,7 @@ class _Descent:
         run = TunedRun(self._program.consensus, strength, weights)
         self._multipliers = self._pressure(self._excess(run, strength))
 
-    def on_target(self) -> Tuned | None:
+    def on_target(self, precision: float) -> Tuned | None:
         """The current point with all strengths scaled until the target is just met."""
         strength, weights = self._split(self._point)
         budgeted = self._program.target.bits is not None
@@ -98,7 +100,8 @@ class _Descent:
             worst = float(self._excess(*scaled(factor)).max()) + _HEADROOM
             return -worst if budgeted else worst
 
-        run, moved = scaled(falling_root(overshoot, 1.0, precision=1e-7))
+        safe_side = 1 - precision if budgeted else 1 + precision
+        run, moved = scaled(safe_side * falling_root(cache(overshoot), 1.0, precision))
         if not self._excess(run, moved).max() <= 0:
             return None
         return Tuned(run, float(run.node_mse.mean() if budgeted else self._rates(moved)[0].sum()))
@@ -128,7 +131,7 @@ class _Descent:
         return np.array([(self._rates(strength)[0].sum() - target.bits) / self._worth])
 
     def _pressure(self, excess: Floats) -> Floats:
-        return np.maximum(self._multipliers + self._worth * excess, 0)
+        return (self._multipliers + self._worth * excess).clip(0)
 
     def _merit(self, point: Floats) -> tuple[float, Floats]:
         self._tick()
