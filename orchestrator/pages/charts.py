@@ -88,8 +88,9 @@ def error_chart(report: Report) -> Drawing:
 
     def curve(style: str, curve_values: Sequence[float | None]) -> None:
         known = [pair for pair in zip(across, curve_values, strict=True) if pair[1] is not None]
+        place = scale.place if style == "lossless" else scale.pin
         if known:
-            drawing.lines(style, [[(x, scale.place(value or 0)) for x, value in known]])
+            drawing.lines(style, [[(x, place(value or 0)) for x, value in known]])
 
     curve("lossless", lossless)
     if rounds > _MOST_MARKS:
@@ -106,8 +107,6 @@ def error_chart(report: Report) -> Drawing:
     if any(value is not None for value in measured.mse_by_round):
         drawing.keys.insert(0, ("state", "states, measured"))
     _draw_estimate(drawing, scale, measured.mse, predicted.mse)
-    if any(value is not None and scale.pin(value) != scale.place(value) for value in values):
-        drawing.notes.append("A zero or an overflow is drawn at the edge of the scale.")
     if scale.place(lossless[-1]) > 100:
         drawing.notes.append(f"Lossless consensus ends off the scale, at {number(lossless[-1])}.")
     return drawing
@@ -118,7 +117,7 @@ def _draw_estimate(
 ) -> None:
     hint = f"final estimate: {number(measured)} measured, {number(predicted)} predicted"
     drawing.box("aside", (2 * _ESTIMATE_AT - 100, 0), (2 * (100 - _ESTIMATE_AT), 100))
-    drawing.words("tick", (_ESTIMATE_AT, 100), "estimate", (0, 13))
+    drawing.words("tick", (_ESTIMATE_AT, 100), "final", (0, 13))
     drawing.dot("promise", (_ESTIMATE_AT, scale.pin(predicted)), 8, hint)
     if measured is not None:
         drawing.dot("estimate", (_ESTIMATE_AT, scale.pin(measured)), 4.5, hint)

@@ -4,10 +4,10 @@ Coordinates are percentages of the drawing's box, from the top left, while text,
 are sized in pixels. So a drawing fits any window and its words stay the same size.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-Point = tuple[float, float]
+Point = Sequence[float]
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,14 @@ class ColourBar:
 
 @dataclass
 class Drawing:
-    """`size` is CSS for the box. `keys` pair a style with its meaning, for the legend."""
+    """`size` is CSS for the box. `keys` pair a style with its meaning, for the legend.
+
+    With a `view_box`, the words and dots shrink along with the box.
+    """
 
     size: str = ""
     across: str = ""
+    view_box: str = ""
     shapes: list[Shape] = field(default_factory=list)
     keys: list[tuple[str, str]] = field(default_factory=list)
     colour_bar: ColourBar | None = None

@@ -15,7 +15,7 @@ from orchestrator.plain_text import shortened
 from orchestrator.reports import Report
 from planner.arrays import Floats
 
-_MOST_CELLS = 1_200  # as elements with a hint each; more are drawn as one picture
+_MOST_CELLS, _MOST_ACROSS = 1_200, 80  # as elements with a hint each; more become one picture
 _MOST_NAMES = 40
 # A browser drops rows and columns that are under a pixel, and a lone bad cell must not be lost.
 _MOST_ROWS, _MOST_COLUMNS = 250, 120
@@ -28,9 +28,12 @@ def rate_grid(report: Report) -> Drawing:
     top = rate.max() or 1.0
 
     def paint(values: Floats) -> Pixels:
-        return colours.shade(colours.AMOUNT, values / top)
+        pixels = colours.shade(colours.AMOUNT, values / top)
+        pixels[(values == 0) & bool(report.failure)] = 255
+        return pixels
 
     drawing = _grid(report, rate, paint, 100)
+    drawing.keys += [("blank", "nothing counted yet")] * bool(report.failure)
     if report.schedule.table.sent.any():
         drawing.colour_bar = ColourBar(colours.AMOUNT, ("0", number(top / 2, 3), number(top, 3)))
     return drawing
@@ -76,7 +79,7 @@ def _grid(
     silent = ~schedule.table.sent.T & (values == 0)
     pixels = paint(_pooled(values))
     pixels[_pooled(1.0 - silent) == 0] = colours.channels(colours.SILENT)
-    if values.size > _MOST_CELLS or pixels.shape[:2] != values.shape:
+    if values.size > _MOST_CELLS or max(size, rounds) > _MOST_ACROSS:
         drawing.picture(data_address(pixels), width)
     else:
         cell = width / rounds, 100 / size

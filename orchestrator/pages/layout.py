@@ -9,7 +9,7 @@ import numpy as np
 from planner.arrays import Floats
 from planner.network import Network
 
-_MOST_PIVOTS, _MOST_STEPS = 120, 150
+_MOST_PIVOTS, _MOST_STEPS = 120, 80
 # Bounds on the work, so that a huge graph gets a rougher picture and not a long wait.
 _LINK_VISITS, _PAIR_UPDATES = 1_000_000, 6_000_000
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))

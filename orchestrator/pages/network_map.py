@@ -16,6 +16,7 @@ from planner.arrays import Floats
 from planner.network import Network
 
 _MOST_LINKS, _MOST_NAMES = 8_000, 60
+_MOST_AT_FULL_SIZE = 20  # more nodes than this would pile up on a phone
 _HEIGHT, _WIDTH = 440, 500  # pixels, in a window that has room
 _LETTER = np.array([6.5, 12])
 
@@ -23,11 +24,15 @@ _LETTER = np.array([6.5, 12])
 def network_map(report: Report) -> Drawing:
     """A node that never speaks is hollow, and one with a figure out of tolerance is ringed."""
     network, projection = report.schedule.network, project(report.schedule.network)
-    radius = min(max(85 / math.sqrt(network.size), 2), 10)
+    radius = min(max(68 / math.sqrt(network.size), 2), 10)
     points, pixels, span = _fit(projection)
-    points = _part(points, 100 * radius / pixels)
+    outline = points[network.size :].reshape(-1, 2, 2)
+    points = _part(points[: network.size], 100 * radius / pixels)
     drawing = Drawing(f"aspect-ratio:{pixels[0]:.0f}/{pixels[1]:.0f};max-width:{pixels[0]:.0f}px")
+    if network.size > _MOST_AT_FULL_SIZE:
+        drawing.view_box = f"0 0 {pixels[0]:.0f} {pixels[1]:.0f}"
     drawing.notes.append(projection.note)
+    drawing.lines("outline", outline.tolist())
     _draw_links(drawing, network, points, projection.wraps)
     _draw_nodes(drawing, report, points, radius)
     if network.size <= _MOST_NAMES:
@@ -40,8 +45,8 @@ def network_map(report: Report) -> Drawing:
 
 
 def _fit(projection: Projection) -> tuple[Floats, Floats, float]:
-    """The points as percentages, the box in pixels, and its width in the points' own units."""
-    points = projection.points * [1, -1]
+    """The points, then the outline, as percentages; the box in pixels; its width in their units."""
+    points = np.vstack([projection.points, projection.outline.reshape(-1, 2)]) * [1, -1]
     if projection.wraps:
         return 100 * (points + np.array([0, 1])), np.array([_HEIGHT, _HEIGHT]), 1
     extent = np.ptp(points, axis=0)
@@ -66,9 +71,10 @@ def _draw_links(drawing: Drawing, network: Network, points: Floats, wraps: bool)
     if stride > 1:
         drawing.notes.append(f"One link in {stride:,} is drawn.")
     pairs = points[np.array(network.edges[::stride], dtype=np.int64).reshape(-1, 2)]
-    opacity = min(max(5 / math.sqrt(len(pairs) or 1), 0.2), 0.7)
     laps = 100 * np.round((pairs[:, 1] - pairs[:, 0]) / 100) * wraps
     crosses = laps.any(axis=1)
+    ink = np.linalg.norm(pairs[:, 1] - pairs[:, 0] - laps, axis=1).sum()
+    opacity = min(max(36 / math.sqrt(ink or 1), 0.08), 0.8)
     drawing.lines("link", pairs[~crosses].tolist(), opacity)
     if wraps:
         # Each end reaches for the other's image beyond the frame, which cuts the line off.

@@ -1,6 +1,7 @@
 """From a network's positions, of whatever kind, to points on a flat page."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import combinations, product
 
 import numpy as np
 
@@ -10,18 +11,22 @@ from planner.geometry import EARTH_RADIUS_KM
 from planner.network import Network
 
 # Depth and height both show, and the rows of a regular lattice do not hide one another.
-_OBLIQUE = np.array([[1, 0], [0.31, 0.83], [0, 0.47]])
+_OBLIQUE = np.array([[1, 0], [0.43, 0.53], [0, 0.87]])
 _WIDEST_WITH_A_SCALE = 25  # degrees of latitude, past which no one scale holds for the map
 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """`points` is [m, 2], with y upward. `note` tells the reader what they stand for."""
+    """`points` is [m, 2], with y upward. `note` tells the reader what they stand for.
+
+    `outline` holds the ends [edges, 2, 2] of a box around points in three dimensions.
+    """
 
     points: Floats
     note: str
     wraps: bool = False
     in_kilometres: bool = False
+    outline: Floats = field(default_factory=lambda: np.zeros((0, 2, 2)))
 
 
 def project(network: Network) -> Projection:
@@ -37,9 +42,15 @@ def project(network: Network) -> Projection:
     scaled = positions / (np.abs(positions).max() or 1)  # so that differences cannot overflow
     varying = scaled[:, np.ptp(scaled, axis=0) > 0] if scaled.shape[1] > 2 else scaled
     if varying.shape[1] > 2:
-        note = "At their positions in three dimensions, seen from above at a slant."
-        return Projection(varying[:, :3] @ _OBLIQUE, note)
+        return _solid(varying[:, :3])
     return Projection(np.pad(varying, ((0, 0), (0, 2 - varying.shape[1]))), "At their positions.")
+
+
+def _solid(positions: Floats) -> Projection:
+    corners = product(*zip(positions.min(axis=0), positions.max(axis=0), strict=True))
+    edges = [ends for ends in combinations(corners, 2) if np.not_equal(*ends).sum() == 1]
+    note = "At their positions in three dimensions, seen at a slant with z upward."
+    return Projection(positions @ _OBLIQUE, note, outline=np.array(edges) @ _OBLIQUE)
 
 
 def _map(positions: Floats) -> Projection:

@@ -14,11 +14,13 @@ class Scale:
 
     low: float
     high: float
-    ticks: list[float]
+    ticks: dict[float, str]
     logarithmic: bool = False
 
     def place(self, value: float) -> float:
         """The percentage from the top. A value off the scale falls outside 0 to 100."""
+        if value >= OVERFLOW:
+            return 0
         if self.logarithmic:
             value = math.log10(value) if value > 0 else -math.inf
         return min(max(100 * (self.high - value) / (self.high - self.low), -1e3), 1e3)
@@ -29,11 +31,8 @@ class Scale:
 
     def draw(self, drawing: Drawing) -> None:
         """Add the grid and its numbers."""
-        for tick in self.ticks:
+        for tick, text in self.ticks.items():
             height = 100 * (self.high - tick) / (self.high - self.low)
-            text = number(10.0**tick if self.logarithmic and abs(tick) < 4 else tick, 3)
-            if self.logarithmic and abs(tick) >= 4:
-                text = f"1e{tick:.0f}"
             drawing.box("rule", (0, height), (100, 0.01))
             drawing.words("tick left", (0, height), text, (-6, 0))
 
@@ -49,15 +48,26 @@ def linear_scale(values: Iterable[float]) -> Scale:
     top = max((value for value in values if 1 / OVERFLOW < value < OVERFLOW), default=1.0)
     step = round_step(top, 5)
     ticks = [step * count for count in range(math.ceil(top / step) + 1)]
-    return Scale(0, ticks[-1], ticks)
+    return Scale(0, ticks[-1], {tick: number(tick, 3) for tick in ticks})
 
 
 def log_scale(values: Iterable[float | None]) -> Scale:
-    """Whole decades that cover `values`, leaving out zeros, overflows and unknowns."""
-    powers = [math.log10(value) for value in values if value and 0 < value < OVERFLOW] or [0]
+    """Whole decades that cover `values`. Zeros and overflows each get a line of their own."""
+    known = [value for value in values if value is not None]
+    powers = [math.log10(value) for value in known if 0 < value < OVERFLOW] or [0]
     low, high = math.floor(min(powers) - 0.1), math.ceil(max(powers))
     step = whole_step(high - low, 7)
-    return Scale(low, high, [*range(math.ceil(low / step) * step, high + 1, step)], True)
+    ticks: dict[float, str] = {
+        power: number(10.0**power) if abs(power) < 4 else f"1e{power}"
+        for power in range(math.ceil(low / step) * step, high + 1, step)
+    }
+    if any(value <= 0 for value in known):
+        low -= step
+        ticks[low] = "0"
+    if any(value >= OVERFLOW for value in known):
+        high += step
+        ticks[high] = "overflow"
+    return Scale(low, high, ticks, logarithmic=True)
 
 
 def whole_step(count: int, most: int) -> int:

@@ -94,7 +94,7 @@ def trouble_table(faults: Faults) -> Table:
 def laggard_table(faults: Faults) -> Table:
     """The nodes that were furthest from finishing."""
     rows: list[tuple[str, ...]] = [(_name(label), number(done)) for label, done in faults.laggards]
-    return Table(("furthest behind", "rounds done"), rows)
+    return Table(("furthest behind", "rounds done, mean over blocks"), rows)
 
 
 def plan_facts(report: Report) -> list[tuple[str, str]]:

@@ -31,4 +31,4 @@ def excess(measured: float | None, predicted: float) -> str:
     if measured is None or not predicted or not measured < OVERFLOW:
         return ""
     ratio = measured / predicted
-    return f"{ratio - 1:+.2%}" if ratio < 3 else f"{number(ratio, 3)} times"
+    return f"({ratio - 1:+z.2%})" if ratio < 3 else f"({number(ratio, 3)} times)"
