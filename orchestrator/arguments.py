@@ -27,7 +27,7 @@ Note = Callable[[str], None]
 
 
 def plan_arguments(scenario: Scenario, note: Note) -> dict[str, Any]:
-    """The keyword arguments of `planner.plan`."""
+    """The keyword arguments of `planner.plan_scheme`."""
     if scenario.graph is None:
         raise InputError("give --graph: a file, or a generator such as ring:nodes=12")
     options = ReadOptions(**scenario.given(FileOptions))

@@ -67,6 +67,11 @@ class TargetOptions(_Options):
 class SchemeOptions(_Options):
     """How the messages are made."""
 
+    scheme: str | None = _option(
+        "meanwire (default), paper, progq, yildiz-scaglione, choco, tree or float32; progq, "
+        "yildiz-scaglione and choco also with -coded; yildiz-scaglione-ideal-vq.",
+        value="NAME",
+    )
     rounds: int | str | None = _option(
         "A number, or auto (default): the count with the fewest bits."
     )
@@ -168,6 +173,9 @@ def load_scenario(path: str | Path | None, flags: Mapping[str, Any] | None = Non
         if chosen := [names for names in choices if names & set(given)]:
             for name in set[str]().union(*choices) - set[str]().union(*chosen):
                 stored.pop(name, None)
+    if given.get("scheme") not in (None, stored.get("scheme", "meanwire")):
+        for name in set(SchemeOptions.model_fields) - {"rounds"}:
+            stored.pop(name, None)  # those were settings of the file's scheme
     if "graph" in given and _is_generator(given["graph"]):
         stored.pop("radius", None)
     return Scenario.model_validate(stored | given)

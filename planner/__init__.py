@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from planner.network import Network
     from planner.planning import plan
     from planner.schedule import Schedule
+    from planner.schemes import plan_scheme
     from planner.source import Source
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "as_network",
     "from_positions",
     "plan",
+    "plan_scheme",
 ]
 
 # Imported on first use, so that running a ready schedule does not load the solvers.
@@ -35,5 +37,6 @@ __getattr__ = on_first_use(
         "as_network": "graphs",
         "from_positions": "graphs",
         "plan": "planning",
+        "plan_scheme": "schemes",
     },
 )

@@ -34,7 +34,13 @@ QUANTIZERS = {
 }
 
 # Every quantizer that a table may name, and whether it needs `levels`.
-WIRE_QUANTIZERS = {name: name == "fixed-rate" for name in QUANTIZERS}
+WIRE_QUANTIZERS = {name: name == "fixed-rate" for name in QUANTIZERS} | {
+    "clipped": True,
+    "clipped-coded": True,
+    "stochastic": True,
+    "stochastic-coded": True,
+    "float32": False,
+}
 
 
 def program_curve(quantizer: str, predictive: bool) -> RateCurve:

@@ -8,10 +8,14 @@ from node.arrays import Floats
 from node.assignment import Coding
 from node.dither import Dither
 from node.entropy.stream import Reader, Writer
+from node.quantizers.clipped import ClippedQuantizer
 from node.quantizers.e8 import E8Quantizer
 from node.quantizers.fixed_rate import FixedRateQuantizer
+from node.quantizers.float32 import Float32Quantizer
 from node.quantizers.scalar import ScalarQuantizer
 from node.quantizers.simulated import SimulatedQuantizer
+from node.quantizers.stochastic import StochasticQuantizer
+from node.quantizers.symbol_codes import EntropyCoded, FixedWidth
 
 
 class Quantizer(Protocol):
@@ -28,6 +32,11 @@ QUANTIZERS: dict[str, Quantizer] = {
     "fixed-rate": FixedRateQuantizer(),
     "e8": E8Quantizer(),
     "ideal-vq": SimulatedQuantizer(),
+    "clipped": ClippedQuantizer(FixedWidth()),
+    "clipped-coded": ClippedQuantizer(EntropyCoded()),
+    "stochastic": StochasticQuantizer(FixedWidth()),
+    "stochastic-coded": StochasticQuantizer(EntropyCoded()),
+    "float32": Float32Quantizer(),
 }
 
 

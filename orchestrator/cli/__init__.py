@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli import audit, compose, node, plan, run, show
+from orchestrator.cli import audit, compare, compose, node, plan, reproduce, run, show
 from orchestrator.cli.terminal import complain
 from orchestrator.errors import RunFailedError
 from planner.errors import InputError
@@ -23,6 +23,8 @@ app.command("plan")(plan.command)
 app.command("run")(run.command)
 app.command("audit")(audit.command)
 app.command("show")(show.command)
+app.command("compare")(compare.command)
+app.command("reproduce")(reproduce.command)
 app.command("node")(node.command)
 app.command("compose")(compose.command)
 

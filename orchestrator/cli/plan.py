@@ -52,11 +52,11 @@ def command(
 def plan_scenario(scenario: Scenario) -> "Schedule":
     """Plan, with notes and progress on standard error."""
     from orchestrator.arguments import plan_arguments
-    from planner.planning import plan
+    from planner.schemes import plan_scheme
 
     arguments = plan_arguments(scenario, note)
     with progress() as update:
-        return plan(**arguments, progress=update, note=note)
+        return plan_scheme(**arguments, progress=update, note=note)
 
 
 def open_schedule(path: Path, flags: dict[str, Any]) -> tuple["Schedule", Scenario]:

@@ -1,0 +1,106 @@
+"""`meanwire compare`"""
+
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from orchestrator.cli.flags import with_flags
+from orchestrator.cli.plan import PLAN_GROUPS
+from orchestrator.cli.terminal import note, printable, progress
+from orchestrator.scenario import FileOptions, SampleOptions, load_scenario
+from planner.errors import UnreachableTargetError
+
+if TYPE_CHECKING:
+    from orchestrator.comparison import Comparison
+
+
+@with_flags(*PLAN_GROUPS, SampleOptions, FileOptions)
+def command(
+    scenario: Annotated[
+        Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Flags override its keys.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Bits against error: PNG, SVG or PDF.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR", help="For the JSON, plot and schedules."),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", "--force", help="Replace a comparison that is in DIR.")
+    ] = False,
+    backend: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="inline (default), process or docker.")
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Tune every scheme for one target, run each, and rank them.
+
+    Here --scheme takes names joined by commas, and races only those against the default.
+    """
+    from orchestrator.arguments import plan_arguments, sample_arguments
+    from orchestrator.comparison import compare
+    from orchestrator.comparison.folder import check_free, write_folder
+    from orchestrator.comparison.plot import save_plot
+    from orchestrator.figures import check_figure_path
+
+    if plot is not None:
+        check_figure_path(plot)
+    if output is not None:
+        check_free(output, overwrite)
+    chosen = flags.pop("scheme")
+    arguments = plan_arguments(options := load_scenario(scenario, flags), note)
+    arguments.pop("scheme", None)  # a scenario's own scheme is one of those raced
+    arguments |= sample_arguments(options, arguments["graph"], note)
+    if chosen is not None:
+        arguments["schemes"] = [name.strip() for name in chosen.split(",")]
+    backend = backend or options.backend or "inline"
+    with progress() as update:
+        comparison = compare(**arguments, backend=backend, progress=update, note=note)
+    if as_json:
+        print(comparison.to_json(), end="")
+    else:
+        _print(comparison)
+    if plot is not None:
+        save_plot(comparison, plot)
+    if output is not None:
+        write_folder(comparison, output)
+    if all(entry.unreachable for entry in comparison.schemes):
+        raise UnreachableTargetError("no scheme can reach the target")
+
+
+def _print(comparison: "Comparison") -> None:
+    from orchestrator.cli.summaries import print_table
+
+    def shown(value: float | None, form: str) -> str:
+        return "-" if value is None else format(value, form)
+
+    ranked = sorted(comparison.schemes, key=lambda one: (not one.met_target, comparison.cost(one)))
+    if comparison.samples:
+        print(f"measured on {comparison.samples:,} samples, {comparison.backend} backend\n")
+    print_table(
+        ("scheme", "remarks", "rounds", "bits per sample", "MSE", "worst node"),
+        (
+            (
+                entry.name,
+                ", ".join(comparison.remarks(entry)),
+                shown(entry.rounds, "d"),
+                shown(entry.bits_per_sample, ".1f"),
+                shown(entry.mse, ".3e"),
+                shown(entry.worst_node_mse, ".3e"),
+            )
+            for entry in ranked
+        ),
+        left=2,
+    )
+    winners = [entry.name for entry in ranked if comparison.beats_default(entry)]
+    lines = [f"{entry.name}: {entry.unreachable}" for entry in ranked if entry.unreachable]
+    lines.append(f"our default is beaten by: {', '.join(winners) or 'none'}")
+    if "tree" in winners:
+        lines.append("the tree is not consensus: losing any one of its links loses part of the sum")
+    print()
+    for line in lines:
+        print(textwrap.fill(printable(line), 100, initial_indent="- ", subsequent_indent="  "))

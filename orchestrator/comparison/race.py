@@ -1,0 +1,86 @@
+"""`compare`: plan each scheme, and run them all on the same readings."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from orchestrator.backends import BACKENDS
+from orchestrator.comparison.standings import DEFAULT, Comparison, Entry, entry_of
+from orchestrator.runs import run
+from planner.comparators import COMPARATORS
+from planner.errors import InputError, UnreachableTargetError
+from planner.graphs import as_network
+from planner.schemes import SCHEMES, TARGETS, check_scheme, plan_scheme
+from planner.settings import CHOICES
+from planner.source import Source
+
+CUSTOM = "custom"
+
+
+def compare(
+    graph: object,
+    source: Source | None = None,
+    *,
+    schemes: Sequence[str] = SCHEMES,
+    backend: str = "inline",
+    samples: int | None = None,
+    seed: int = 0,
+    data: ArrayLike | None = None,
+    progress: Callable[[str, int, int], None] = lambda text, done, total: None,
+    note: Callable[[str], None] = lambda text: None,
+    **options: Any,
+) -> Comparison:
+    """Race our default and `schemes` to one target. `options` are those of `planner.plan`.
+
+    The target, `rounds` and `weights` hold for every scheme. Settings of our own scheme, such as
+    `quantizer`, add an entry called "custom", and leave the default as it is.
+
+    >>> found = compare("star:nodes=5", mse=1e-4, schemes=["float32"], samples=1000)
+    >>> found["meanwire"].bits_per_sample < found["float32"].bits_per_sample
+    True
+    """
+    local = [name for name in BACKENDS if name != "remote"]
+    if backend not in local:
+        raise InputError(f"compare needs --backend {', '.join(local)}, not {backend!r}")
+    options = {name: value for name, value in options.items() if value is not None}
+    network, plans, entries, length = as_network(graph), list(_plans(schemes, options)), [], None
+    for done, (name, arguments) in enumerate(plans):
+
+        def say(text: str, name: str = name, done: int = done) -> None:
+            progress(f"{name}: {text}", done, len(plans))
+
+        def tell(text: str, name: str = name) -> None:
+            if name not in COMPARATORS:  # their notes are in the table
+                note(f"{name}: {text}")
+
+        say("planning")
+        try:
+            schedule = plan_scheme(network, source, **arguments, progress=say, note=tell)
+        except InputError as error:
+            # Ours are planned first, so any other error of theirs is a mistake in the input.
+            if name in (DEFAULT, CUSTOM) and not isinstance(error, UnreachableTargetError):
+                raise
+            rebuilt = name in COMPARATORS and COMPARATORS[name].reconstruction
+            entries.append(Entry(name, rebuilt, unreachable=str(error)))
+            continue
+        say("running")
+        report = run(schedule, backend=backend, samples=samples, seed=seed, data=data)
+        entries.append(entry_of(name, report))
+        length = report.conditions.samples
+    target = next(name for name in TARGETS if name in options)
+    value = np.asarray(options[target], dtype=np.float64).tolist()
+    return Comparison(target, value, backend, length, int(seed), tuple(entries))
+
+
+def _plans(schemes: Sequence[str], options: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each entry's name, and the arguments that plan it."""
+    shared = {name: value for name, value in options.items() if name not in CHOICES}
+    yield DEFAULT, shared
+    if len(shared) < len(options):
+        yield CUSTOM, options
+    for name in dict.fromkeys([schemes] if isinstance(schemes, str) else schemes):
+        check_scheme(name)
+        if name != DEFAULT:
+            yield name, shared | {"scheme": name}

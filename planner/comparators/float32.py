@@ -1,0 +1,63 @@
+"""Plain consensus with no compression: every state is sent as a 32-bit float in every round."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from planner.comparators.problem import Problem, as_schedule
+from planner.effort import most_rounds
+from planner.errors import UnreachableTargetError
+from planner.prediction import predict
+from planner.schedule import Margins, Schedule
+from planner.table import Table
+
+_BITS = 32
+_ROUNDING = 2.0**-48 / 3  # the most that the error's variance is, as a share of a value's square
+_POWERS = (1e-50, 1e70)  # between these, nothing overflows and subnormal numbers do not matter
+
+
+def tune(problem: Problem) -> Schedule:
+    """The fewest rounds that meet the target, or the most that the bits pay for."""
+    consensus, target = problem.consensus, problem.target
+    if not _POWERS[0] < consensus.power < _POWERS[1]:
+        raise UnreachableTargetError("these readings are outside the range of a 32-bit float")
+    # Rounding errors die away as any disagreement does, so few rounds' worth ever add up.
+    floor = 4 * _ROUNDING * consensus.power
+    if target.bits is not None:
+        affordable = int(target.bits // (_BITS * consensus.size))
+        rounds = problem.rounds or max(
+            1, min(affordable, consensus.least_rounds(np.array([floor])))
+        )
+        if rounds > affordable:
+            needed = _BITS * consensus.size * rounds
+            raise UnreachableTargetError(f"{rounds} round(s) of 32-bit floats take {needed} bits")
+    elif target.limits.min() <= 2 * floor:
+        raise UnreachableTargetError(f"32-bit floats cannot promise an MSE under {2 * floor:.3g}")
+    else:
+        needed = consensus.least_rounds(target.limits - floor)
+        rounds = problem.rounds or needed
+        if needed > min(rounds, most_rounds(consensus)):
+            raise UnreachableTargetError(f"plain consensus needs {needed:,} rounds for {target}")
+    return _schedule(problem, min(rounds, most_rounds(consensus)), floor)
+
+
+def _schedule(problem: Problem, rounds: int, floor: float) -> Schedule:
+    consensus = problem.consensus
+    shape = (rounds, consensus.size)
+    paths, squares = np.column_stack([consensus.source.factor, consensus.source.mean]), []
+    for _ in range(rounds):
+        squares.append((paths**2).sum(axis=1))
+        paths = consensus.mixer @ paths
+    variance = np.maximum(squares, 1e-30 * consensus.power)
+    table = replace(
+        Table.plain(consensus.slots, consensus.weights, rounds),
+        quantizer=np.full(shape, "float32"),
+        distortion=_ROUNDING / 2 * variance,
+        variance=variance,
+        levels=np.full(shape, 1 << _BITS),
+    )
+    rate = np.full(shape, float(_BITS))
+    forecast = predict(consensus, table, rate, consensus.mse_by_round(table.distortion))
+    # Rounding is not quite additive noise, so its whole share of each figure is in doubt.
+    slack = Margins(0, np.zeros(shape), np.full(shape, floor), floor, np.full(shape[1], floor))
+    return as_schedule(consensus, table, rate, forecast, {"quantizer": "float32"}, slack)

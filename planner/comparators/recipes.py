@@ -1,0 +1,129 @@
+"""The form that ProgQ, Yildiz and Scaglione's scheme and CHOCO share, and a cheap trial of it.
+
+Each codes its state against its last broadcast, and all speak in every round. Every scheme is
+told the source's means, so a trial works on readings with the means taken off.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from planner.arrays import Flags, Floats, Ints
+from planner.comparators.wire_models import Steps, code, power
+from planner.evolution.consensus import Consensus
+from planner.evolution.means import centred
+from planner.schedule import Setting
+from planner.source import Source
+from planner.table import SILENT, Table
+
+MOST_BITS = 44
+_LEAST_DEVIATION = 1e-14  # of the data's size: below it a residual is only rounding error
+
+# (round, the residuals' deviations [m]) -> (steps, levels), or None where the scheme breaks down.
+Sizing = Callable[[int, Floats], tuple[Floats, Ints] | None]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A scheme with its parameters chosen. `parameters` is what its schedule records of them.
+
+    The update is z += gain (W - I) q if it `keeps_average`, else z = W q. The last broadcast is
+    weighed by its best linear coefficient if `regresses`, else by 1.
+    """
+
+    quantizer: str
+    sizing: Sizing
+    parameters: Mapping[str, Setting]
+    gain: float = 1.0
+    keeps_average: bool = True
+    regresses: bool = False
+
+    def mix(self, consensus: Consensus) -> Floats:
+        """The weights of the broadcasts, by slot."""
+        own = np.eye(consensus.size) * self.keeps_average
+        return self.gain * consensus.slots.gather(consensus.weights - own)
+
+
+@dataclass(frozen=True)
+class Tried:
+    """One round of a trial. `bits` is the sum so far."""
+
+    weight: Floats
+    steps: Steps
+    sent: Flags
+    bits: float
+    node_mse: Floats
+
+
+def safe_loading(bits: Floats | float) -> Floats:
+    """Deviations from the middle to the edge of a range at which clipping stays negligible.
+
+    Clipping then adds under 1% to a Gaussian's rounding error from 2 bits up, and less with every
+    further bit, so that rare large errors do not decide a run.
+    """
+    return np.asarray(np.sqrt(2 + 3.6 * bits))
+
+
+def unclipped_levels(step: Floats, deviation: Floats) -> Ints:
+    """An odd count of levels that nothing overruns. An entropy code pays nothing for spare ones."""
+    return np.asarray(2 * np.minimum(np.ceil(200 * deviation / step) + 4, 2**46) + 1, np.int64)
+
+
+def matched_readings(source: Source, samples: int, seed: int) -> Floats:
+    """Zero-mean readings [m, samples] whose own covariance is the source's, if there are enough.
+
+    The error that lossless consensus would leave then has no sampling error at all.
+    """
+    normal = np.random.default_rng(seed).standard_normal((source.size, samples))
+    if samples >= 4 * source.size:
+        normal -= normal.mean(axis=1, keepdims=True)
+        normal = np.linalg.solve(np.linalg.cholesky(normal @ normal.T / samples), normal)
+    return np.asarray(source.factor @ normal)
+
+
+def trial(recipe: Recipe, consensus: Consensus, readings: Floats) -> Iterator[Tried]:
+    """Run `recipe` round after round, until it breaks down or the caller stops."""
+    random, mixer = np.random.default_rng(0), consensus.slots.operator(recipe.mix(consensus))
+    state, heard, average = readings, np.zeros_like(readings), readings.mean(axis=0)
+    least = _LEAST_DEVIATION * math.sqrt(consensus.power)
+    weight, bits, t = np.ones(consensus.size), 0.0, 0
+    while True:
+        if recipe.regresses:
+            weight = (state * heard).mean(axis=1) / (power(heard) + least**2)
+            heard *= weight[:, None]
+        residual = state - heard
+        deviation = np.sqrt(power(residual))
+        sent, deviation = deviation > least, np.maximum(deviation, least)
+        sized = recipe.sizing(t, deviation)
+        if sized is None or not ((sized[0] >= least / 8) | ~sent).all():
+            return
+        steps = Steps(*sized, deviation)
+        coded = code(recipe.quantizer, residual, steps, random)
+        heard += coded.decoded if sent.all() else coded.decoded * sent[:, None]
+        state = state + mixer @ heard if recipe.keeps_average else mixer @ heard
+        bits, node_mse = bits + float(coded.bits @ sent), power(state - average)
+        if not node_mse.max() < 1e6 * consensus.power:
+            return
+        yield Tried(weight, steps, sent, bits, node_mse)
+        t += 1
+
+
+def table_of(recipe: Recipe, consensus: Consensus, rounds: Sequence[Tried]) -> Table:
+    """The table that repeats a trial, with the source's means put back."""
+    plain = Table.plain(consensus.slots, consensus.weights, len(rounds))
+    sent = np.array([one.sent for one in rounds])
+    predictor = np.array([one.weight for one in rounds])[:, :, None]
+    predictor[0] = 0
+    table = replace(
+        plain,
+        quantizer=np.where(sent, recipe.quantizer, SILENT),
+        distortion=np.array([one.steps.step**2 / 12 for one in rounds]) * sent,
+        variance=np.array([one.steps.deviation**2 for one in rounds]),
+        levels=np.array([one.steps.levels for one in rounds]) * sent,
+        predictor=predictor,
+        keep=plain.keep * recipe.keeps_average,
+        mix=np.broadcast_to(recipe.mix(consensus), plain.mix.shape),
+    )
+    return centred(table, consensus.slots, consensus.source.mean, unbiased=True)

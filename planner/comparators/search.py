@@ -1,0 +1,168 @@
+"""Tunes a recipe's parameters and round count for a target, with bounded work.
+
+A trial runs until the target is met, so one trial prices every round count. Differential evolution
+moves the parameters. The cheapest trial that then meets the target on fresh samples is the result.
+Work is counted in values quantized and no clock is read, so the result is the same anywhere.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from planner.arrays import Floats
+from planner.comparators.monte_carlo import simulated_schedule
+from planner.comparators.problem import Problem
+from planner.comparators.recipes import Recipe, matched_readings, trial
+from planner.effort import most_rounds
+from planner.errors import InputError, UnreachableTargetError
+from planner.schedule import Schedule
+
+_VALUES_A_ROUND, _LEAST_SAMPLES, _MOST_SAMPLES = 12_000, 256, 2048
+_WORK, _MOST_WORK = 2e8, 2e9
+_POPULATION, _GENERATIONS = 18, 24
+_LADDER = (0, 1, -1, 2, 3, 5, 8, 12, 17, 24, 32)
+_CHECKS = 8
+_MISSED = 1e4  # more than the logarithm of any cost
+
+
+@dataclass(frozen=True)
+class Family:
+    """Recipes by their parameters. The first parameter is a fineness, in bits.
+
+    The search begins at `start`, and spreads its first trials by `spread`.
+    """
+
+    recipe: Callable[[Floats], Recipe]
+    start: Sequence[float]
+    spread: Sequence[float]
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """`strain` is the constrained figure over its limit."""
+
+    point: tuple[float, ...]
+    rounds: int
+    strain: float
+    cost: float
+
+
+def usual_rounds(problem: Problem) -> int:
+    """About how many rounds plain consensus would take."""
+    consensus, target = problem.consensus, problem.target
+    if problem.rounds:
+        return problem.rounds
+    if target.bits is None:
+        return consensus.least_rounds(target.limits.min(keepdims=True))
+    exact = consensus.least_rounds(np.array([1e-26 * consensus.power]))
+    return int(np.clip(target.bits / (1.5 * consensus.size), 1, exact + 10))
+
+
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")  # a bad trial just ends
+def best_schedule(problem: Problem, family: Family) -> Schedule:
+    """The family's best schedule. Raises `UnreachableTargetError` if none meets the target."""
+    search = _Search(problem, family)
+    start = search.climb(np.array(family.start, dtype=np.float64))
+    search.evolve(start)
+    return search.confirm()
+
+
+class _Search:
+    def __init__(self, problem: Problem, family: Family) -> None:
+        self.problem, self.family = problem, family
+        consensus, usual = problem.consensus, usual_rounds(problem)
+        samples = int(np.clip(_VALUES_A_ROUND / consensus.size, _LEAST_SAMPLES, _MOST_SAMPLES))
+        self.horizon = problem.rounds or min(4 * usual + 30, most_rounds(consensus))
+        if usual > self.horizon or 2 * _POPULATION * usual * consensus.size * samples > _MOST_WORK:
+            raise InputError(
+                f"tuning by simulation over about {usual:,} rounds on {consensus.size:,} nodes "
+                f"would take too long; loosen {problem.target} or try --weights best-constant"
+            )
+        self.readings = matched_readings(consensus.source, samples, seed=1)
+        self.found: list[_Candidate] = []
+        self.best, self.work, self.trials = math.inf, 0, 0
+
+    def score(self, point: Floats) -> float:
+        """The log cost if the target is met; past that, how far it is missed."""
+        problem, score = self.problem, 2 * _MISSED
+        self.trials += 1
+        problem.progress(f"trial {self.trials}")
+        rounds = trial(self.family.recipe(point), problem.consensus, self.readings)
+        for count, tried in enumerate(islice(rounds, self.horizon), 1):
+            self.work += self.readings.size
+            if problem.rounds not in (None, count):
+                continue
+            strain, cost = problem.standing(tried.bits, tried.node_mse)
+            self.found.append(_Candidate(tuple(point), count, strain, cost))
+            score = min(
+                score, _MISSED + math.log(strain) if strain > 1 else math.log(cost + 1e-300)
+            )
+            if problem.target.bits is not None:
+                if strain > 1:
+                    break
+            # Going a little past the target leaves something to fall back on in `confirm`.
+            elif strain < 0.7 or math.log(cost + 1e-300) > self.best + 0.4:
+                break
+        self.best = min(self.best, score)
+        return score
+
+    def climb(self, start: Floats) -> Floats:
+        """The best fineness on a coarse ladder, with the other parameters as they start."""
+        scored: list[tuple[float, int]] = []
+        first = np.eye(len(start))[0]
+        for rung in _LADDER:
+            scored.append((self.score(start + rung * first), rung))
+            if self.work > _MOST_WORK / 2 or (self.best < _MISSED and rung > min(scored)[1] + 1):
+                break
+        return np.asarray(start + min(scored)[1] * first)
+
+    def evolve(self, start: Floats) -> None:
+        """Search around `start` until the generations or the work run out."""
+        spread = np.array(self.family.spread)
+        offsets = np.random.default_rng(0).uniform(-1, 1, (_POPULATION, len(start)))
+        offsets[0] = 0
+
+        def spent(intermediate_result: object) -> bool:
+            return self.work > (_WORK if self.best < _MISSED else _MOST_WORK / 4)
+
+        differential_evolution(
+            self.score,
+            list(zip(start - 4 * spread, start + 4 * spread, strict=True)),
+            init=start + spread * offsets,
+            maxiter=_GENERATIONS,
+            recombination=0.9,
+            tol=0,
+            seed=0,
+            polish=False,
+            callback=spent,
+        )
+
+    def confirm(self) -> Schedule:
+        """Check the best on more samples. Each miss shows how much margin the next one needs."""
+        problem, allowed = self.problem, 1.0
+        consensus, least = problem.consensus, min((one.strain for one in self.found), default=0.0)
+        for attempt in range(_CHECKS):
+            within = [one for one in self.found if one.strain <= allowed]
+            if not within:
+                break
+            chosen = min(within, key=lambda one: one.cost)
+            problem.progress("checking on fresh samples")
+            recipe = self.family.recipe(np.array(chosen.point))
+            rounds = list(islice(trial(recipe, consensus, self.readings), chosen.rounds))
+            schedule = simulated_schedule(recipe, consensus, rounds)
+            predicted = schedule.predicted
+            least, _ = problem.standing(predicted.bits_per_sample, predicted.node_mse)
+            if least <= 1:
+                return schedule
+            allowed = chosen.strain / least ** (1 + attempt / 2)
+            # Where the margin asks for more than was found, the nearest trials are still tried.
+            self.found.remove(chosen)
+            allowed = max(allowed, min((one.strain for one in self.found), default=0.0))
+        limit = f"in {problem.rounds} round(s)" if problem.rounds else f"in {self.horizon} rounds"
+        figure = "error" if problem.target.bits is None else "bit count"
+        nearest = f"its least {figure} is {least:.3g} times that" if least else "every trial broke"
+        raise UnreachableTargetError(f"no setting tried meets {problem.target} {limit}: {nearest}")

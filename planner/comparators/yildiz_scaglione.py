@@ -1,0 +1,64 @@
+"""Yildiz and Scaglione's order-one predictive coding (2008), reconstructed.
+
+The update is z = W q, so every quantization error moves the average for good. The nodes share a
+noise variance that decays geometrically, and each one's rate follows from its residual.
+"""
+
+import math
+
+import numpy as np
+
+from planner.arrays import Floats, Ints
+from planner.comparators.problem import Problem
+from planner.comparators.recipes import MOST_BITS, Recipe, safe_loading, unclipped_levels
+from planner.comparators.search import Family, best_schedule, usual_rounds
+from planner.evolution.consensus import Consensus
+from planner.schedule import Schedule
+
+_WIDTHS = np.arange(1, MOST_BITS + 1)
+_PAPER_LOADING = 6.0  # a whole range of 12 deviations
+
+
+def tune(problem: Problem, quantizer: str) -> Schedule:
+    """Choose the first noise variance and its decay."""
+    consensus, rounds = problem.consensus, usual_rounds(problem)
+    if problem.target.bits is None:
+        # The average drifts by the sum of the noise variances over the node count.
+        error = float(problem.target.limits.min())
+        step = math.sqrt(6 * error * consensus.size / rounds)
+    else:
+        step = _deviation(consensus) / 2
+    loading = safe_loading(_WIDTHS.astype(np.float64)) if quantizer == "clipped" else None
+
+    def recipe(point: Floats) -> Recipe:
+        decay = math.exp(-abs(point[1]) / rounds)
+        return _recipe(quantizer, float(step * 2 ** -point[0]), decay, loading)
+
+    return best_schedule(problem, Family(recipe, (0, 2), (1, 2.5)))
+
+
+def from_initial_rate(consensus: Consensus, bits: float, decay: float, quantizer: str) -> Recipe:
+    """Untuned, as the paper ran it: `bits` in round 0, and ranges of 12 deviations."""
+    if quantizer == "ideal-vq":
+        return _recipe(quantizer, _deviation(consensus) * math.sqrt(12 / (4**bits - 1)), decay)
+    step = 2 * _PAPER_LOADING * _deviation(consensus) / 2**bits
+    return _recipe(quantizer, step, decay, np.full(MOST_BITS, _PAPER_LOADING))
+
+
+def _deviation(consensus: Consensus) -> float:
+    return math.sqrt(consensus.source.covariance.diagonal().mean())
+
+
+def _recipe(quantizer: str, first: float, decay: float, loading: Floats | None = None) -> Recipe:
+    """With a `loading` for each width, rates are rounded to whole bits and the steps follow."""
+
+    def sizing(t: int, deviation: Floats) -> tuple[Floats, Ints]:
+        step = np.full(len(deviation), first * decay ** (t / 2))
+        if loading is None:
+            return step, unclipped_levels(step, deviation) * (quantizer != "ideal-vq")
+        offered = 2 * loading / 2.0**_WIDTHS
+        nearest = np.abs(np.log(offered * (deviation / step)[:, None])).argmin(axis=1)
+        return offered[nearest] * deviation, 1 << _WIDTHS[nearest]
+
+    parameters = {"first_noise_variance": first**2 / 12, "decay": decay}
+    return Recipe(quantizer, sizing, parameters, keeps_average=False, regresses=True)
