@@ -9,6 +9,7 @@ import numpy as np
 
 from node.assignment import Assignment
 from node.ledger import Ledger
+from orchestrator.errors import RunFailedError
 from planner.arrays import Floats
 
 
@@ -67,7 +68,10 @@ class Measurements:
         """Keep a payload, if the run captures them."""
         if self.capture is not None:
             name = f"node{node:04d}-round{round_number:04d}-block{block:05d}.bin"
-            (self.capture / name).write_bytes(payload)
+            try:
+                (self.capture / name).write_bytes(payload)
+            except OSError as error:
+                raise RunFailedError(f"cannot write to {self.capture}: {error.strerror}") from None
 
     def round_done(self, node: int, block: int, round_number: int, probe: Floats) -> None:
         """A node has finished a round. `probe` may be empty."""

@@ -35,10 +35,15 @@ class Address(NamedTuple):
         except UnicodeError:
             raise OSError("not a valid host name") from None
 
-    @property
-    def loopback(self) -> bool:
-        """Whether a numeric host is this machine's own."""
-        return self.host.startswith("127.")
+
+def is_own_host(host: str) -> bool:
+    """Whether this machine has that numeric address."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        try:
+            probe.bind((host, 0))
+        except OSError:
+            return False
+    return True
 
 
 def own_host_towards(address: Address) -> str:

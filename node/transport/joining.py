@@ -13,7 +13,7 @@ import zmq
 from node.arrays import Floats
 from node.errors import AssignmentError
 from node.transport import messages
-from node.transport.addresses import EVERY_INTERFACE, Address, own_host_towards
+from node.transport.addresses import EVERY_INTERFACE, Address, is_own_host, own_host_towards
 from node.transport.control import Control
 from node.transport.driver import Driver
 from node.transport.errors import ConnectionLostError, JoinError, MessageError, RunEndedError
@@ -134,7 +134,7 @@ class _Member:
                 return Listener(switchboard, Address(own_host, 0), REQUEST_LIMIT), own_host
             told = self._advertised.resolved()
             # Behind a port mapping, the advertised host is not one of this machine's.
-            bound = told if told.loopback else Address(EVERY_INTERFACE, told.port)
+            bound = told if is_own_host(told.host) else Address(EVERY_INTERFACE, told.port)
             host = "" if told.host == EVERY_INTERFACE else told.host
             return Listener(switchboard, bound, REQUEST_LIMIT), host
         except OSError as error:

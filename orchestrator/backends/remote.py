@@ -29,7 +29,8 @@ def execute(job: Job, measurements: Measurements) -> None:
         if outsiders < nodes:
             everywhere = desk.address.host == EVERY_INTERFACE
             near = Address(LOOPBACK, desk.address.port) if everywhere else desk.address
-            launcher = stack.enter_context(ForkLauncher(str(near), secret, desk.address.host))
+            advertise = EVERY_INTERFACE if everywhere else None
+            launcher = stack.enter_context(ForkLauncher(str(near), secret, advertise))
         measurements.event(
             "listening", address=str(desk.address), remote=outsiders, local=nodes - outsiders
         )
