@@ -23,8 +23,9 @@ def show(report: Report) -> Report:
     measured, memory = report.measured, peak_memory(report)
     print(
         f"{report.conditions.backend:8}{len(report.schedule.nodes):4} nodes "
-        f"{report.conditions.samples:10,} samples {measured.seconds:6.1f} s "
-        f"(start-up {measured.startup_seconds:4.1f} s)  largest node {memory / 1e6:5.1f} MB  "
+        f"{report.conditions.samples:10,} samples  "
+        f"start-up {measured.startup_seconds:4.1f} s  rounds {sum(measured.round_seconds):5.1f} s  "
+        f"largest node {memory / 1e6:5.1f} MB  "
         f"{sum(traffic.resent_frames for traffic in measured.traffic)} resent  "
         f"audit {report.verdict}",
         flush=True,
