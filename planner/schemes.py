@@ -46,7 +46,7 @@ def plan_scheme(
     check_scheme(scheme)
     options = {name: value for name, value in options.items() if value is not None}
     fixed = _OWN.get(scheme, dict.fromkeys(CHOICES))
-    for name in (name for name in options if options[name] != fixed.get(name, options[name])):
+    for name in (name for name in fixed if options.get(name, fixed[name]) != fixed[name]):
         raise InputError(
             f"--{name.replace('_', '-')} {options[name]} does not apply to --scheme {scheme}, "
             "which settles that for itself"

@@ -18,6 +18,8 @@ from node.errors import PayloadError
 from node.quantizers.outliers import Outliers
 from node.quantizers.symbol_codes import MOST_LEVELS, SymbolCode
 
+# A shorter block uses the planned norm. Its own is so uncertain that errors would get heavy tails.
+_LEAST_COUNT = 64
 _NORM_BITS = 6
 _MIDDLE = 1 << (_NORM_BITS - 1)
 
@@ -66,6 +68,8 @@ def _write_norm(writer: Writer, norm: float, count: int) -> float:
     It is rounded up on a grid about as fine as its own sampling error, so that it costs six bits
     at any length. A norm off that grid takes a whole float.
     """
+    if count < _LEAST_COUNT:
+        return 1.0
     norm = norm if 0 < norm < math.inf else 1.0
     index = math.floor((norm - 1) * 2 * math.sqrt(count)) + 1 + _MIDDLE
     far = not (0 <= index < 2 * _MIDDLE and _on_grid(index, count) > 0)
@@ -78,6 +82,8 @@ def _write_norm(writer: Writer, norm: float, count: int) -> float:
 
 
 def _read_norm(reader: Reader, count: int) -> float:
+    if count < _LEAST_COUNT:
+        return 1.0
     if reader.flag():
         norm = float(reader.bits(1, 64).view(np.float64)[0])
     else:

@@ -29,16 +29,17 @@ def save_plot(comparison: Comparison, path: str | Path) -> None:
             color=f"C{colours.index(family)}",
             markersize=13 if entry.name == "meanwire" else 8,
             fillstyle="full" if entry.met_target else "none",
+            alpha=0.85,
             label=f"{entry.name} ({remarks})" if remarks else entry.name,
         )
     if comparison.target in ("mse", "bits") and not isinstance(comparison.target_value, list):
         line = axes.axvline if comparison.target == "mse" else axes.axhline
         line(comparison.target_value, color="0.4", linestyle=":", label="target")
-    # A logarithmic axis cannot show a scheme that sends nothing or makes no error.
-    if points and min(errors := [mse for _, mse, _ in points]) > 0:
+    if _spans_decades([mse for _, mse, _ in points]):
         axes.set_xscale("log")
-        axes.set_xlim(min(errors) / 4, max(errors) * 4)
-    if points and min(bits for *_, bits in points) > 0:
+    else:
+        axes.ticklabel_format(axis="x", scilimits=(-2, 3))
+    if _spans_decades([bits for *_, bits in points]):
         axes.set_yscale("log")
     axes.set(xlabel="measured MSE", ylabel="measured bits per sample")
     axes.grid(alpha=0.3, which="both")
@@ -47,3 +48,8 @@ def save_plot(comparison: Comparison, path: str | Path) -> None:
     if points:
         figure.legend(loc="outside right upper", frameon=False, fontsize=8, labelspacing=1)
     save_figure(figure, path)
+
+
+def _spans_decades(values: list[float]) -> bool:
+    """Whether a logarithmic axis suits. It cannot show a scheme with no bits or no error."""
+    return bool(values) and 0 < 20 * min(values) < max(values)
