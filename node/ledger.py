@@ -8,7 +8,7 @@ class Ledger:
     """Totals over all blocks. Every innermost list has one entry a round.
 
     The `heard_` lists have a row a neighbour, in ascending order, and count each frame once, when
-    it is decoded. `residual_sum` and `residual_squares` add up what went into the quantizer. All
+    it is decoded. `residual_squares` adds up the squares of what went into the quantizer. All
     fields are plain lists, so `Ledger(**vars(ledger))` survives msgpack and JSON.
     """
 
@@ -16,7 +16,6 @@ class Ledger:
     frame_bytes: list[int]
     heard_payload_bytes: list[list[int]]
     heard_frame_bytes: list[list[int]]
-    residual_sum: list[float]
     residual_squares: list[float]
 
     @classmethod
@@ -27,6 +26,5 @@ class Ledger:
             frame_bytes=[0] * rounds,
             heard_payload_bytes=[[0] * rounds for _ in range(neighbours)],
             heard_frame_bytes=[[0] * rounds for _ in range(neighbours)],
-            residual_sum=[0.0] * rounds,
             residual_squares=[0.0] * rounds,
         )

@@ -188,7 +188,6 @@ class Node:
     def _speak(self, coding: Coding, residual: Floats) -> Generator[Event, None, Floats]:
         """Broadcast `residual`, and return what the neighbours will make of it."""
         assignment, ledger = self.assignment, self.ledger
-        ledger.residual_sum[self.round] += float(residual.sum())
         ledger.residual_squares[self.round] += float((residual * residual).sum())
         if coding.silent:
             return np.zeros(len(residual))

@@ -13,7 +13,7 @@ from node.errors import PayloadError
 Model = Any  # constriction ships no type information
 Symbols = NDArray[np.int32]
 
-_CHUNK_BITS = 16
+_CHUNK_BITS = 24  # the precision of constriction's probabilities
 _RARE_FLAG = 1 / 64
 
 
@@ -35,6 +35,12 @@ def _chunks(width: int) -> list[tuple[int, int]]:
     return [(low, 1 << min(_CHUNK_BITS, width - low)) for low in range(0, width, _CHUNK_BITS)]
 
 
+def _packing(count: int, width: int) -> tuple[Ints, int]:
+    """Narrow values share a symbol: the shift of each within it, and how many such symbols."""
+    together = _CHUNK_BITS // width if width else 0
+    return width * np.arange(together)[:, None], count // together if together > 1 else 0
+
+
 class Writer:
     """Builds one payload."""
 
@@ -50,13 +56,17 @@ class Writer:
         self._encoder.encode(int(value), _FLAG)
 
     def choices(self, values: Ints, size: int) -> None:
-        """Write values in range(size), 2 <= size <= 2**16, at log2(size) bits each."""
+        """Write values in range(size), 2 <= size <= 2**24, at log2(size) bits each."""
         self.symbols(values.astype(np.int32), _uniform(size))
 
     def bits(self, values: Ints, width: int) -> None:
         """Write the low `width` bits of each value."""
+        shifts, groups = _packing(len(values), width)
+        if groups:
+            rows = values[: len(shifts) * groups].reshape(-1, groups) & (1 << width) - 1
+            self.choices((rows << shifts).sum(axis=0), 1 << width * len(shifts))
         for shift, size in _chunks(width):
-            self.choices((values >> shift) & (size - 1), size)
+            self.choices((values[len(shifts) * groups :] >> shift) & (size - 1), size)
 
     def number(self, value: int, width: int) -> None:
         """Write one non-negative number below 2**width."""
@@ -67,17 +77,17 @@ class Writer:
         """The payload, cut to the fewest bytes that decode the same when padded with zeros.
 
         constriction ends on a whole 32-bit word. Any value in the coder's last interval decodes
-        alike, so that word is rounded up to as many zero bytes as the interval allows.
+        alike, so take the one that ends in the most zero bits.
         """
         written, (lower, width) = self._encoder.pos()
-        words = self._encoder.get_compressed()
-        if len(words) > written:
-            for spare in (1 << 24, 1 << 16, 1 << 8):
-                rounded = -(-int(words[written]) // spare) * spare
-                if rounded < 1 << 32 and ((rounded << 32) - lower) % (1 << 64) < width:
-                    words[written] = rounded
-                    break
-        return bytes(words.astype(">u4").tobytes().rstrip(b"\0"))
+        code = self._encoder.get_compressed()[: written + 1].astype(">u4").tobytes()
+        value = int.from_bytes(code)
+        if not value:
+            return b""
+        into = ((value % (1 << 32) << 32) - lower) % (1 << 64)
+        highest = value + ((width - into - 1) >> 32)
+        zeros = ((value - 1) ^ highest).bit_length() - 1
+        return int(highest >> zeros << zeros).to_bytes(len(code)).rstrip(b"\0")
 
 
 class Reader:
@@ -107,8 +117,13 @@ class Reader:
     def bits(self, count: int, width: int) -> Ints:
         """Read `count` numbers of `width` bits."""
         values = np.zeros(count, dtype=np.int64)
+        shifts, groups = _packing(count, width)
+        packed, rest = np.split(values, [len(shifts) * groups])
+        if groups:
+            rows = self.choices(groups, 1 << width * len(shifts)) >> shifts
+            packed[:] = rows.ravel() & (1 << width) - 1
         for shift, size in _chunks(width):
-            values |= self.choices(count, size) << shift
+            rest |= self.choices(len(rest), size) << shift
         return values
 
     def number(self, width: int) -> int:

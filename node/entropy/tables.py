@@ -19,7 +19,7 @@ GRADE_BITS = 10
 _GRADES_PER_OCTAVE = 16
 _LEAST_OCTAVE = -8
 MAX_GRADE = (46 - _LEAST_OCTAVE) * _GRADES_PER_OCTAVE  # symbols stay whole numbers in a float64
-_WIDEST_TABLE_OCTAVE = 3  # wider scales send their low bits raw
+_WIDEST_TABLE_OCTAVE = 2  # wider scales send their low bits raw
 _MOST_BUCKETS = 256
 _LEAST_PROBABILITY = 2.0**-22
 
@@ -78,7 +78,7 @@ def table_for(grade: int, *, dithered: bool, sampled: bool) -> Table:
 def _table(grade: int, dithered: bool, sampled: bool) -> Table:
     scale, half_width = scale_of(grade), reach(grade)
     buckets = 1
-    if dithered:
+    if dithered and scale < 4:  # past that the dither is worth under 0.1% of the rate
         # Buckets an eighth of a deviation wide lose under 0.001 bit against the exact dither.
         while buckets * scale < 8 and buckets < _MOST_BUCKETS:
             buckets *= 2

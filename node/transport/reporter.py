@@ -77,7 +77,7 @@ class Reporter:
         ledger = vars(self._node.ledger)
         if self._private:
             blank = [0.0] * len(self._node.assignment.rows)
-            return {**ledger, "residual_sum": blank, "residual_squares": blank}
+            return {**ledger, "residual_squares": blank}
         return ledger
 
     def _measure_memory(self) -> None:

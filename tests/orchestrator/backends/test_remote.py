@@ -42,7 +42,7 @@ def test_a_node_with_its_own_readings_gives_away_no_state_probe_or_moment():
     assert seen.estimates.tobytes() == twin.estimates.tobytes()
     assert seen.private == {2}
     assert np.isnan(seen.probes[:, 2]).all()
-    assert not any(seen.ledgers[2].residual_sum + seen.ledgers[2].residual_squares)
+    assert not any(seen.ledgers[2].residual_squares)
     assert seen.ledgers[2].payload_bytes == twin.ledgers[2].payload_bytes
     np.testing.assert_allclose(
         seen.state_sum, np.delete(twin.estimates, 2, axis=1).sum(axis=1), atol=1e-12
