@@ -9,7 +9,7 @@ from planner.quantizers import step_of
 from planner.schedule import Schedule
 from planner.table import Slots, Table
 
-_WORKING_BYTES = 8 << 20
+_WORKING_BYTES = 6 << 20
 _SCRATCH_ARRAYS = 12
 _LEAST_BLOCK, _MOST_BLOCK = 1024, 32768
 _MOST_PROBE, _PROBE_VALUES = 2048, 1 << 22

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from planner.arrays import Floats
 from planner.effort import Effort, most_rounds, square_root_steps
 from planner.errors import UnreachableTargetError
 from planner.evolution.consensus import Consensus
@@ -16,7 +17,8 @@ from planner.rates import LEAST_ADDITIVE, LEAST_UNDITHERED, undithered_curve
 from planner.round_search import best_rounds, least_true
 from planner.settings import Settings
 from planner.solvers import cvxpy_program, structured
-from planner.solvers.program import Allocation, Program
+from planner.solvers.prices import falling_root, quietest
+from planner.solvers.program import SAFETY, Allocation, Program
 from planner.solvers.whole_bits import round_to_whole_bits
 from planner.targets import Target
 
@@ -69,7 +71,11 @@ class Allocator:
         if rounds not in self._drafts:
             tolerance = 1e-2 if program.linear_readout else 1e-5
             found = self._solve(program, None, tolerance, self._effort.steps)
-            self._drafts[rounds] = found and self._deliverable(program, found)
+            # The quantizer's rules cost about the same at every count, unless they break a budget.
+            budgeted = self._target.bits is not None
+            self._drafts[rounds] = (
+                self._deliverable(program, found) if found and budgeted else found
+            )
         allocation = self._drafts[rounds]
         return None if allocation is None else (program, allocation)
 
@@ -181,11 +187,27 @@ class Allocator:
             return round_to_whole_bits(program, found)
         if self._settings.quantizer != "uniform":
             return found
-        distortion = found.distortion
-        for _ in range(program.rounds):
-            ceiling = program.residuals(distortion).variance * math.exp(-self._least_undithered)
-            if (distortion <= ceiling * (1 + 1e-9)).all():
-                break
-            ceiling = ceiling.min(axis=1, keepdims=True) if program.shared else ceiling
-            distortion = np.minimum(distortion, ceiling)
-        return replace(found, distortion=distortion, bits=program.bits(distortion))
+
+        def ruled(scale: float) -> Floats:
+            return _capped(program, scale * found.distortion, self._least_undithered)
+
+        budget = self._target.bits
+        scale = 1.0
+        if budget is not None:
+            scale = falling_root(lambda scale: program.bits(ruled(scale)) - SAFETY * budget, 1.0)
+        distortion = ruled(scale)
+        bits, error = program.bits(distortion), program.error(distortion)(distortion)
+        if budget is not None and bits > budget:
+            return None
+        return Allocation(distortion, bits, float(error.mean()), found.bound)
+
+
+def _capped(program: Program, distortion: Floats, least_ratio: float) -> Floats:
+    """Lower distortions to the least log ratio. That lowers later variances, hence the passes."""
+    for _ in range(program.rounds):
+        ceiling = program.residuals(distortion).variance * math.exp(-least_ratio)
+        ceiling = quietest(ceiling) if program.shared else ceiling
+        if (distortion <= ceiling * (1 + 1e-9)).all():
+            break
+        distortion = np.minimum(distortion, ceiling)
+    return distortion

@@ -77,7 +77,7 @@ def undithered_slack(
     ratios, entropy = log_ratios(table), np.empty_like(rate)
 
     def quantize(t: int, residual: Floats) -> tuple[Floats, Floats]:
-        """The real coder spends between the symbols' entropy and their cost in the planned model."""
+        """The real coder spends between the symbols' entropy and their planned cost."""
         symbols = np.rint(residual / steps[t][:, None])
         planned = np.empty(len(symbols))
         for node, ratio in enumerate(ratios[t]):

@@ -48,6 +48,7 @@ class RateCurve:
         self._slopes = slope(self._grid) if slope else np.gradient(rates, self._grid, edge_order=2)
         self._log_prices = np.log(self._slopes) + self._grid
         self._intercepts = rates - self._slopes * self._grid
+        self.straight = bool(np.ptp(self._slopes) == 0)
         self.convex = bool(np.diff(self._slopes).min() > -1e-6)
 
     def __call__(self, ratio: Floats) -> Floats:
@@ -128,7 +129,7 @@ def dithered_rate(ratio: Floats) -> Floats:
 @cache
 def undithered_curve(least: float = LEAST_UNDITHERED) -> RateCurve:
     """The entropy of a Gaussian rounded to whole steps."""
-    return RateCurve(_tabulated(_undithered_entropy, least), least, strict=True)
+    return RateCurve(_tabulated(_undithered_entropy, LEAST_UNDITHERED), least, strict=True)
 
 
 @cache

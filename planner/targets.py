@@ -14,6 +14,7 @@ from planner.evolution.consensus import Consensus
 _FLAGS = "--mse, --emse-db, --max-node-mse, --node-mse or --bits"
 # A node's float64 arithmetic rounds at about 1e-32 of the data's power.
 _LEAST_RELATIVE_MSE = 1e-26
+_MOST_BITS_A_MESSAGE = 46
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,11 @@ def make_target(consensus: Consensus, rounds: int | None, **given: ArrayLike | N
     if name == "bits":
         if number <= 0:
             raise InputError(f"{flag} must be more than zero, not {number:g}")
+        most = _MOST_BITS_A_MESSAGE * consensus.size * (rounds or 100)
+        if number > most:
+            raise InputError(
+                f"{flag} {number:g} is more than float64 can use here; the most is {most}"
+            )
         return Target(name, number, np.array([math.inf]), bits=number)
     limit = _excess_to_mse(consensus, rounds, number) if name == "emse_db" else number
     count = consensus.size if name == "max_node_mse" else 1

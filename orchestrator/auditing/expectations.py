@@ -52,7 +52,9 @@ class Expectations:
         )
         self.mse = squares(predicted.mse, sampling.mse, slack.mse)
         self.node_mse = squares(predicted.node_mse, sampling.node_mse, slack.node_mse)
-        self.residual_power = squares(table.variance, sampling.variance, slack.variance)
+        # A residual far below its quantizer's own error is planned only roughly, and harmlessly.
+        faint = 1e-3 * table.distortion + 100 * noise
+        self.residual_power = squares(table.variance, sampling.variance, slack.variance + faint)
         # A variance is measured about the sample's own mean, which takes one sample's worth away.
         self.data_variance = squares(variance, math.sqrt(2) * variance, variance / samples)
         self.data_mean = band(

@@ -108,11 +108,13 @@ class _Errors:
 
     def __init__(self, samples: Floats, seen: Measurements) -> None:
         count, size = samples.shape
-        self.mean = samples.mean(axis=0)
+        # Measured from the first row, a stuck sensor has a mean that is exact.
+        rows = max(1, _CHUNK_VALUES // size)
+        spans = [slice(start, start + rows) for start in range(0, count, rows)]
+        self.mean = samples[0] + sum((samples[span] - samples[0]).sum(0) for span in spans) / count
         self.node_mse, self.variance = np.zeros(size), np.zeros(size)
         self.disagreement, self.drift = 0.0, 0.0
-        rows = max(1, _CHUNK_VALUES // size)
-        for span in (slice(start, start + rows) for start in range(0, count, rows)):
+        for span in spans:
             average, estimates = samples[span].mean(axis=1), seen.estimates[span]
             self.node_mse += _squares(estimates - average[:, None]) / count
             self.variance += _squares(samples[span] - self.mean) / count

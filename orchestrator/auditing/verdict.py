@@ -1,6 +1,7 @@
 """Sets each measured figure beside its prediction, and says where they part."""
 
 import math
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -134,8 +135,9 @@ def _finding(check: Check) -> str:
     spread = f" ({check.outside} of {check.count} are out)" if check.count > 1 else ""
     allowed = f", allowed {check.low:.5g} to {check.high:.5g}" if check.low < check.high else ""
     digits = ".5g" if allowed else ".0f"
+    value = "an overflow" if check.measured == sys.float_info.max else f"{check.measured:{digits}}"
     return (
-        f"{check.name}{where}: measured {check.measured:{digits}}, expected "
+        f"{check.name}{where}: measured {value}, expected "
         f"{check.predicted:{digits}}{allowed}{spread}"
     )
 
@@ -148,7 +150,9 @@ def _diagnosis(failed: dict[str, Check]) -> list[str]:
             f"their mean is shifted by {mean.measured - mean.predicted:.4g} at {mean.where}"
         )
     if spread := failed.get("readings' variance"):
-        if spread.predicted:
+        if spread.measured == sys.float_info.max:
+            causes.append(f"they are too large to square at {spread.where}")
+        elif spread.predicted:
             times = math.sqrt(spread.measured) / math.sqrt(spread.predicted)
             causes.append(f"they are {times:.3g} times as wide as planned at {spread.where}")
         else:

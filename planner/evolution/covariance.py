@@ -28,6 +28,7 @@ class CovarianceModel:
         rows, average = consensus.disagreement[:, :-1], consensus.source.factor.mean(axis=0)
         self._start = rows @ rows.T
         self._with_average, self._average_variance = rows @ average, float(average @ average)
+        self._rounding = 1e-34 * consensus.power + _TINY
 
     def residuals(self, distortion: Floats) -> Residuals:
         """The residuals' variances and predictors at these distortions."""
@@ -44,6 +45,7 @@ class CovarianceModel:
             if t:
                 shared[t] = self._mixer @ shared[t - 1]
         variance = self._average_variance + 2 * shared + lagged[:, 0]
+        variance[0] = self._consensus.source.covariance.diagonal()  # so that a zero stays one
         predictor = np.zeros((rounds, size, order))
         for t in range(1, rounds if order else 0):
             depth = min(order, t)
@@ -98,7 +100,7 @@ class CovarianceModel:
         earlier, gap = np.minimum.outer(times, times), np.abs(np.subtract.outer(times, times))
         gram = lagged[earlier, gap].transpose(2, 0, 1)
         past = np.arange(1, depth + 1)
-        gram[:, past, past] += distortion[times[1:]].T
+        gram[:, past, past] += distortion[times[1:]].T + _RIDGE * np.abs(gram[:, past, past])
         # Measure everything from the latest broadcast, so that the average enters only there.
         basis = np.eye(depth + 1)
         basis[np.arange(depth + 1) != 1, 1] = -1
@@ -106,7 +108,7 @@ class CovarianceModel:
         gram[:, 1] += common
         gram[:, :, 1] += common
         gram[:, 1, 1] += self._average_variance
-        gram[:, past, past] += _RIDGE * np.abs(gram[:, past, past]) + _TINY
+        gram[:, past, past] += _RIDGE * np.abs(gram[:, past, past]) + self._rounding
         weights = np.linalg.solve(gram[:, 1:, 1:], gram[:, 1:, :1])[..., 0]
         variance = gram[:, 0, 0] - (weights * gram[:, 0, 1:]).sum(axis=1)
         weights[:, 0] += 1 - weights[:, 1:].sum(axis=1)

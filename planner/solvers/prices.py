@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize
 
 from planner.arrays import Floats
-from planner.rates import RateCurve
+from planner.rates import HIGH_RATE_SLOPE, RateCurve
 
 _TINY = 1e-300
 _STEEPEST = 0.8  # no rate curve has a slope above this
@@ -78,12 +78,16 @@ class Market:
     def _respond_together(self, price: Floats) -> tuple[Floats, Floats]:
         """One distortion a round, by bisection: the slopes of its m rates must sum to its cost."""
         logs = np.log(self.variance)
-        loudest = logs.min(1, keepdims=True) if self.curve.strict else logs.max(1, keepdims=True)
-        high = np.minimum(
-            loudest - self.curve.least, np.log(_STEEPEST * logs.shape[1]) - np.log(price + _TINY)
+        deciding = (
+            np.log(quietest(self.variance)) if self.curve.strict else logs.max(1, keepdims=True)
         )
-        low = high - 32
-        for _ in range(34):
+        high = np.minimum(
+            deciding - self.curve.least, np.log(_STEEPEST * logs.shape[1]) - np.log(price + _TINY)
+        )
+        low = np.log(HIGH_RATE_SLOPE * logs.shape[1]) - np.log(price + _TINY)
+        solved = self.curve.straight and (logs - low > self.curve.least).all()
+        low = low if solved else high - 32
+        for _ in range(0 if solved else 34):
             middle = (low + high) / 2
             slopes = self.curve.slope(logs - middle).sum(axis=1, keepdims=True)
             cheap = slopes > price * np.exp(middle)
@@ -92,6 +96,12 @@ class Market:
         # Where the round's distortion is at its ceiling, the slopes are only a subgradient.
         slope *= np.minimum(1, price * np.exp(low) / (slope.sum(axis=1, keepdims=True) + _TINY))
         return np.exp(low) + np.zeros_like(logs), slope
+
+
+def quietest(variance: Floats) -> Floats:
+    """Each round's least variance, [T, 1], leaving out states that are known and so never sent."""
+    known = variance < 1e-24 * variance.max(axis=1, keepdims=True)
+    return np.asarray(np.where(known, np.inf, variance).min(axis=1, keepdims=True))
 
 
 def falling_root(

@@ -131,7 +131,7 @@ class _Descent:
         return np.array([(self._rates(strength)[0].sum() - target.bits) / self._worth])
 
     def _pressure(self, excess: Floats) -> Floats:
-        return (self._multipliers + self._worth * excess).clip(0)
+        return np.asarray(self._multipliers + self._worth * excess).clip(0)
 
     def _merit(self, point: Floats) -> tuple[float, Floats]:
         self._tick()
