@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: demo setup test lint format image bench clean
+
+demo: $(READY)
+	$(BIN)/meanwire run examples/paper.toml -o runs/demo --overwrite
+
+setup: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "meanwire needs Python 3.11 or later; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+test: $(READY)
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+format: $(READY)
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+image: $(READY)
+	$(BIN)/python -m orchestrator.containers.image $(IMAGE_OPTIONS)
+	chmod a+w reports
+
+# One part alone: make bench PARTS=planning
+PARTS ?= codec bits planning throughput scale comparison
+bench: $(READY)
+	@status=0; for part in $(PARTS); do \
+		echo "== $$part"; $(BIN)/python -m benchmarks.$$part || status=1; \
+	done; exit $$status
+
+clean:
+	rm -rf .venv build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

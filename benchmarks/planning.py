@@ -1,0 +1,79 @@
+"""Planning times, in units of one cvxpy solve: python -m benchmarks.planning [POSITIONS RADIUS]
+
+With a file of positions, that network takes the place of the generated one of 54 nodes.
+"""
+
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+from orchestrator import read_network
+from planner import plan
+
+PAPER = {"coding": "memoryless", "readout": "state", "emse_db": 1.0}
+YARDSTICK = {"graph": "rgg:nodes=40,radius=0.35,seed=0", "rounds": 10, "rate_model": "gp", **PAPER}
+
+
+def _timed(options: dict[str, object], repeats: int) -> tuple[float, float, float, float]:
+    plan("ring:nodes=3", mse=0.1, solver=options.get("solver"))  # imports and tables
+    seconds = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        predicted = plan(**options).predicted
+        seconds.append(time.perf_counter() - started)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e6)
+    return min(seconds), gigabytes, predicted.bits_per_sample, predicted.gp_bits_per_sample
+
+
+def timed(options: dict[str, object], repeats: int = 1) -> tuple[float, float, float, float]:
+    """Seconds, peak GB, bits and the program's bits, from a process of its own."""
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(_timed, options, repeats).result()
+
+
+def torus(nodes: int) -> str:
+    """A random geometric graph with a mean degree of about 11."""
+    return f"rgg:nodes={nodes},radius={(3.6 / nodes) ** 0.5:.3f},seed=0"
+
+
+def main() -> int:
+    unit, _, _, optimum = timed({**YARDSTICK, "solver": "cvxpy"})
+    seconds, _, _, found = timed(YARDSTICK, repeats=5)
+    apart = abs(found / optimum - 1)
+    print(
+        f"40 nodes, 10 rounds: cvxpy {unit:.2f} s, "
+        f"structured {unit / seconds:.0f} times faster, optima {apart:.0e} apart"
+    )
+    met = unit / seconds >= 200 and apart <= 1e-5
+    medium = "rgg:nodes=54,radius=0.19,seed=0"
+    if sys.argv[1:]:
+        medium = read_network(sys.argv[1], radius=float(sys.argv[2]))
+    cases = [
+        *(
+            (f"memoryless, {m} nodes, 30 rounds", 6, {"graph": torus(m), "rounds": 30, **PAPER})
+            for m in (100, 300, 1000)
+        ),
+        ("default, 20 nodes", 1, {"graph": "rgg:nodes=20,radius=0.35,seed=0", "mse": 1e-4}),
+        ("default, 54 nodes", 6, {"graph": medium, "mse": 1e-4}),
+        ("default, 250 nodes", 60, {"graph": torus(250), "mse": 1e-4}),
+    ]
+    times = []
+    for name, most, options in cases:
+        seconds, gigabytes, bits, _ = timed(options)
+        met &= seconds <= most * unit and gigabytes <= 2
+        times.append(seconds)
+        print(
+            f"{name:34} {seconds:7.2f} s = {seconds / unit:6.3f} solves (at most {most}), "
+            f"{gigabytes:.2f} GB, {bits:,.0f} bits",
+            flush=True,
+        )
+    print(f"from 100 to 1000 nodes the time grows {times[2] / times[0]:.0f} times")
+    print("targets met" if met else "TARGETS MISSED")
+    return int(not met)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
