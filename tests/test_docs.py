@@ -1,0 +1,84 @@
+"""The manual's commands run, its links lead somewhere, and its reference is complete."""
+
+import doctest
+import importlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import orchestrator
+import planner
+from orchestrator.scenario import Scenario, load_scenario
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+RUNNERS = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
+WITH_EXAMPLES = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts)
+    for package in ("planner", "node", "orchestrator")
+    for path in sorted((ROOT / package).rglob("*.py"))
+    if ">>> " in path.read_text()
+]
+
+
+def blocks(page):
+    return [one for one in BLOCK.findall(page.read_text()) if one[0] in (*RUNNERS, "toml")]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_a_pages_commands_run_in_order(page, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for language, code in blocks(page):
+        if language == "toml":
+            (tmp_path / "block.toml").write_text(code)
+            assert load_scenario(tmp_path / "block.toml").model_fields_set
+            continue
+        done = subprocess.run(
+            [*RUNNERS[language], code],
+            cwd=tmp_path,
+            env=os.environ | {"PATH": path},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", BLOCK.sub("", page.read_text())):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)$", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_docstring_examples(name):
+    result = doctest.testmod(importlib.import_module(name))
+    assert result.attempted > 0 == result.failed
+
+
+def test_every_option_and_public_name_is_documented():
+    reference, api = ((ROOT / "docs" / name).read_text() for name in ("cli.md", "api.md"))
+    flags = ["--" + name.replace("_", "-") for name in Scenario.model_fields if name != "links"]
+    assert [flag for flag in flags if not re.search(f"`{flag}[` ]", reference)] == []
+    for package in (planner, orchestrator):
+        assert [name for name in package.__all__ if f"`{name}" not in api] == []
+        assert all(getattr(package, name).__name__ == name for name in package.__all__)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.name
+)
+def test_the_example_scenarios_pass(path, meanwire):
+    assert meanwire("run", path, "-o out --samples 2000").code == 0
