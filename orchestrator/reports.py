@@ -115,7 +115,7 @@ def audit(path: str | Path) -> Report:
         if (path / folder.EVENTS).exists():
             raise RunFailedError(f"the run in {path} has not finished: there is no {folder.REPORT}")
         raise InputError(f"{path} is not a run's folder: it has no {folder.REPORT}")
-    document = parse_versioned(read_text(name), str(name), "report", REPORT_FORMAT)
+    document = parse_versioned(read_text(name, "utf-8"), str(name), "report", REPORT_FORMAT)
     schedule = load_schedule(path / folder.SCHEDULE)
     try:
         stored = TypeAdapter(_Stored).validate_python(document)

@@ -198,7 +198,8 @@ def _read(path: Path) -> dict[str, Any]:
     version = document.pop("format", SCENARIO_FORMAT)
     if version != SCENARIO_FORMAT:
         raise InputError(
-            f"{path} has scenario format {version!r}, and this meanwire reads {SCENARIO_FORMAT}"
+            f"{path} has scenario format {version!r}, and this meanwire reads only the "
+            f"number {SCENARIO_FORMAT}"
         )
     values = _known_keys(document, Scenario, path)
     if isinstance(values.get("links"), list):

@@ -48,4 +48,4 @@ def save_schedule(schedule: Schedule, path: str | Path) -> None:
 
 def load_schedule(path: str | Path) -> Schedule:
     """Read a schedule file. Raises `InputError` if it is damaged or of a newer format."""
-    return schedule_from_json(read_text(path), str(path))
+    return schedule_from_json(read_text(path, "utf-8"), str(path))

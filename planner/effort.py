@@ -160,7 +160,9 @@ def _rounds_with_readout(consensus: Consensus, plain: int, window: int, target: 
     if target.bits is not None or not window:
         return plain
     fall = math.log(max(consensus.lossless_mse(0) / float(target.limits.mean()), math.e))
-    return min(plain, round(max(0.68 * math.sqrt(plain * fall), 2.5 * plain / window)))
+    extrapolated = max(0.68 * math.sqrt(plain * fall), 2.5 * plain / window)
+    # Hubs and bottlenecks mix slowly, but a readout hears across them in a few hops.
+    return max(1, round(min(plain, extrapolated, consensus.hops * max(fall / 2, 2))))
 
 
 class _Costs:

@@ -64,7 +64,9 @@ def open_schedule(path: Path, flags: dict[str, Any]) -> tuple["Schedule", Scenar
     from orchestrator.inputs import read_text
     from planner.schedule_format import schedule_from_json
 
-    text = "" if path.suffix.lower() == ".toml" else read_text(path)
+    text = (
+        "" if path.suffix.lower() == ".toml" else read_text(path, flags.get("encoding") or "utf-8")
+    )
     if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):
         scenario = load_scenario(path, flags)
         return plan_scenario(scenario), scenario

@@ -35,6 +35,17 @@ class Consensus:
         return np.asarray(rows - rows.mean(axis=0))
 
     @cached_property
+    def hops(self) -> int:
+        """About the diameter: the longest way from the node that is furthest from node 0."""
+        from scipy.sparse.csgraph import dijkstra
+
+        linked, far = self.slots.operator(np.ones(len(self.slots))), 0
+        for _ in range(2):
+            distances = dijkstra(linked, unweighted=True, indices=far)
+            far = int(distances.argmax())
+        return int(distances[far])
+
+    @cached_property
     def _modes(self) -> tuple[Floats, Floats, Floats]:
         """The eigenvalues and eigenvectors of W off the average, and each one's share of error."""
         values, vectors = np.linalg.eigh(self.weights - 1 / self.size)

@@ -87,6 +87,11 @@ def test_each_idea_saves_bits():
     assert bits[-1] < bits[0] / 3
 
 
+def test_a_hub_takes_few_rounds_although_it_mixes_slowly():
+    assert plan("star:nodes=60", mse=1e-4, **PAPER).rounds > 200
+    assert plan("star:nodes=60", mse=1e-4, tune="none").rounds < 12
+
+
 def test_a_users_weights_are_kept():
     network = plan(SMALL, mse=1, **PAPER).network
     weights = mixing_matrix(network, "max-degree")
