@@ -9,14 +9,15 @@ from node.entropy.stream import Reader, Writer
 
 
 class Float32Quantizer:
-    """The bits are inverted: a payload drops its trailing zeros, and 0.0 would travel free."""
+    """A mark ends the values. Without it, trimming the payload could drop a run of equal bytes."""
 
     def encode(self, writer: Writer, values: Floats, coding: Coding, dither: Dither) -> Floats:
         """Write `values`, and return what a receiver will decode."""
         singles = values.astype(np.float32)
-        writer.bits((~singles.view(np.uint32)).astype(np.int64), 32)
+        writer.bits(singles.view(np.uint32).astype(np.int64), 32)
+        writer.flag(True)
         return singles.astype(np.float64)
 
     def decode(self, reader: Reader, count: int, coding: Coding, dither: Dither) -> Floats:
         """Read `count` values."""
-        return (~reader.bits(count, 32).astype(np.uint32)).view(np.float32).astype(np.float64)
+        return reader.bits(count, 32).astype(np.uint32).view(np.float32).astype(np.float64)

@@ -84,7 +84,7 @@ def _fixed_rate(bits: int, headroom: float, decay: float) -> Recipe:
                 return None
         return _spanning(half, bits, len(deviation))
 
-    return Recipe("clipped", sizing, parameters)
+    return Recipe("clipped", sizing, parameters, stressed=True)
 
 
 def _entropy_coded(first: float, second: float, decay: float) -> Recipe:

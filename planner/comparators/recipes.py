@@ -20,6 +20,10 @@ from planner.table import SILENT, Table
 
 MOST_BITS = 44
 _LEAST_DEVIATION = 1e-14  # of the data's size: below it a residual is only rounding error
+# A quantizer that clips can lose track of a rare reading, whose error then outweighs all others.
+# A trial is too short to meet one, so some readings go through it again, enlarged.
+_STRESSED_SAMPLES, _STRESS = 128, 1.7
+_MOST_LAG = 14  # deviations
 
 # (round, the residuals' deviations [m]) -> (steps, levels), or None where the scheme breaks down.
 Sizing = Callable[[int, Floats], tuple[Floats, Ints] | None]
@@ -30,7 +34,8 @@ class Recipe:
     """A scheme with its parameters chosen. `parameters` is what its schedule records of them.
 
     The update is z += gain (W - I) q if it `keeps_average`, else z = W q. The last broadcast is
-    weighed by its best linear coefficient if `regresses`, else by 1.
+    weighed by its best linear coefficient if `regresses`, else by 1. If `stressed`, a trial breaks
+    down once it loses track of an extreme reading.
     """
 
     quantizer: str
@@ -39,6 +44,7 @@ class Recipe:
     gain: float = 1.0
     keeps_average: bool = True
     regresses: bool = False
+    stressed: bool = False
 
     def mix(self, consensus: Consensus) -> Floats:
         """The weights of the broadcasts, by slot."""
@@ -86,16 +92,20 @@ def matched_readings(source: Source, samples: int, seed: int) -> Floats:
 def trial(recipe: Recipe, consensus: Consensus, readings: Floats) -> Iterator[Tried]:
     """Run `recipe` round after round, until it breaks down or the caller stops."""
     random, mixer = np.random.default_rng(0), consensus.slots.operator(recipe.mix(consensus))
-    state, heard, average = readings, np.zeros_like(readings), readings.mean(axis=0)
+    average, usual = readings.mean(axis=0), np.s_[:, : readings.shape[1]]
+    state = np.hstack([readings, _STRESS * readings[:, : _STRESSED_SAMPLES * recipe.stressed]])
+    heard = np.zeros_like(state)
     least = _LEAST_DEVIATION * math.sqrt(consensus.power)
     weight, bits, t = np.ones(consensus.size), 0.0, 0
     while True:
         if recipe.regresses:
-            weight = (state * heard).mean(axis=1) / (power(heard) + least**2)
+            weight = (state * heard)[usual].mean(axis=1) / (power(heard[usual]) + least**2)
             heard *= weight[:, None]
         residual = state - heard
-        deviation = np.sqrt(power(residual))
+        deviation = np.sqrt(power(residual[usual]))
         sent, deviation = deviation > least, np.maximum(deviation, least)
+        if recipe.stressed and (np.abs(residual).max(axis=1) > _MOST_LAG * deviation).any():
+            return
         sized = recipe.sizing(t, deviation)
         if sized is None or not ((sized[0] >= least / 8) | ~sent).all():
             return
@@ -103,7 +113,7 @@ def trial(recipe: Recipe, consensus: Consensus, readings: Floats) -> Iterator[Tr
         coded = code(recipe.quantizer, residual, steps, random)
         heard += coded.decoded if sent.all() else coded.decoded * sent[:, None]
         state = state + mixer @ heard if recipe.keeps_average else mixer @ heard
-        bits, node_mse = bits + float(coded.bits @ sent), power(state - average)
+        bits, node_mse = bits + float(coded.bits @ sent), power(state[usual] - average)
         if not node_mse.max() < 1e6 * consensus.power:
             return
         yield Tried(weight, steps, sent, bits, node_mse)

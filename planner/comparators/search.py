@@ -33,12 +33,14 @@ _MISSED = 1e4  # more than the logarithm of any cost
 class Family:
     """Recipes by their parameters. The first parameter is a fineness, in bits.
 
-    The search begins at `start`, and spreads its first trials by `spread`.
+    A search begins at `start`, and spreads its first trials by `spread`. Where one search would not
+    do, a second begins at `other_start`.
     """
 
     recipe: Callable[[Floats], Recipe]
     start: Sequence[float]
     spread: Sequence[float]
+    other_start: Sequence[float] | None = None
 
 
 @dataclass(frozen=True)
@@ -66,8 +68,8 @@ def usual_rounds(problem: Problem) -> int:
 def best_schedule(problem: Problem, family: Family) -> Schedule:
     """The family's best schedule. Raises `UnreachableTargetError` if none meets the target."""
     search = _Search(problem, family)
-    start = search.climb(np.array(family.start, dtype=np.float64))
-    search.evolve(start)
+    for start in filter(None, (family.start, family.other_start)):
+        search.evolve(search.climb(np.array(start, dtype=np.float64)))
     return search.confirm()
 
 
@@ -113,6 +115,7 @@ class _Search:
     def climb(self, start: Floats) -> Floats:
         """The best fineness on a coarse ladder, with the other parameters as they start."""
         scored: list[tuple[float, int]] = []
+        self.best = math.inf  # so that an earlier search does not cut this one's trials short
         first = np.eye(len(start))[0]
         for rung in _LADDER:
             scored.append((self.score(start + rung * first), rung))

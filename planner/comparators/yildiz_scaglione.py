@@ -5,6 +5,7 @@ noise variance that decays geometrically, and each one's rate follows from its r
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,14 +14,14 @@ from planner.comparators.problem import Problem
 from planner.comparators.recipes import MOST_BITS, Recipe, safe_loading, unclipped_levels
 from planner.comparators.search import Family, best_schedule, usual_rounds
 from planner.evolution.consensus import Consensus
-from planner.schedule import Schedule
+from planner.schedule import Schedule, Setting
 
 _WIDTHS = np.arange(1, MOST_BITS + 1)
 _PAPER_LOADING = 6.0  # a whole range of 12 deviations
 
 
 def tune(problem: Problem, quantizer: str) -> Schedule:
-    """Choose the first noise variance and its decay."""
+    """Choose the first noise variance and its decay, and for whole bits the least loading and rate."""
     consensus, rounds = problem.consensus, usual_rounds(problem)
     if problem.target.bits is None:
         # The average drifts by the sum of the noise variances over the node count.
@@ -28,13 +29,24 @@ def tune(problem: Problem, quantizer: str) -> Schedule:
         step = math.sqrt(6 * error * consensus.size / rounds)
     else:
         step = _deviation(consensus) / 2
-    loading = safe_loading(_WIDTHS.astype(np.float64)) if quantizer == "clipped" else None
 
-    def recipe(point: Floats) -> Recipe:
-        decay = math.exp(-abs(point[1]) / rounds)
-        return _recipe(quantizer, float(step * 2 ** -point[0]), decay, loading)
+    def varying(point: Floats, loading: Floats | None = None) -> Recipe:
+        first, decay = float(step * 2 ** -point[0]), math.exp(-abs(point[1]) / rounds)
+        return _recipe(quantizer, first, decay, loading)
 
-    return best_schedule(problem, Family(recipe, (0, 2), (1, 2.5)))
+    def fixed(point: Floats) -> Recipe:
+        loading = np.maximum(safe_loading(_WIDTHS.astype(np.float64)), point[2])
+        least_bits = max(1, round(point[3]))
+        loading[: least_bits - 1] = np.inf  # never the nearest
+        recipe = varying(point, loading)
+        limits = {"least_loading": float(loading[least_bits - 1]), "least_bits": least_bits}
+        return replace(recipe, parameters={**recipe.parameters, **limits}, stressed=True)
+
+    if quantizer == "clipped":
+        # Tight ranges are cheapest where they keep track; wide ones always do.
+        tight, wide = (0, 2, 4.5, 1), (0, 2, 6.5, 1.6)
+        return best_schedule(problem, Family(fixed, tight, (1, 2.5, 1.4, 1), wide))
+    return best_schedule(problem, Family(varying, (0, 2), (1, 2.5)))
 
 
 def from_initial_rate(consensus: Consensus, bits: float, decay: float, quantizer: str) -> Recipe:
@@ -60,5 +72,5 @@ def _recipe(quantizer: str, first: float, decay: float, loading: Floats | None =
         nearest = np.abs(np.log(offered * (deviation / step)[:, None])).argmin(axis=1)
         return offered[nearest] * deviation, 1 << _WIDTHS[nearest]
 
-    parameters = {"first_noise_variance": first**2 / 12, "decay": decay}
+    parameters: dict[str, Setting] = {"first_noise_variance": first**2 / 12, "decay": decay}
     return Recipe(quantizer, sizing, parameters, keeps_average=False, regresses=True)

@@ -88,8 +88,8 @@ def test_stochastic_pays_for_its_norm():
     assert 64 < side_bits(1000.0) < 88
 
 
-def test_float32_takes_32_bits_even_for_zeros():
-    for values in (NORMAL[:1000], np.zeros(1000)):
+def test_float32_takes_32_bits_even_for_equal_values():
+    for values in (NORMAL[:1000], np.zeros(1000), np.full(1000, -3.0), 250 + NORMAL[:1000]):
         heard, bits = send(values, Coding("float32"))
         assert np.array_equal(heard, values.astype(np.float32))
         assert bits == pytest.approx(32, abs=0.02)

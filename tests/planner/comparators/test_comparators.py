@@ -79,6 +79,15 @@ def test_yildiz_scaglione_mixes_the_broadcasts_and_loses_the_average():
     assert report.measured.drift > 1e-3
 
 
+def test_tuned_ranges_keep_track_of_rare_large_readings():
+    schedule = plan_scheme("path:nodes=5", scheme="yildiz-scaglione", mse=1e-4)
+    slowest = np.linalg.eigh(mixing_matrix(schedule.network))[1][:, -2]
+    readings = 4.5 * np.sqrt(0.5) * slowest[None]  # one in 150,000 is this far along that mode
+    measured = run(schedule, data=readings).measured
+    # The tuner's limit on the lag is 14 deviations.
+    assert (np.array(measured.residual_power) < 14**2 * schedule.table.variance).all()
+
+
 def test_yildiz_scaglione_with_ideal_vq_follows_its_covariance_recursion():
     schedule = planned("yildiz-scaglione-ideal-vq")
     scheme, paths = schedule.scheme, schedule.source.factor
