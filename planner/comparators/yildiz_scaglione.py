@@ -21,7 +21,7 @@ _PAPER_LOADING = 6.0  # a whole range of 12 deviations
 
 
 def tune(problem: Problem, quantizer: str) -> Schedule:
-    """Choose the first noise variance and its decay, and for whole bits the least loading and rate."""
+    """Choose the first noise variance and its decay; for whole bits, the least range and rate."""
     consensus, rounds = problem.consensus, usual_rounds(problem)
     if problem.target.bits is None:
         # The average drifts by the sum of the noise variances over the node count.
