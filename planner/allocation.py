@@ -44,26 +44,26 @@ class Allocator:
         leans = settings.predictive or settings.linear_readout
         self._least_undithered = LEAST_ADDITIVE if leans else LEAST_UNDITHERED
 
-    def search(self) -> int:
-        """The round count with the best draft."""
+    def search(self, most: int) -> int:
+        """The round count with the best draft: at most `most`, if that meets the target."""
         low, high = 1, most_rounds(self._consensus)
         if self._target.bits is None and not self._effort.window:
             low = self._consensus.least_rounds(self._target.limits)
-
-        def cost(rounds: int) -> float:
-            solved = self.draft(rounds)
-            return math.inf if solved is None else solved[0].score(solved[1])
-
-        upward = self._target.bits is None
+        cost, upward = self.score, self._target.bits is None
         effort, found = self._effort, None
         if low <= high:
-            most = min(max(effort.most, low), high)
+            most = min(max(most, low), high)
             found = best_rounds(cost, effort.rounds, low, most, solves=effort.solves, upward=upward)
             if found is None and upward and most < high:
                 found = best_rounds(cost, most + 1, most + 1, high, solves=3, upward=True)
         if found is None:
             raise self.unreachable(high if upward else 1)
         return found
+
+    def score(self, rounds: int) -> float:
+        """What the draft achieves of what the target minimises; infinite if there is none."""
+        solved = self.draft(rounds)
+        return math.inf if solved is None else solved[0].score(solved[1])
 
     def draft(self, rounds: int) -> Solved | None:
         """A quick solution, good enough to compare round counts and to tune from."""

@@ -36,16 +36,17 @@ class Effort:
     """`order` and `window` bound the predictor and the readout, in rounds; 0 turns one off.
 
     `rounds` is the count given, or where to start looking, and `most` the last worth a look if a
-    smaller one meets the target. `solves` is how many may be tried, with `steps` steps for each.
+    smaller one meets the target. `most_tuned` is the same for tuning, and 0 without it. `solves` is
+    how many counts a search may try, with `steps` steps for each.
     """
 
     rounds: int
     most: int
+    most_tuned: int
     order: int
     window: int
     solves: int
     steps: int
-    tuning: bool
     notes: tuple[str, ...]
 
 
@@ -95,23 +96,17 @@ def choose_effort(
             f"planning {guess:,} rounds on {consensus.size:,} nodes would take hours; loosen "
             f"{target}, use fewer rounds, or try --weights best-constant"
         )
-    tuning = settings.tune != "none" and consensus.power > 0
-    most = guess
-    if tuning:
+    dearest = max(3 * step, 0.1)
+    most = _last(lambda n: costs.step(n, min(order, n), min(window, n)) <= dearest, consensus)
+    most_tuned = 0
+    if settings.tune != "none" and consensus.power > 0:
         tunable = _last(lambda count: tuning_effort(consensus, count)[0] > 0, consensus)
-        tuning = window > 0 and guess <= tunable * (1 if rounds else 1.3)
-        if not tuning:
+        if window and guess <= tunable * (1 if rounds else 1.3):
+            # Past this, more rounds gain less than the tuning steps that they would crowd out.
+            ample = _last(lambda n: tuning_effort(consensus, n)[0] >= _AMPLE_STEPS, consensus)
+            most_tuned = max(ample, min(guess, tunable))
+        else:
             notes.append(UNTUNED)
-    if tuning and not rounds:
-        # More rounds gain less than the tuning steps that they would crowd out.
-        guess = min(guess, tunable)
-        most = _last(lambda count: tuning_effort(consensus, count)[0] >= _AMPLE_STEPS, consensus)
-    elif not rounds:
-        dearest = max(3 * step, 0.1)
-        most = _last(
-            lambda count: costs.step(count, min(order, count), min(window, count)) <= dearest,
-            consensus,
-        )
     total = _PLAN_SECONDS / step
     solves = 1 if rounds else int(min(max(total / (2 * _USUAL_STEPS), 1), 24))
     steps = int(min(max(total / (solves + 1), 4), 400))
@@ -119,7 +114,7 @@ def choose_effort(
         notes.append(f"this plan is large, so the solver stops after {steps} steps")
     if not rounds and solves < 4:
         notes.append(f"this plan is large, so only {solves} round count(s) will be tried")
-    return Effort(guess, max(most, guess), order, window, solves, steps, tuning, tuple(notes))
+    return Effort(guess, max(most, guess), most_tuned, order, window, solves, steps, tuple(notes))
 
 
 def tuning_effort(consensus: Consensus, rounds: int) -> tuple[int, int]:
@@ -131,7 +126,8 @@ def tuning_effort(consensus: Consensus, rounds: int) -> tuple[int, int]:
     if step > 4 or 56 * messages**2 > _TUNING_BYTES:
         return 0, 0
     total = min(max(0.005 * size**2, 3.5), 80) / step
-    return int(min(max(total, 24), _TUNING_STEPS)), int(min(max(total / _TUNING_STEPS, 1), 3))
+    steps = min(max(total, min(40 / step, 120), 24), _TUNING_STEPS)
+    return int(steps), int(min(max(total / _TUNING_STEPS, 1), 3))
 
 
 def _last(holds: Callable[[int], bool], consensus: Consensus) -> int:

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
-from planner.allocation import Allocator
-from planner.design import Design, lone_design, plain_design, tuned_design
-from planner.effort import UNTUNED, check_rounds, choose_effort, tuning_effort
+from planner.design import Design
+from planner.effort import check_rounds
 from planner.errors import InputError
 from planner.evolution.consensus import Consensus
 from planner.graphs import as_network
@@ -23,8 +22,9 @@ from planner.schedule import Schedule, Setting, SolverReport
 from planner.settings import Settings, make_settings
 from planner.solvers.whole_bits import whole_bits_at
 from planner.source import Source
+from planner.strategy import choose_design
 from planner.table import SILENT
-from planner.targets import Target, make_target
+from planner.targets import make_target
 from planner.weights import mixing_matrix
 
 Say = Callable[[str], None]
@@ -97,7 +97,7 @@ def plan(
             notes.append(text)
             note(text)
 
-        design, used = _design(consensus, settings, target, count, progress, record)
+        design, used = choose_design(consensus, settings, target, count, progress, record)
         scheme: dict[str, Setting] = {
             "name": "meanwire",
             "weights": weights if isinstance(weights, str) else "matrix",
@@ -123,39 +123,6 @@ def _checked_rounds(consensus: Consensus, rounds: object) -> int | None:
         raise InputError(f"--rounds must be auto or a whole number from 1, not {rounds!r}")
     check_rounds(consensus, int(rounds))
     return int(rounds)
-
-
-def _design(
-    consensus: Consensus,
-    settings: Settings,
-    target: Target,
-    rounds: int | None,
-    progress: Say,
-    record: Say,
-) -> tuple[Design, dict[str, Setting]]:
-    """The best design that fits, and the settings that it really has."""
-    if consensus.size == 1:
-        return lone_design(consensus, rounds or 1), {"tune": "none"}
-    effort = choose_effort(consensus, settings, target, rounds)
-    for text in effort.notes:
-        record(text)
-    allocator = Allocator(consensus, settings, target, effort, progress)
-    count = rounds or allocator.search()
-    if effort.tuning and not tuning_effort(consensus, count)[0]:
-        record(UNTUNED)
-    elif effort.tuning:
-        links, searching = settings.tune == "all", rounds is None
-        tuned = tuned_design(
-            allocator, consensus, count, searching=searching, links=links, progress=progress
-        )
-        if tuned is not None:
-            return tuned, {}
-    used: dict[str, Setting] = {"tune": "none", "readout": "linear" if effort.window else "state"}
-    if 0 < effort.order < count - 1:
-        used["predictor_order"] = effort.order
-    if 0 < effort.window < count:
-        used["readout_window"] = effort.window
-    return plain_design(*allocator.final(count)), used
 
 
 def _schedule(

@@ -140,10 +140,11 @@ def e8_rate() -> Function:
 
 @cache
 def e8_or_scalar_curve() -> RateCurve:
-    """The lesser of the E8 and scalar rates, its corner rounded off by at most 0.003 bit."""
+    """The lesser of the E8 and scalar rates, its corner rounded upward by under 0.005 bit."""
 
     def softer(ratio: Floats) -> Floats:
-        return np.asarray(-np.logaddexp(-240 * e8_rate()(ratio), -240 * scalar(ratio)) / 240)
+        saving = scalar(ratio) - e8_rate()(ratio)
+        return np.asarray(scalar(ratio) - saving * expit(60 * saving))
 
     scalar = dithered_curve()
     return RateCurve(softer, _LEAST_DITHERED)

@@ -52,6 +52,13 @@ class Consensus:
         values[np.abs(values) < 1e-14] = 0
         return values, vectors, ((vectors.T @ self.disagreement) ** 2).sum(axis=1) / self.size
 
+    def quickened(self) -> "Consensus":
+        """The same with all link weights scaled by the one factor that mixes fastest."""
+        identity = np.eye(self.size)
+        speeds = np.linalg.eigvalsh(identity - self.weights)
+        factor = 2 / (speeds[1] + speeds[-1])
+        return Consensus(self.network, identity + factor * (self.weights - identity), self.source)
+
     def lossless_mse(self, rounds: int) -> float:
         """The network MSE of unquantized consensus after `rounds` rounds."""
         values, _, shares = self._modes

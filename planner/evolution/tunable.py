@@ -19,6 +19,8 @@ from planner.arrays import Floats
 from planner.evolution.consensus import Consensus
 from planner.table import SILENT, Table
 
+_FLOOR = 1e-28
+
 
 @dataclass(frozen=True)
 class _Round:
@@ -48,6 +50,7 @@ class TunedRun:
         self._read_out()
         self.node_mse: Floats = _dot(self._misses, self._misses)
         self.variance: Floats = np.array([one.deviation**2 for one in self._rounds])
+        self.predictable = self.variance < 100 * _FLOOR * consensus.power
 
     def gradient(self, emphasis: Floats) -> tuple[Floats, Floats]:
         """The gradient of emphasis @ node_mse in the strengths and in the link weights."""
@@ -134,7 +137,7 @@ class TunedRun:
             residual -= (found.transpose(0, 2, 1) @ past)[:, 0]
             recall += found[..., 0]
         # The floor keeps rounding error from passing for news when a state is fully predictable.
-        deviation = np.sqrt(_dot(residual, residual) + 1e-28 * self._consensus.power)
+        deviation = np.sqrt(_dot(residual, residual) + _FLOOR * self._consensus.power)
         direction = residual / deviation[:, None]
         new = self._news[:, t, : known + size]
         new[:, :known] = self._signal[t][:, None] * direction

@@ -48,7 +48,7 @@ def tune(
 
 
 class _Descent:
-    """The variables are the strengths, then each link weight's change in units of their mean."""
+    """The variables are the strengths, then each link weight's change."""
 
     def __init__(
         self, program: Program, distortion: Floats, links: bool, tick: Callable[[], None]
@@ -57,7 +57,8 @@ class _Descent:
         consensus = program.consensus
         first, second = np.array(consensus.network.edges).T
         self._weights = np.tile(consensus.weights[first, second], (program.rounds, 1))
-        self._unit = float(np.abs(self._weights).mean()) if links else 0.0
+        # A weight's effect compounds over the rounds, so long plans take it in smaller units.
+        self._unit = links * float(np.abs(self._weights).mean()) * min(1, 3.5 / program.rounds)
         strength = np.arcsinh(np.sqrt(program.residuals(distortion).variance / distortion))
         # On a symmetric graph the start is a saddle, which an exact gradient would never leave.
         strength *= np.random.default_rng(0).uniform(0.97, 1.03, strength.shape)
@@ -84,6 +85,7 @@ class _Descent:
             ).x
         strength, weights = self._split(self._point)
         run = TunedRun(self._program.consensus, strength, weights)
+        self._point[np.flatnonzero(run.predictable)] = 0  # such a message holds only rounding error
         self._multipliers = self._pressure(self._excess(run, strength))
 
     def on_target(self, precision: float) -> Tuned | None:

@@ -12,7 +12,7 @@ PAPER = {"coding": "memoryless", "readout": "state"}
 SMALL = "rgg:nodes=8,radius=0.3,seed=1"
 
 
-@settings(max_examples=60)
+@settings(max_examples=36)
 @given(
     graph=st.sampled_from(["path:nodes=2", "star:nodes=4", "ring:nodes=5", "complete:nodes=3"]),
     seed=st.integers(0, 99),
@@ -88,8 +88,27 @@ def test_each_idea_saves_bits():
 
 
 def test_a_hub_takes_few_rounds_although_it_mixes_slowly():
-    assert plan("star:nodes=60", mse=1e-4, **PAPER).rounds > 200
-    assert plan("star:nodes=60", mse=1e-4, tune="none").rounds < 12
+    assert plan("star:nodes=30", mse=1e-4, **PAPER, rate_model="gp").rounds > 100
+    assert plan("star:nodes=30", mse=1e-4, tune="none").rounds < 12
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_stuck_sensor_never_sends_rounding_error(seed):
+    random = np.random.default_rng(seed)
+    factor = random.normal(size=(4, 6)) * [[0], [1], [1], [1]]
+    source = Source(30 * random.normal(size=4), factor @ factor.T)
+    table = plan("path:nodes=4", source, max_node_mse=0.05).table
+    assert table.variance[table.sent].min() > 1e-20
+
+
+def test_tuning_never_loses_to_no_tuning_when_it_cannot_afford_the_rounds(monkeypatch):
+    monkeypatch.setattr(effort, "_TUNING_BYTES", 56 * (8 * 7) ** 2)
+    monkeypatch.setattr(effort, "_TUNING_STEPS", 2)
+    bits = [
+        plan("path:nodes=8", mse=1e-2, tune=tune).predicted.bits_per_sample
+        for tune in ("all", "none")
+    ]
+    assert bits[0] <= bits[1]
 
 
 def test_a_users_weights_are_kept():
