@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cache
-from numbers import Integral
 from typing import Literal
 
 import numpy as np
@@ -12,10 +11,10 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from planner.design import Design
-from planner.effort import check_rounds
 from planner.errors import InputError
 from planner.evolution.consensus import Consensus
 from planner.graphs import as_network
+from planner.posing import pose
 from planner.prediction import log_ratios, predict, undithered_slack
 from planner.quantizers import QUANTIZERS, choose_codes, program_curve
 from planner.schedule import Schedule, Setting, SolverReport
@@ -25,7 +24,6 @@ from planner.source import Source
 from planner.strategy import choose_design
 from planner.table import SILENT
 from planner.targets import make_target
-from planner.weights import mixing_matrix
 
 Say = Callable[[str], None]
 _MOST_BITS = 46  # a symbol must be a whole number in a float64, with room for outliers
@@ -74,11 +72,7 @@ def plan(
         solver=solver,
         tune=tune,
     )
-    if source is not None and not isinstance(source, Source):
-        raise InputError("the source must be a Source; for readings, use Source.fit(readings)")
-    source = source or Source.signal_plus_noise(network.size)
-    consensus = Consensus(network, mixing_matrix(network, weights), source)
-    count = _checked_rounds(consensus, rounds)
+    consensus, count = pose(network, source, weights, rounds)
     # Threads slow small products down, and numpy's and scipy's pools fight over the cores.
     with _threads().limit(limits=1):
         started = time.perf_counter()
@@ -114,15 +108,6 @@ def plan(
 @cache
 def _threads() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-def _checked_rounds(consensus: Consensus, rounds: object) -> int | None:
-    if isinstance(rounds, str) and rounds == "auto":
-        return None
-    if isinstance(rounds, bool) or not isinstance(rounds, Integral) or int(rounds) < 1:
-        raise InputError(f"--rounds must be auto or a whole number from 1, not {rounds!r}")
-    check_rounds(consensus, int(rounds))
-    return int(rounds)
 
 
 def _schedule(

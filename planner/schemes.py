@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,16 +10,14 @@ from threadpoolctl import threadpool_limits
 from planner.comparators import COMPARATORS
 from planner.comparators.problem import Problem
 from planner.comparators.silence import silence
-from planner.effort import check_rounds
 from planner.errors import InputError, suggest
-from planner.evolution.consensus import Consensus
 from planner.graphs import as_network
 from planner.planning import Say, plan
+from planner.posing import pose
 from planner.schedule import Schedule, Setting, SolverReport
 from planner.settings import CHOICES
 from planner.source import Source
 from planner.targets import make_target
-from planner.weights import mixing_matrix
 
 # The schemes that `plan` itself makes, and the settings that define them.
 _OWN: dict[str, dict[str, Any]] = {
@@ -80,14 +77,7 @@ def _plan_comparator(
     for unknown in sorted(set(targets) - set(TARGETS)):
         raise TypeError(f"plan_scheme() got an unexpected keyword argument {unknown!r}")
     network, comparator = as_network(graph), COMPARATORS[name]
-    if not isinstance(source, Source | None):
-        raise InputError("the source must be a Source; for readings, use Source.fit(readings)")
-    source = source or Source.signal_plus_noise(network.size)
-    consensus, count = Consensus(network, mixing_matrix(network, weights), source), None
-    if isinstance(rounds, Integral) and not isinstance(rounds, bool) and int(rounds) >= 1:
-        check_rounds(consensus, count := int(rounds))
-    elif rounds != "auto":
-        raise InputError(f"--rounds must be auto or a whole number from 1, not {rounds!r}")
+    consensus, count = pose(network, source, weights, rounds)
     started, target = time.perf_counter(), make_target(consensus, count, **targets)
     problem, notes = Problem(consensus, target, count, progress), []
     with threadpool_limits(limits=1):

@@ -8,7 +8,8 @@ import typer
 
 from orchestrator.cli.flags import with_flags
 from orchestrator.cli.plan import PLAN_GROUPS
-from orchestrator.cli.terminal import note, printable, progress
+from orchestrator.cli.terminal import note, progress
+from orchestrator.plain_text import visible
 from orchestrator.scenario import FileOptions, SampleOptions, load_scenario
 from planner.errors import UnreachableTargetError
 
@@ -103,4 +104,4 @@ def _print(comparison: "Comparison") -> None:
         lines.append("the tree is not consensus: losing any one of its links loses part of the sum")
     print()
     for line in lines:
-        print(textwrap.fill(printable(line), 100, initial_indent="- ", subsequent_indent="  "))
+        print(textwrap.fill(visible(line), 100, initial_indent="- ", subsequent_indent="  "))

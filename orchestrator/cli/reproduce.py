@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli.terminal import printable, progress
+from orchestrator.cli.terminal import progress
+from orchestrator.plain_text import visible
 
 
 def command(
@@ -43,4 +44,4 @@ def command(
         f"{results['samples']:,} samples"
     )
     for name in (*results["pictures"], RESULTS):
-        print(printable(output / name))
+        print(visible(output / name))

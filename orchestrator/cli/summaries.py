@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from orchestrator.cli.terminal import printable
+from orchestrator.plain_text import visible
 
 if TYPE_CHECKING:
     from orchestrator.reports import Report
@@ -22,7 +22,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left:
     for number, heading in enumerate(headings):
         table.add_column(Text(heading), justify="left" if number < left else "right", no_wrap=True)
     for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+        table.add_row(*(Text(visible(cell)) for cell in row))
     # A width that nothing reaches: a figure must not be cut to fit the window.
     Console(width=100_000, highlight=False).print(table)
 
@@ -36,7 +36,7 @@ def print_schedule(schedule: "Schedule") -> None:
         f"{len(schedule.nodes)} nodes, {len(schedule.edges)} links, {schedule.rounds} rounds; "
         f"{sent.sum()} of {sent.size} messages are sent"
     )
-    print(printable(f"{schedule.scheme.get('name')}: {', '.join(scheme)}".rstrip(": ")))
+    print(visible(f"{schedule.scheme.get('name')}: {', '.join(scheme)}".rstrip(": ")))
     print(
         f"predicted: {predicted.bits_per_sample:.2f} bits per sample"
         f"{' (simulated quantizer)' if schedule.simulated else ''}, MSE {predicted.mse:.4g}, "
@@ -51,7 +51,7 @@ def print_audit(report: "Report", *, by_node: bool) -> None:
     measured, conditions, audit = report.measured, report.conditions, report.audit
     print(
         f"{len(report.schedule.nodes)} nodes, {report.schedule.rounds} rounds, "
-        f"{conditions.samples:,} samples, {printable(conditions.backend)} backend, "
+        f"{conditions.samples:,} samples, {visible(conditions.backend)} backend, "
         f"{measured.seconds:.2f} s\n"
     )
     if audit.checks:
@@ -66,7 +66,7 @@ def print_audit(report: "Report", *, by_node: bool) -> None:
         f"{measured.link_bytes:,}; {resent:,} frames resent, {restarts} restarts"
     )
     for line in (*audit.limits, *audit.findings):
-        print(textwrap.fill(printable(line), 100, initial_indent="- ", subsequent_indent="  "))
+        print(textwrap.fill(visible(line), 100, initial_indent="- ", subsequent_indent="  "))
     print(f"audit: {report.verdict.upper()}{' (simulated)' if report.schedule.simulated else ''}")
 
 

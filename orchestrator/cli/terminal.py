@@ -5,24 +5,21 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from orchestrator.plain_text import visible
+
 _QUIET_SECONDS = 3.0
 
 Update = Callable[..., None]
 
 
-def printable(text: object) -> str:
-    """`text` with control characters spelled out, so that a label cannot steer the terminal."""
-    return "".join(one if one.isprintable() else repr(one)[1:-1] for one in str(text))
-
-
 def note(text: str) -> None:
     """Tell the user something that is not the result."""
-    print(f"note: {printable(text)}", file=sys.stderr, flush=True)
+    print(f"note: {visible(text)}", file=sys.stderr, flush=True)
 
 
 def complain(text: str) -> None:
     """Tell the user why the command stops."""
-    print(f"error: {printable(text)}", file=sys.stderr, flush=True)
+    print(f"error: {visible(text)}", file=sys.stderr, flush=True)
 
 
 @contextmanager
