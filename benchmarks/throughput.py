@@ -32,9 +32,10 @@ def main() -> int:
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}")
     paper = paper_scheme("rgg:nodes=20,radius=0.35,seed=0")
     small, large = (paper_scheme(f"regular:nodes={count},degree=8,seed=0") for count in (20, 200))
+    # The two take turns, twice, and the quicker of each counts: a shared machine's speed wanders.
+    turns = [[timed(paper, name, 1_000_000) for name in ("inline", "process")] for _ in range(2)]
     reports = [
-        timed(paper, "inline", 1_000_000),
-        timed(paper, "process", 1_000_000),
+        *(min(runs, key=lambda one: one.measured.seconds) for runs in zip(*turns, strict=True)),
         timed(paper, "process", 100_000),
         timed(small, "process", 10_000),
         timed(large, "process", 10_000),
@@ -44,7 +45,7 @@ def main() -> int:
     print(f"process / inline:      {million / inline:5.2f}  (at most {_TARGET_RATIO}: {verdict})")
     print(f"ten times the samples: {million / tenth:5.1f} times the time")
     print(f"ten times the nodes:   {many / few:5.1f} times the time")
-    return 0 if all(report.passed for report in reports) else 1
+    return 0 if verdict == "met" and all(report.passed for report in reports) else 1
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Which designs are tried for a problem, and which one is kept."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from planner.allocation import Allocator
 from planner.design import Design, lone_design, plain_design, tuned_design
@@ -33,7 +34,10 @@ def choose_design(
         # On thin graphs a descent from cautious weights stalls, and one from bold ones does not.
         links, searching = settings.tune == "all", rounds is None
         start = consensus.quickened() if links else consensus
-        drafts = Allocator(start, settings, target, effort, progress) if links else plain
+        # E8 then takes the scalar descent's path, so that it saves bits and is not just luckier.
+        relabel = settings.quantizer == "e8" and target.bits is None
+        tuned_as = replace(settings, quantizer="dithered") if relabel else settings
+        drafts = Allocator(start, tuned_as, target, effort, progress)
         count = rounds or drafts.search(effort.most_tuned)
         tuned = tuned_design(
             drafts, start, count, searching=searching, links=links, progress=progress

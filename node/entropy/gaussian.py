@@ -37,11 +37,11 @@ class GaussianCode:
         """Read back `count` symbols."""
         table, raw = self._table(), raw_bits(self.grade)
         order, runs = self._runs(table, count)
-        high = np.empty(count, dtype=np.int64)
+        symbols = np.empty(count, dtype=np.int64)
         for start, stop, model in runs:
-            high[start:stop] = reader.symbols(stop - start, model)
-        symbols = np.empty_like(high)
-        symbols[order] = high
+            symbols[start:stop] = reader.symbols(stop - start, model)
+        if len(runs) > 1:
+            symbols[order] = symbols.copy()
         if raw:
             symbols <<= raw
             symbols |= reader.bits(count, raw)

@@ -118,11 +118,14 @@ class Reader:
         """Read `count` numbers of `width` bits."""
         values = np.zeros(count, dtype=np.int64)
         shifts, groups = _packing(count, width)
-        packed, rest = np.split(values, [len(shifts) * groups])
+        packed, rest = values[: len(shifts) * groups], values[len(shifts) * groups :]
         if groups:
-            rows = self.choices(groups, 1 << width * len(shifts)) >> shifts
-            packed[:] = rows.ravel() & (1 << width) - 1
-        for shift, size in _chunks(width):
+            rows = self.symbols(groups, _uniform(1 << width * len(shifts))) >> shifts.astype(
+                np.int32
+            )
+            rows &= (1 << width) - 1
+            packed[:] = rows.ravel()
+        for shift, size in _chunks(width) if len(rest) else ():
             rest |= self.choices(len(rest), size) << shift
         return values
 

@@ -80,6 +80,7 @@ def test_an_unreachable_target_names_the_least_rounds(readout, kind):
 
 def test_each_idea_saves_bits():
     ladder = [PAPER, {"readout": "state"}, {"tune": "none"}, {"tune": "messages"}, {}]
+    ladder.append({"quantizer": "e8"})
     bits = [
         plan("ring:nodes=8", mse=1e-3, **options).predicted.bits_per_sample for options in ladder
     ]
