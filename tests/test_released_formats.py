@@ -1,0 +1,44 @@
+"""Files of each released format must open whole in every later release."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from orchestrator import audit, load_schedule, run
+from orchestrator.reports import report_to_json
+from orchestrator.scenario import load_scenario
+from planner.schedule_format import schedule_to_json
+
+RELEASED = sorted((Path(__file__).parent / "data").glob("format*"))
+each_release = pytest.mark.parametrize("folder", RELEASED, ids=lambda path: path.name)
+
+
+@each_release
+def test_a_schedule_loses_nothing(folder):
+    path = folder / "run" / "schedule.json"
+    stored, loaded = json.loads(path.read_text()), json.loads(schedule_to_json(load_schedule(path)))
+    assert {key: loaded[key] for key in stored} | {"format": 0} == stored | {"format": 0}
+
+
+@each_release
+def test_a_run_folder_keeps_its_figures_and_its_verdict(folder):
+    stored = json.loads((folder / "run" / "report.json").read_text())
+    loaded = json.loads(report_to_json(audit(folder / "run")))
+    for part in ("conditions", "measured", "predicted"):
+        assert loaded[part].items() >= stored[part].items()
+    assert loaded["verdict"] == stored["verdict"] == "pass"
+
+
+@each_release
+def test_a_scenario_and_its_schedule_still_give_the_same_bytes(folder, tmp_path):
+    scenario, old = load_scenario(folder / "scenario.toml"), audit(folder / "run")
+    assert (scenario.quantizer, scenario.links[0].loss) == ("e8", 0.3)
+    options = {"samples": scenario.samples, "seed": scenario.seed, "capture": True}
+    new = run(old.schedule, tmp_path, backend="inline", **options)
+    assert new.estimates == pytest.approx(old.estimates, abs=1e-12)
+    before, after = (
+        {path.name: path.read_bytes() for path in (one / "capture").iterdir()}
+        for one in (folder / "run", tmp_path)
+    )
+    assert after == before
