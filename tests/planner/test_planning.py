@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -33,7 +35,9 @@ def test_every_combination_meets_its_target(graph, seed, rank, kind, scale, **op
     target = {"mse": limits[0], "max_node_mse": limits[0], "node_mse": limits, "bits": 9.0 * size}[
         kind
     ]
-    schedule = plan(graph, source, **{kind: target}, **options)
+    # Where weak messages are free, as in the gp rate model, the search would go on for a minute.
+    with mock.patch.object(effort, "MAX_ROUNDS", 30):
+        schedule = plan(graph, source, **{kind: target}, **options)
     predicted = schedule.predicted
     counted = options["rate_model"] == "exact" or options["quantizer"] == "fixed-rate"
     spent = predicted.bits_per_sample if counted else predicted.gp_bits_per_sample
@@ -89,7 +93,8 @@ def test_each_idea_saves_bits():
 
 
 def test_a_hub_takes_few_rounds_although_it_mixes_slowly():
-    assert plan("star:nodes=30", mse=1e-4, **PAPER, rate_model="gp").rounds > 100
+    with pytest.raises(UnreachableTargetError):
+        plan("star:nodes=30", mse=1e-4, rounds=100, **PAPER)
     assert plan("star:nodes=30", mse=1e-4, tune="none").rounds < 12
 
 
