@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo setup test lint format image bench clean
+.PHONY: demo setup test test-slow lint format image bench clean
 
 demo: $(READY)
 	$(BIN)/meanwire run examples/paper.toml -o runs/demo --overwrite
@@ -17,6 +17,10 @@ $(READY): pyproject.toml constraints.txt
 
 test: $(READY)
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+
+# The slow tests and those that need containers. Here a skip is a failure.
+test-slow: $(READY)
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal --slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

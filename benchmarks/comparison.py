@@ -9,7 +9,7 @@ from statistics import fmean
 
 from orchestrator import Comparison, compare
 from orchestrator.comparison.standings import Entry
-from planner.schemes import SCHEMES
+from planner.api import SCHEMES
 
 TARGETS = (1e-2, 1e-4, 1e-6)
 

@@ -11,23 +11,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from orchestrator import folder
-from orchestrator.assignments import assign
 from orchestrator.auditing.measured import measure
+from orchestrator.auditing.reports import Conditions, Report, make_report, report_to_json
 from orchestrator.backends import BACKENDS, load_backend
-from orchestrator.backends.job import Job
 from orchestrator.errors import RunFailedError
-from orchestrator.links import Link
-from orchestrator.measurements import Measurements
+from orchestrator.jobs.assignments import assign
+from orchestrator.jobs.job import Job
+from orchestrator.jobs.links import Link
+from orchestrator.jobs.observations import Observations
 from orchestrator.pages import write_page
-from orchestrator.reports import Conditions, Report, make_report, report_to_json
-from orchestrator.storage import replacing, write_text
+from orchestrator.storage import run_folder
+from orchestrator.storage.files import replacing, write_text
 from planner.arrays import Floats, finite_array
 from planner.errors import InputError, suggest
-from planner.limits import MAX_SAMPLES, MAX_VALUES, check_limit
-from planner.network import Label
-from planner.schedule import Schedule
-from planner.schedule_format import schedule_to_json
+from planner.graphs.network import Label
+from planner.limits import MAX_SAMPLES, MAX_VALUES, check_limit, check_whole
+from planner.schedules.file_format import schedule_to_json
+from planner.schedules.schedule import Schedule
 
 DEFAULT_SAMPLES = 10_000
 Event = dict[str, Any]
@@ -63,10 +63,10 @@ def run(
     writing what it measured as a partial report.
     """
     _check(schedule, backend, seed, timeout)
-    _check_count("--restarts", restarts, 0)
+    check_whole(restarts, 0, "--restarts")
     _check_remote(backend, listen=listen, secret_file=secret_file, remote_nodes=remote_nodes)
     if out is not None:
-        folder.check_free(Path(out), overwrite)
+        run_folder.check_free(Path(out), overwrite)
     elif capture:
         raise InputError("capture needs a folder to write to")
     by_index = _links_by_index(schedule, links or {})
@@ -96,13 +96,15 @@ def run(
         report, stop = _execute(schedule, job, conditions, on_event, progress, None)
     else:
         text = schedule_to_json(schedule)
-        with folder.open_folder(Path(out), text, overwrite=overwrite, capture=capture) as opened:
+        with run_folder.open_folder(
+            Path(out), text, overwrite=overwrite, capture=capture
+        ) as opened:
 
             def log(event: Event) -> None:
                 opened.log(event)
                 on_event(event)
 
-            kept = opened.path / folder.CAPTURE if capture else None
+            kept = opened.path / run_folder.CAPTURE if capture else None
             report, stop = _execute(schedule, job, conditions, log, progress, kept)
             _write(opened.path, report)
     if stop is not None:
@@ -124,17 +126,12 @@ def _check(schedule: Schedule, backend: str, seed: object, timeout: object) -> N
         raise InputError(f"--timeout must be a number of seconds above zero, not {timeout!r}")
 
 
-def _check_count(flag: str, count: object, least: int) -> None:
-    if not isinstance(count, Integral) or int(count) < least:
-        raise InputError(f"{flag} must be a whole number from {least}, not {count!r}")
-
-
 def _check_remote(backend: str, **options: object) -> None:
     for name, value in options.items():
         if value is not None and backend != "remote":
             raise InputError(f"--{name.replace('_', '-')} needs --backend remote")
     if options["remote_nodes"] is not None:
-        _check_count("--remote-nodes", options["remote_nodes"], 1)
+        check_whole(options["remote_nodes"], 1, "--remote-nodes")
 
 
 def _readings(schedule: Schedule, data: ArrayLike | None, samples: int | None, seed: int) -> Floats:
@@ -188,7 +185,7 @@ def _execute(
         done += 1
         progress(done, total)
 
-    seen = Measurements(job.assignments, log, advance, capture)
+    seen = Observations(job.assignments, log, advance, capture)
     seen.event("run_started", backend=conditions.backend, samples=conditions.samples)
     stop: BaseException | None = None
     started = time.perf_counter()
@@ -207,10 +204,10 @@ def _execute(
 def _write(path: Path, report: Report) -> None:
     """report.json goes last, so that a folder that has it has everything."""
     try:
-        name = folder.PARTIAL_ESTIMATES if report.failure else folder.ESTIMATES
+        name = run_folder.PARTIAL_ESTIMATES if report.failure else run_folder.ESTIMATES
         with replacing(path / name) as stream:
             np.save(stream, np.asarray(report.estimates))
         write_page(path, report)
-        write_text(path / folder.REPORT, report_to_json(report))
+        write_text(path / run_folder.REPORT, report_to_json(report))
     except InputError as error:
         raise RunFailedError(f"the run ended, but {error}") from None

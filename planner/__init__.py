@@ -5,38 +5,23 @@ from typing import TYPE_CHECKING
 from planner.exports import on_first_use
 
 if TYPE_CHECKING:
-    from planner.errors import InputError, UnreachableTargetError
-    from planner.graphs import as_network, from_positions
-    from planner.network import Network
-    from planner.planning import plan
-    from planner.schedule import Schedule
-    from planner.schemes import plan_scheme
-    from planner.source import Source
-
-__all__ = [
-    "InputError",
-    "Network",
-    "Schedule",
-    "Source",
-    "UnreachableTargetError",
-    "as_network",
-    "from_positions",
-    "plan",
-    "plan_scheme",
-]
+    from planner.api import plan as plan, plan_scheme as plan_scheme
+    from planner.errors import (
+        InputError as InputError,
+        UnreachableTargetError as UnreachableTargetError,
+    )
+    from planner.graphs import as_network as as_network, from_positions as from_positions
+    from planner.graphs.network import Network as Network
+    from planner.schedules.schedule import Schedule as Schedule
+    from planner.source import Source as Source
 
 # Imported on first use, so that running a ready schedule does not load the solvers.
-__getattr__ = on_first_use(
-    __name__,
-    {
-        "InputError": "errors",
-        "Network": "network",
-        "Schedule": "schedule",
-        "Source": "source",
-        "UnreachableTargetError": "errors",
-        "as_network": "graphs",
-        "from_positions": "graphs",
-        "plan": "planning",
-        "plan_scheme": "schemes",
-    },
-)
+_HOMES = {
+    "api": "plan plan_scheme",
+    "errors": "InputError UnreachableTargetError",
+    "graphs": "as_network from_positions",
+    "graphs.network": "Network",
+    "schedules.schedule": "Schedule",
+    "source": "Source",
+}
+__all__, __getattr__ = on_first_use(__name__, _HOMES)

@@ -1,5 +1,7 @@
 """The largest inputs accepted. Each is checked before anything of that size is allocated."""
 
+from numbers import Integral
+
 from planner.errors import InputError
 
 MAX_NODES = 5_000
@@ -17,3 +19,9 @@ def check_limit(count: int, limit: int, what: str) -> None:
     """Refuse `count` of `what` (a plural noun) past `limit`."""
     if count > limit:
         raise InputError(f"{count:,} {what} is past the limit of {limit:,}")
+
+
+def check_whole(value: object, least: int, what: str, other: str = "") -> None:
+    """Refuse anything but a whole number from `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} must be {other}a whole number from {least}, not {value!r}")

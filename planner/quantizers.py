@@ -14,61 +14,73 @@ from planner.rates import RateCurve
 
 @dataclass(frozen=True)
 class Quantizer:
-    """`offset` is the paper's R_c. `curve` is what the real coder spends, if there is one.
+    """All that differs between quantizers.
 
-    `additive` says that the error is independent of the input, so the state evolution is exact.
+    `offset` is the paper's R_c. `curve` is what the real coder spends, as a solver needs it, or
+    None if the quantizer is simulated. `rate` is the same exactly, if that differs.
     """
 
+    name: str
     offset: float
     curve: Callable[[], RateCurve] | None
-    additive: bool = True
+    rate: rates.Function | None = None
+    second_moment: float = 1 / 12  # the error's variance at a step of 1
+    additive: bool = True  # the error is independent of the input, so state evolution is exact
+    whole_bits: bool = False  # every symbol takes the same whole number of bits
     tunable: bool = False
+    scalar_form: str | None = None  # stands in for a lattice in messages where it is cheaper
+
+    def program_curve(self, predictive: bool) -> RateCurve:
+        """The rate in the geometric program: the paper's, or the chain rule's with prediction."""
+        return (rates.chain_rule_curve if predictive else rates.paper_curve)(self.offset)
+
+    def coder_curve(self, predictive: bool) -> RateCurve:
+        """What the real coder spends. A simulated quantizer is charged the program's rate."""
+        return self.curve() if self.curve else self.program_curve(predictive)
+
+    def codes(self, ratio: Floats, predictive: bool) -> tuple[NDArray[np.str_], Floats]:
+        """The quantizer that each message uses at these log ratios, and its rate."""
+        rate = (self.rate or self.coder_curve(predictive))(ratio)
+        if self.scalar_form is None:
+            return np.full(ratio.shape, self.name), rate
+        names, scalar = QUANTIZERS[self.scalar_form].codes(ratio, predictive)
+        return np.where(rate < scalar, self.name, names), np.minimum(rate, scalar)
 
 
+_SCALAR = rates.SCALAR_OFFSET
 QUANTIZERS = {
-    "dithered": Quantizer(rates.SCALAR_OFFSET, rates.dithered_curve, tunable=True),
-    "uniform": Quantizer(rates.SCALAR_OFFSET, rates.undithered_curve, additive=False),
-    "fixed-rate": Quantizer(rates.FIXED_RATE_OFFSET, rates.fixed_rate_curve),
-    "e8": Quantizer(rates.E8_OFFSET, rates.e8_or_scalar_curve, tunable=True),
-    "ideal-vq": Quantizer(0.0, None, tunable=True),
+    quantizer.name: quantizer
+    for quantizer in (
+        Quantizer("dithered", _SCALAR, rates.dithered_curve, rates.dithered_rate, tunable=True),
+        Quantizer("uniform", _SCALAR, rates.undithered_curve, additive=False),
+        Quantizer(
+            "fixed-rate",
+            rates.FIXED_RATE_OFFSET,
+            rates.fixed_rate_curve,
+            rates.whole_bits,
+            whole_bits=True,
+        ),
+        Quantizer(
+            "e8",
+            rates.E8_OFFSET,
+            rates.e8_or_scalar_curve,
+            lambda ratio: rates.e8_rate()(ratio),
+            rates.E8_SECOND_MOMENT,
+            tunable=True,
+            scalar_form="dithered",
+        ),
+        Quantizer("ideal-vq", 0.0, None, tunable=True),
+    )
 }
+SIMULATED = [name for name, one in QUANTIZERS.items() if one.curve is None]
 
 # Every quantizer that a table may name, and whether it needs `levels`.
-WIRE_QUANTIZERS = {name: name == "fixed-rate" for name in QUANTIZERS} | {
-    "clipped": True,
-    "clipped-coded": True,
-    "stochastic": True,
-    "stochastic-coded": True,
+WIRE_QUANTIZERS = {name: one.whole_bits for name, one in QUANTIZERS.items()} | {
+    **dict.fromkeys(("clipped", "clipped-coded", "stochastic", "stochastic-coded"), True),
     "float32": False,
 }
 
 
-def program_curve(quantizer: str, predictive: bool) -> RateCurve:
-    """The rate in the geometric program: the paper's, or the chain rule's with prediction."""
-    offset = QUANTIZERS[quantizer].offset
-    return rates.chain_rule_curve(offset) if predictive else rates.paper_curve(offset)
-
-
-def coder_curve(quantizer: str, predictive: bool) -> RateCurve:
-    """What the real coder spends. A simulated quantizer is charged the program's rate."""
-    curve = QUANTIZERS[quantizer].curve
-    return curve() if curve else program_curve(quantizer, predictive)
-
-
-def choose_codes(
-    quantizer: str, predictive: bool, ratio: Floats
-) -> tuple[NDArray[np.str_], Floats]:
-    """The quantizer that each message uses at these log ratios, and its rate.
-
-    E8's coset bit costs more than it saves at low rates, so those messages stay scalar.
-    """
-    if quantizer == "e8":
-        lattice, scalar = rates.e8_rate()(ratio), rates.dithered_rate(ratio)
-        return np.where(lattice < scalar, "e8", "dithered"), np.minimum(lattice, scalar)
-    rate = rates.dithered_rate if quantizer == "dithered" else coder_curve(quantizer, predictive)
-    return np.full(ratio.shape, quantizer), rate(ratio)
-
-
 def step_of(quantizer: str, distortion: float) -> float:
-    """The step that gives an error variance of `distortion`."""
-    return math.sqrt(distortion / (rates.E8_SECOND_MOMENT if quantizer == "e8" else 1 / 12))
+    """The step that gives an error variance of `distortion`. The comparators' are all scalar."""
+    return math.sqrt(distortion / QUANTIZERS.get(quantizer, QUANTIZERS["uniform"]).second_moment)

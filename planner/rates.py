@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit, ndtr, ndtri, xlogy
 
 from planner.arrays import Floats
+from planner.precision import TINY
 
 HIGH_RATE_SLOPE = 0.5 / math.log(2)
 SCALAR_OFFSET = 0.5 * math.log2(math.pi * math.e / 6)
@@ -15,14 +16,14 @@ E8_SECOND_MOMENT = 929 / 12960
 E8_OFFSET = 0.5 * math.log2(2 * math.pi * math.e * E8_SECOND_MOMENT)
 FIXED_RATE_OFFSET = 0.5 * math.log2(12)
 
-# The node's narrowest useful table has a deviation of 1/128 step.
+# The node's narrowest useful entropy model has a deviation of 1/128 step.
 _LEAST_DITHERED = math.log(12 / 128**2)
 # The paper's rule: at least 1% of an undithered quantizer's symbols are not zero.
 LEAST_UNDITHERED = math.log(3 / ndtri(0.995) ** 2)
 # Steps of at most two deviations: even undithered, the error then hardly depends on the input.
 LEAST_ADDITIVE = math.log(3)
 _HIGH = 16.0  # past this every curve is its asymptote, to 1e-7 bit
-_RAMP = 1e-3
+_RAMP = 1e-3  # in log ratio: too short to move an optimum
 
 Function = Callable[[Floats], Floats]
 
@@ -113,6 +114,11 @@ def fixed_rate_curve() -> RateCurve:
     )
 
 
+def whole_bits(ratio: Floats) -> Floats:
+    """The fewest whole bits whose steps span 12 deviations, give or take rounding."""
+    return np.ceil(fixed_rate_curve()(ratio) - 1e-6)
+
+
 @cache
 def dithered_curve() -> RateCurve:
     """The entropy of a dithered symbol given the dither: h(X + U) - log2(step)."""
@@ -181,7 +187,7 @@ def _dithered_moments(ratio: float) -> tuple[float, float]:
     """The mean and standard deviation of -log2 f(X + U), where f is the density of X + U."""
     reach = 0.5 + 9 * math.sqrt(math.exp(ratio) / 12)
     points, spacing = np.linspace(-reach, reach, 1001, retstep=True)
-    density = np.maximum(cell_mass(points, ratio), 1e-300)
+    density = np.maximum(cell_mass(points, ratio), TINY)
     length = -np.log2(density)
     mean = float(density @ length * spacing)
     return mean, math.sqrt(density @ (length - mean) ** 2 * spacing)

@@ -4,16 +4,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from planner.arrays import Floats, finite_array
 from planner.errors import InputError
-from planner.limits import MAX_NODES, MAX_SAMPLES, MAX_VALUES, check_limit
-
-__all__ = ["Source"]
+from planner.limits import MAX_NODES, MAX_SAMPLES, MAX_VALUES, check_limit, check_whole
+from planner.precision import COVARIANCE_SHARE
 
 # How far a correlation may be from its true value: a file with six significant digits passes.
 _ROUNDING = 1e-5
@@ -60,7 +59,7 @@ class Source:
         cls, nodes: int, signal_variance: float = 1.0, noise_variance: float = 0.5
     ) -> "Source":
         """One zero-mean signal that every node sees, plus independent noise at each."""
-        _check_whole(nodes, 1, "the number of nodes")
+        check_whole(nodes, 1, "the number of nodes")
         check_limit(nodes, MAX_NODES, "nodes")
         covariance = _signal_plus_noise(nodes, signal_variance, noise_variance)
         return cls(np.zeros(nodes), covariance, (float(signal_variance), float(noise_variance)))
@@ -111,8 +110,8 @@ class Source:
 
     def draw(self, samples: int, seed: int) -> Floats:
         """Gaussian readings [samples, m] with these statistics, the same for the same `seed`."""
-        _check_whole(samples, 1, "--samples")
-        _check_whole(seed, 0, "--seed")
+        check_whole(samples, 1, "--samples")
+        check_whole(seed, 0, "--seed")
         check_limit(samples, MAX_SAMPLES, "samples")
         check_limit(samples * self.size, MAX_VALUES, "values (nodes x samples)")
         random = np.random.default_rng(seed)
@@ -133,11 +132,6 @@ def _blocks(table: Floats) -> Iterator[Floats]:
     return (table[start : start + rows] for start in range(0, len(table), rows))
 
 
-def _check_whole(value: object, least: int, what: str) -> None:
-    if not isinstance(value, Integral) or value < least:
-        raise InputError(f"{what} must be a whole number from {least}, not {value!r}")
-
-
 def _signal_plus_noise(size: int, signal: float, noise: float) -> Floats:
     for value, flag in ((signal, "--signal-variance"), (noise, "--noise-variance")):
         if not isinstance(value, Real) or not 0 <= value < math.inf:
@@ -149,7 +143,7 @@ def _correlation(covariance: Floats) -> tuple[Floats, Floats]:
     """The covariance scaled to a unit diagonal, so that one loud node cannot hide the rest."""
     largest = float(np.abs(covariance).max()) or 1.0
     # The floor keeps a variance that is only rounding error from being magnified.
-    scale = np.sqrt(np.maximum(covariance.diagonal() / largest, 1e-10)) * math.sqrt(largest)
+    scale = np.sqrt((covariance.diagonal() / largest).clip(COVARIANCE_SHARE)) * math.sqrt(largest)
     return covariance / scale / scale[:, None], scale
 
 

@@ -28,6 +28,27 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="only slow and container tests; no skips")
+
+
+def pytest_collection_modifyitems(config, items):
+    slow = [item for item in items if any(map(item.get_closest_marker, ("slow", "containers")))]
+    if config.getoption("--slow"):
+        items[:] = slow
+        return
+    for item in slow:
+        item.add_marker(pytest.mark.skip(reason="slow, or needs containers: run make test-slow"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--slow"):
+        report.outcome, report.longrepr = "failed", f"may not be skipped: {report.longrepr[2]}"
+    return report
+
+
 @pytest.fixture(scope="session")
 def reference_graph():
     """A network of tests/data/graphs, by name."""

@@ -13,7 +13,7 @@ import pytest
 
 import orchestrator
 import planner
-from orchestrator.scenario import Scenario, load_scenario
+from orchestrator.cli.scenario import Scenario, load_scenario
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,6 +34,7 @@ def blocks(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_a_pages_commands_run_in_order(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -80,5 +81,6 @@ def test_every_option_and_public_name_is_documented():
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.name
 )
+@pytest.mark.slow
 def test_the_example_scenarios_pass(path, meanwire):
     assert meanwire("run", path, "-o out --samples 2000").code == 0

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from orchestrator import audit, load_schedule, run
-from orchestrator.reports import report_to_json
-from orchestrator.scenario import load_scenario
-from planner.schedule_format import schedule_to_json
+from orchestrator.auditing.reports import report_to_json
+from orchestrator.cli.scenario import load_scenario
+from planner.schedules.file_format import schedule_to_json
 
 RELEASED = sorted((Path(__file__).parent / "data").glob("format*"))
 each_release = pytest.mark.parametrize("folder", RELEASED, ids=lambda path: path.name)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from node.arrays import Floats, Ints
 from node.entropy.stream import Model, Reader, Writer
-from node.entropy.tables import MAX_GRADE, Table, raw_bits, reach, table_for
+from node.entropy.tables import MAX_GRADE, Alphabet, raw_bits, reach, table_for
 
 
 @dataclass(frozen=True)
@@ -57,23 +57,23 @@ class GaussianCode:
         spent = lengths[self._buckets(table, len(symbols)), self._lift(symbols, table) >> raw]
         return float(spent.sum()) + raw * len(symbols)
 
-    def _table(self) -> Table:
+    def _table(self) -> Alphabet:
         return table_for(self.grade, dithered=self.centres is not None, sampled=self.sampled)
 
-    def _zero(self, table: Table) -> int:
+    def _zero(self, table: Alphabet) -> int:
         """Where symbol 0 lands: in the middle of the table's middle cell."""
         return ((2 * table.half_width + 1) << raw_bits(self.grade)) >> 1
 
-    def _lift(self, symbols: Ints, table: Table) -> Ints:
+    def _lift(self, symbols: Ints, table: Alphabet) -> Ints:
         return symbols + self._zero(table)
 
-    def _buckets(self, table: Table, count: int) -> NDArray[np.uint8]:
+    def _buckets(self, table: Alphabet, count: int) -> NDArray[np.uint8]:
         if self.centres is None:
             return np.zeros(count, dtype=np.uint8)
         return ((self.centres + 0.5) * len(table.models)).astype(np.uint8)
 
     def _runs(
-        self, table: Table, count: int
+        self, table: Alphabet, count: int
     ) -> tuple[NDArray[np.intp] | slice, list[tuple[int, int, Model]]]:
         """The order that sorts samples by bucket, and each bucket's range in that order."""
         if len(table.models) == 1:

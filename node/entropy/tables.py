@@ -57,7 +57,7 @@ def reach(grade: int) -> int:
 
 
 @dataclass(frozen=True)
-class Table:
+class Alphabet:
     """One model a dither bucket, over the symbols -half_width..half_width."""
 
     half_width: int
@@ -65,7 +65,7 @@ class Table:
     models: tuple[Model, ...]
 
 
-def table_for(grade: int, *, dithered: bool, sampled: bool) -> Table:
+def table_for(grade: int, *, dithered: bool, sampled: bool) -> Alphabet:
     """The table for the high part of a symbol.
 
     A symbol's probability is the Gaussian's mass in its cell or, if `sampled`, the density at its
@@ -75,7 +75,7 @@ def table_for(grade: int, *, dithered: bool, sampled: bool) -> Table:
 
 
 @lru_cache(maxsize=128)
-def _table(grade: int, dithered: bool, sampled: bool) -> Table:
+def _table(grade: int, dithered: bool, sampled: bool) -> Alphabet:
     scale, half_width = scale_of(grade), reach(grade)
     buckets = 1
     if dithered and scale < 4:  # past that the dither is worth under 0.1% of the rate
@@ -91,7 +91,7 @@ def _table(grade: int, dithered: bool, sampled: bool) -> Table:
         weights = _look_up(_CUMULATIVE, (distance + 0.5) / scale)
         weights -= _look_up(_CUMULATIVE, (distance - 0.5) / scale)
     probabilities = np.maximum(weights / np.cumsum(weights, axis=1)[:, -1:], _LEAST_PROBABILITY)
-    return Table(half_width, probabilities, tuple(categorical(row) for row in probabilities))
+    return Alphabet(half_width, probabilities, tuple(categorical(row) for row in probabilities))
 
 
 def _look_up(values: Floats, at: Floats) -> Floats:

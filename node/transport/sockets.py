@@ -164,9 +164,7 @@ class Connection:
 
     def send(self, data: bytes) -> None:
         """Queue `data`, also before the connection is made."""
-        with contextlib.suppress(
-            zmq.Again
-        ):  # ZeroMQ has given up on the peer, as `broken` will say
+        with contextlib.suppress(zmq.Again):  # ZeroMQ gave up on the peer, as `broken` will say
             self.socket.send(data, zmq.DONTWAIT)
 
     def close(self) -> None:

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planner.arrays import Floats
+from planner.precision import SUM_ROUNDING
 
 # For each check as a whole, however many nodes and rounds it covers.
 FALSE_ALARMS = 1e-5
-_ROUNDING = 1e-12  # a figure with no sampling error at all is still a sum of floats
 
 
 @dataclass(frozen=True)
@@ -41,5 +41,5 @@ def band(
     centre = np.asarray(expected, dtype=np.float64)
     sigmas = -NormalDist().inv_cdf(FALSE_ALARMS / 2 / centre.size)
     width = sigmas * np.asarray(deviation) / math.sqrt(samples) + np.asarray(slack)
-    width = width + _ROUNDING * np.abs(centre)
+    width = width + SUM_ROUNDING * np.abs(centre)
     return Band(centre, centre - width, centre + width + sigmas**2 * np.asarray(tail) / samples)

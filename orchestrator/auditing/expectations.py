@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orchestrator.auditing.bands import Band, band
-from planner.schedule import Margins, Schedule
+from planner.precision import ROUNDING_SHARE
+from planner.schedules.schedule import Margins, Schedule
 
 # A payload ends on a whole byte, and the range coder's last interval costs up to another.
 _ROUNDING_BITS = 16
@@ -14,7 +15,6 @@ _ROUNDING_BITS = 16
 # quantization error is not quite Gaussian.
 _CODER_SHARE, _CODER_BITS = 0.003, 0.004
 _BITS_TAIL = 0.5 / math.log(2)
-_FLOAT_NOISE = 1e-28  # as a share of the data's power
 
 
 class Expectations:
@@ -25,7 +25,7 @@ class Expectations:
         zeros = np.zeros(schedule.rate.shape)
         slack = schedule.slack or Margins(0, zeros, zeros, 0, zeros[0])
         variance = schedule.source.covariance.diagonal()
-        noise = _FLOAT_NOISE * float((variance + schedule.source.mean**2 + table.variance).max())
+        noise = ROUNDING_SHARE * float((variance + schedule.source.mean**2 + table.variance).max())
 
         def squares(expected: ArrayLike, deviation: ArrayLike, extra: ArrayLike) -> Band:
             tail = np.asarray(deviation) / math.sqrt(2)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from node.assignment import Assignment
-from orchestrator.measurements import Measurements, Traffic
+from orchestrator.jobs.observations import Observations, Traffic
 from planner.arrays import Floats
-from planner.quantizers import program_curve
-from planner.schedule import Schedule
+from planner.quantizers import QUANTIZERS
+from planner.schedules.schedule import Schedule
 
 _CHUNK_VALUES = 1 << 20
 
@@ -56,7 +56,7 @@ def measure(
     schedule: Schedule,
     assignments: Sequence[Assignment],
     samples: Floats,
-    seen: Measurements,
+    seen: Observations,
     seconds: float,
 ) -> Measured:
     """Add up what a backend saw. In a run cut short, rates are of the bytes sent so far."""
@@ -106,7 +106,7 @@ def measure(
 class _Errors:
     """Sums over all samples, a chunk at a time, so that no second full-size array is made."""
 
-    def __init__(self, samples: Floats, seen: Measurements) -> None:
+    def __init__(self, samples: Floats, seen: Observations) -> None:
         count, size = samples.shape
         # Measured from the first row, a stuck sensor has a mean that is exact.
         rows = max(1, _CHUNK_VALUES // size)
@@ -131,12 +131,12 @@ def _charged_rate(schedule: Schedule, power: Floats, private: list[int], sent: A
     """What an ideal quantizer would spend on the residuals that were really seen."""
     power = power.copy()
     power[:, private] = schedule.table.variance[:, private]
-    curve = program_curve("ideal-vq", schedule.scheme.get("coding") == "predictive")
+    curve = QUANTIZERS["ideal-vq"].program_curve(schedule.scheme.get("coding") == "predictive")
     ratio = np.log(np.nan_to_num(power / schedule.distortion, nan=sys.float_info.max))
     return np.where(sent, curve(ratio), 0)
 
 
-def _unmatched(assignments: Sequence[Assignment], seen: Measurements) -> list[tuple[int, int, int]]:
+def _unmatched(assignments: Sequence[Assignment], seen: Observations) -> list[tuple[int, int, int]]:
     found = []
     for assignment, ledger in zip(assignments, seen.ledgers, strict=True):
         for slot, sender in enumerate(assignment.neighbours):

@@ -10,7 +10,7 @@ import numpy as np
 from orchestrator.auditing.bands import Band
 from orchestrator.auditing.expectations import Expectations
 from orchestrator.auditing.measured import Measured
-from planner.schedule import Schedule
+from planner.schedules.schedule import Schedule
 
 _DRIFT = 1e-10  # as a share of the data's size
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from importlib import import_module
 
-from orchestrator.backends.job import Job
-from orchestrator.measurements import Measurements
+from orchestrator.jobs.job import Job
+from orchestrator.jobs.observations import Observations
 
-Backend = Callable[[Job, Measurements], None]
+Backend = Callable[[Job, Observations], None]
 
 BACKENDS = {
     "process": "orchestrator.backends.process",

@@ -3,37 +3,37 @@
 import time
 
 from node.rounds import BlockDone, Broadcast, Node, RoundDone
-from orchestrator.backends.job import Job
-from orchestrator.links import Link
-from orchestrator.measurements import Measurements
+from orchestrator.jobs.job import Job
+from orchestrator.jobs.links import Link
+from orchestrator.jobs.observations import Observations
 from planner.errors import InputError
 
 
-def execute(job: Job, measurements: Measurements) -> None:
+def execute(job: Job, observations: Observations) -> None:
     """Give the nodes turns until all are done."""
     if any(link != Link() for link in (job.link, *job.links.values())):
         raise InputError("the inline backend has no links to emulate; use --backend process")
     nodes = [Node(one, job.samples[:, one.index]) for one in job.assignments]
-    measurements.ledgers = [node.ledger for node in nodes]
+    observations.ledgers = [node.ledger for node in nodes]
     while not all(node.done for node in nodes):
         for node in nodes:
-            _take_turn(node, nodes, measurements)
+            _take_turn(node, nodes, observations)
 
 
-def _take_turn(node: Node, nodes: list[Node], measurements: Measurements) -> None:
+def _take_turn(node: Node, nodes: list[Node], observations: Observations) -> None:
     index, neighbours = node.assignment.index, node.assignment.neighbours
     started = time.perf_counter()
     for event in node.events():
         if isinstance(event, Broadcast):
-            measurements.payload(index, event.frame.block, event.frame.round, event.frame.payload)
-            measurements.traffic[index].link_bytes += len(event.data) * len(neighbours)
+            observations.payload(index, event.frame.block, event.frame.round, event.frame.payload)
+            observations.traffic[index].link_bytes += len(event.data) * len(neighbours)
             for neighbour in neighbours:
                 nodes[neighbour].receive(event.data)
         elif isinstance(event, RoundDone):
-            measurements.round_done(index, event.block, event.round, event.probe)
+            observations.round_done(index, event.block, event.round, event.probe)
         elif isinstance(event, BlockDone):
-            measurements.block_done(index, event.start, event.estimate, event.state)
+            observations.block_done(index, event.start, event.estimate, event.state)
         if not isinstance(event, BlockDone):
             now = time.perf_counter()
-            measurements.round_seconds[node.round] += now - started
+            observations.round_seconds[node.round] += now - started
             started = now

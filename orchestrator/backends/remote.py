@@ -7,15 +7,15 @@ from pathlib import Path
 from node.transport.addresses import DEFAULT_PORT, EVERY_INTERFACE, LOOPBACK, Address
 from node.transport.errors import JoinError
 from node.transport.secret import new_secret, read_secret
-from orchestrator.backends.job import Job
-from orchestrator.measurements import Measurements
-from orchestrator.supervision.desk import open_desk
+from orchestrator.jobs.job import Job
+from orchestrator.jobs.observations import Observations
+from orchestrator.supervision.control_socket import open_control_socket
 from orchestrator.supervision.forks import ForkLauncher
 from orchestrator.supervision.supervisor import supervise
 from planner.errors import InputError
 
 
-def execute(job: Job, measurements: Measurements) -> None:
+def execute(job: Job, observations: Observations) -> None:
     """Listen, wait for the nodes, and see the run through."""
     nodes = len(job.labels)
     outsiders = nodes if job.remote_nodes is None else min(job.remote_nodes, nodes)
@@ -24,17 +24,17 @@ def execute(job: Job, measurements: Measurements) -> None:
         secret = read_secret(None) if job.secret_file is None else _secret_from(job.secret_file)
     except JoinError as error:
         raise InputError(str(error)) from None
-    with open_desk(address, secret, nodes) as desk, ExitStack() as stack:
+    with open_control_socket(address, secret, nodes) as control, ExitStack() as stack:
         launcher = None
         if outsiders < nodes:
-            everywhere = desk.address.host == EVERY_INTERFACE
-            near = Address(LOOPBACK, desk.address.port) if everywhere else desk.address
+            everywhere = control.address.host == EVERY_INTERFACE
+            near = Address(LOOPBACK, control.address.port) if everywhere else control.address
             advertise = EVERY_INTERFACE if everywhere else None
             launcher = stack.enter_context(ForkLauncher(str(near), secret, advertise))
-        measurements.event(
-            "listening", address=str(desk.address), remote=outsiders, local=nodes - outsiders
+        observations.event(
+            "listening", address=str(control.address), remote=outsiders, local=nodes - outsiders
         )
-        supervise(job, measurements, desk, launcher, outsiders=outsiders)
+        supervise(job, observations, control, launcher, outsiders=outsiders)
 
 
 def _secret_from(file: Path) -> str:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from orchestrator.cli.flags import with_flags
+from orchestrator.cli.flags import Overwrite, ScenarioFile, with_flags
 from orchestrator.cli.plan import PLAN_GROUPS
+from orchestrator.cli.scenario import FileOptions, SampleOptions, load_scenario
 from orchestrator.cli.terminal import note, progress
-from orchestrator.plain_text import visible
-from orchestrator.scenario import FileOptions, SampleOptions, load_scenario
+from orchestrator.text.labels import visible
 from planner.errors import UnreachableTargetError
 
 if TYPE_CHECKING:
@@ -19,9 +19,7 @@ if TYPE_CHECKING:
 
 @with_flags(*PLAN_GROUPS, SampleOptions, FileOptions)
 def command(
-    scenario: Annotated[
-        Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Flags override its keys.")
-    ] = None,
+    scenario: ScenarioFile = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Bits against error: PNG, SVG or PDF.")
@@ -30,9 +28,7 @@ def command(
         Path | None,
         typer.Option("--output", "-o", metavar="DIR", help="For the JSON, plot and schedules."),
     ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", "--force", help="Replace a comparison that is in DIR.")
-    ] = False,
+    overwrite: Overwrite = False,
     backend: Annotated[
         str | None, typer.Option(metavar="TEXT", help="inline (default), process or docker.")
     ] = None,
@@ -42,11 +38,11 @@ def command(
 
     Here --scheme takes names joined by commas, and races only those against the default.
     """
-    from orchestrator.arguments import plan_arguments, sample_arguments
+    from orchestrator.cli.arguments import plan_arguments, sample_arguments
     from orchestrator.comparison import compare
     from orchestrator.comparison.folder import check_free, write_folder
     from orchestrator.comparison.plot import save_plot
-    from orchestrator.figures import check_figure_path
+    from orchestrator.plots.figures import check_figure_path
 
     if plot is not None:
         check_figure_path(plot)

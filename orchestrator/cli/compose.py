@@ -1,14 +1,13 @@
 """`meanwire compose`"""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from orchestrator.cli.flags import with_flags
+from orchestrator.cli.flags import Folder, ScheduleFile, with_flags
 from orchestrator.cli.plan import open_schedule
+from orchestrator.cli.scenario import FileOptions, LinkOptions, SampleOptions
 from orchestrator.cli.terminal import note
-from orchestrator.scenario import FileOptions, LinkOptions, SampleOptions
 from planner.errors import InputError
 
 _PASSED_ON = ("samples", "seed", "timeout", "restarts", *LinkOptions.model_fields)
@@ -16,13 +15,8 @@ _PASSED_ON = ("samples", "seed", "timeout", "restarts", *LinkOptions.model_field
 
 @with_flags(SampleOptions, LinkOptions, FileOptions)
 def command(
-    source: Annotated[
-        Path,
-        typer.Argument(metavar="SCHEDULE.json|SCENARIO.toml", help="A scenario is planned first."),
-    ],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="DIR", help="The project's folder.")
-    ],
+    source: ScheduleFile,
+    output: Folder,
     timeout: Annotated[
         float | None, typer.Option(metavar="X", help="The longest wait without progress.")
     ] = None,
@@ -32,7 +26,7 @@ def command(
     **flags: Any,
 ) -> None:
     """Write a Docker Compose project that runs a schedule, one container a node."""
-    from orchestrator.arguments import run_arguments
+    from orchestrator.cli.arguments import run_arguments
     from orchestrator.containers.compose import write_project
 
     schedule, scenario = open_schedule(source, {**flags, "timeout": timeout})

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import typer
@@ -9,6 +10,14 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 Command = Callable[..., None]
+ScenarioFile = Annotated[
+    Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Flags override its keys.")
+]
+ScheduleFile = Annotated[
+    Path, typer.Argument(metavar="SCHEDULE.json|SCENARIO.toml", help="A scenario is planned first.")
+]
+Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", "--force", help="Replace what is in DIR.")]
 _PLACEHOLDERS = {str: "TEXT", float: "X", int: "N"}
 
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from orchestrator.cli.flags import with_flags
+from orchestrator.cli.scenario import FileOptions, load_scenario
 from orchestrator.cli.terminal import note
 from orchestrator.errors import RunFailedError
-from orchestrator.scenario import FileOptions, load_scenario
 from planner.errors import InputError
 
 

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from orchestrator.cli.flags import with_flags
-from orchestrator.cli.terminal import note, progress
-from orchestrator.scenario import (
+from orchestrator.cli.flags import ScenarioFile, with_flags
+from orchestrator.cli.scenario import (
     FileOptions,
     ProblemOptions,
     Scenario,
@@ -15,19 +14,18 @@ from orchestrator.scenario import (
     TargetOptions,
     load_scenario,
 )
+from orchestrator.cli.terminal import note, progress
 from planner.errors import InputError
 
 if TYPE_CHECKING:
-    from planner.schedule import Schedule
+    from planner.schedules.schedule import Schedule
 
 PLAN_GROUPS = (ProblemOptions, TargetOptions, SchemeOptions)
 
 
 @with_flags(*PLAN_GROUPS, FileOptions)
 def command(
-    scenario: Annotated[
-        Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Flags override its keys.")
-    ] = None,
+    scenario: ScenarioFile = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="SCHEDULE.json", help="Where to save the schedule."),
@@ -36,7 +34,7 @@ def command(
 ) -> None:
     """Choose every node's rate in every round."""
     from orchestrator.cli.summaries import print_schedule
-    from orchestrator.storage import save_schedule
+    from orchestrator.storage.files import save_schedule
 
     options = load_scenario(scenario, flags)
     if output is not None:
@@ -51,8 +49,8 @@ def command(
 
 def plan_scenario(scenario: Scenario) -> "Schedule":
     """Plan, with notes and progress on standard error."""
-    from orchestrator.arguments import plan_arguments
-    from planner.schemes import plan_scheme
+    from orchestrator.cli.arguments import plan_arguments
+    from planner.api import plan_scheme
 
     arguments = plan_arguments(scenario, note)
     with progress() as update:
@@ -62,7 +60,7 @@ def plan_scenario(scenario: Scenario) -> "Schedule":
 def open_schedule(path: Path, flags: dict[str, Any]) -> tuple["Schedule", Scenario]:
     """The schedule in `path`, or planned from the scenario there, and the options that apply."""
     from orchestrator.inputs import read_text
-    from planner.schedule_format import schedule_from_json
+    from planner.schedules.file_format import schedule_from_json
 
     text = (
         "" if path.suffix.lower() == ".toml" else read_text(path, flags.get("encoding") or "utf-8")

@@ -9,8 +9,8 @@ import sys
 
 from rich.cells import cell_len
 
-from orchestrator.plain_text import shortened, spreadsheet_cell
-from planner.schedule import Schedule
+from orchestrator.text.labels import shortened, spreadsheet_cell
+from planner.schedules.schedule import Schedule
 
 _ROWS_A_HEADING, _LONGEST_NAME = 50, 32
 

@@ -1,18 +1,16 @@
 """`meanwire reproduce`"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from orchestrator.cli.flags import Folder
 from orchestrator.cli.terminal import progress
-from orchestrator.plain_text import visible
+from orchestrator.text.labels import visible
 
 
 def command(
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="DIR", help="For the pictures and numbers.")
-    ],
+    output: Folder,
     quick: Annotated[
         bool, typer.Option("--quick", help="A few points on one graph, in seconds.")
     ] = False,

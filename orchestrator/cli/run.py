@@ -1,14 +1,13 @@
 """`meanwire run`"""
 
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
-from orchestrator.cli.flags import with_flags
+from orchestrator.cli.flags import Folder, Overwrite, ScheduleFile, with_flags
 from orchestrator.cli.plan import PLAN_GROUPS, open_schedule
+from orchestrator.cli.scenario import FileOptions, LinkOptions, RunOptions, SampleOptions
 from orchestrator.cli.terminal import note, progress
-from orchestrator.scenario import FileOptions, LinkOptions, RunOptions, SampleOptions
 
 _TOLD = {
     "image": "{message}",
@@ -22,23 +21,13 @@ _TOLD = {
 
 @with_flags(RunOptions, SampleOptions, LinkOptions, FileOptions, *PLAN_GROUPS)
 def command(
-    source: Annotated[
-        Path,
-        typer.Argument(metavar="SCHEDULE.json|SCENARIO.toml", help="A scenario is planned first."),
-    ],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="DIR", help="The run's folder.")
-    ],
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", "--force", help="Replace a run that is already in DIR.")
-    ] = False,
-    **flags: Any,
+    source: ScheduleFile, output: Folder, overwrite: Overwrite = False, **flags: Any
 ) -> None:
     """Run a schedule on real nodes, and print its audit."""
-    from orchestrator.arguments import run_arguments
+    from orchestrator.cli.arguments import run_arguments
     from orchestrator.cli.summaries import print_audit
-    from orchestrator.folder import check_free
     from orchestrator.runs import run
+    from orchestrator.storage.run_folder import check_free
 
     check_free(output, overwrite)
     schedule, scenario = open_schedule(source, flags)

@@ -6,21 +6,22 @@ from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Table as RichTable
 from rich.text import Text
 
-from orchestrator.plain_text import visible
+from orchestrator.text.labels import visible
+from orchestrator.text.wording import number
 
 if TYPE_CHECKING:
-    from orchestrator.reports import Report
-    from planner.schedule import Schedule
+    from orchestrator.auditing.reports import Report
+    from planner.schedules.schedule import Schedule
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
     """Print rows as plain text, never as markup, with the first `left` columns flush left."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for number, heading in enumerate(headings):
-        table.add_column(Text(heading), justify="left" if number < left else "right", no_wrap=True)
+    table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="left" if column < left else "right", no_wrap=True)
     for row in rows:
         table.add_row(*(Text(visible(cell)) for cell in row))
     # A width that nothing reaches: a figure must not be cut to fit the window.
@@ -71,17 +72,14 @@ def print_audit(report: "Report", *, by_node: bool) -> None:
 
 
 def _print_checks(report: "Report") -> None:
-    def number(value: float) -> str:
-        return f"{value:,.0f}" if value % 1 == 0 and abs(value) < 1e15 else f"{value:.5g}"
-
     print_table(
         ("check", "furthest off at", "measured", "expected", "allowed", ""),
         (
             (
                 check.name,
                 check.where,
-                number(check.measured),
-                number(check.predicted),
+                number(check.measured, 5),
+                number(check.predicted, 5),
                 f"{check.low:.5g} to {check.high:.5g}" if check.low < check.high else "exact",
                 "ok" if check.passed else "FAIL",
             )
@@ -102,8 +100,8 @@ def _print_rounds(report: "Report") -> None:
                 schedule.table.sent[t].sum(),
                 f"{sum(measured.rate[t]):.3f}",
                 f"{schedule.rate[t].sum():.3f}",
-                _known(measured.mse_by_round[t + 1]),
-                _known(schedule.predicted.mse_by_round[t + 1]),
+                number(measured.mse_by_round[t + 1]),
+                number(schedule.predicted.mse_by_round[t + 1]),
                 f"{measured.round_seconds[t]:.3f}",
             )
             for t in range(schedule.rounds)
@@ -121,15 +119,11 @@ def _print_nodes(report: "Report") -> None:
                 label,
                 f"{sum(row[i] for row in measured.rate):.3f}",
                 f"{schedule.rate[:, i].sum():.3f}",
-                _known(measured.node_mse[i] if measured.node_mse else None),
-                _known(schedule.predicted.node_mse[i]),
+                number(measured.node_mse[i] if measured.node_mse else None),
+                number(schedule.predicted.node_mse[i]),
                 f"{measured.traffic[i].link_bytes:,}",
             )
             for i, label in enumerate(schedule.nodes)
         ),
     )
     print()
-
-
-def _known(value: float | None) -> str:
-    return "unknown" if value is None else f"{value:.4g}"

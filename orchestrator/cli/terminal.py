@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from orchestrator.plain_text import visible
+from orchestrator.text.labels import visible
 
 _QUIET_SECONDS = 3.0
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from orchestrator.comparison.plot import save_plot
 from orchestrator.comparison.standings import Comparison
-from orchestrator.figures import check_figure_path
-from orchestrator.storage import save_schedule, write_text
+from orchestrator.plots.figures import check_figure_path
+from orchestrator.storage.files import save_schedule, write_text
 from planner.errors import InputError
 
 _TABLE, _PLOT, _SCHEDULES = "comparison.json", "comparison.png", "schedules"

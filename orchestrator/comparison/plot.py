@@ -4,7 +4,7 @@ import textwrap
 from pathlib import Path
 
 from orchestrator.comparison.standings import Comparison
-from orchestrator.figures import new_figure, save_figure
+from orchestrator.plots.figures import new_figure, save_figure
 
 _MARKERS = {"meanwire": "*", "custom": "P", "paper": "o", "tree": "s", "float32": "X"}
 

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from orchestrator.backends import BACKENDS
 from orchestrator.comparison.standings import DEFAULT, Comparison, Entry, entry_of
 from orchestrator.runs import run
+from planner.api import SCHEMES, check_scheme, plan_scheme
 from planner.comparators import COMPARATORS
 from planner.errors import InputError, UnreachableTargetError
 from planner.graphs import as_network
-from planner.schemes import SCHEMES, TARGETS, check_scheme, plan_scheme
-from planner.settings import CHOICES
+from planner.problem.settings import CHOICES
+from planner.problem.targets import TARGETS
 from planner.source import Source
 
 CUSTOM = "custom"

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from orchestrator.auditing.expectations import Expectations
-from orchestrator.reports import Report
-from planner.documents import to_json
-from planner.schedule import Schedule
+from orchestrator.auditing.reports import Report
+from planner.schedules.documents import to_json
+from planner.schedules.schedule import Schedule
 
 COMPARISON_FORMAT = 1
 DEFAULT = "meanwire"

@@ -11,10 +11,10 @@ import yaml
 
 from orchestrator.containers.context import DOCKERFILE, image_name, read_context, write_context
 from orchestrator.containers.image import BASE_VARIABLE, base_at_hand
-from orchestrator.storage import save_schedule
+from orchestrator.storage.files import save_schedule
 from planner.arrays import Floats
 from planner.errors import InputError
-from planner.schedule import Schedule
+from planner.schedules.schedule import Schedule
 
 _SERVICE = ("sh", "/opt/meanwire/orchestrator/containers/service.sh")
 _HEADER = (

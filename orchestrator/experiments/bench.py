@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from orchestrator.runs import run
+from planner.api import plan
 from planner.arrays import Floats
 from planner.comparators.monte_carlo import simulated_schedule
 from planner.comparators.recipes import Recipe, Tried, matched_readings, trial
-from planner.evolution.consensus import Consensus
 from planner.graphs import as_network
-from planner.planning import plan
-from planner.schedule import Schedule
+from planner.graphs.weights import mixing_matrix
+from planner.problem.consensus import Consensus
+from planner.schedules.schedule import Schedule
 from planner.source import Source
-from planner.weights import mixing_matrix
 
 NODES = 20
 # The program that the paper solved for its comparisons.

@@ -8,7 +8,7 @@ import numpy as np
 from orchestrator.experiments import rivals
 from orchestrator.experiments.bench import SHARED, Bench, Scale
 from orchestrator.experiments.curves import LOOKS
-from orchestrator.figures import new_figure
+from orchestrator.plots.figures import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

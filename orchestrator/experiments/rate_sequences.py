@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from orchestrator.experiments.bench import SHARED, Bench, Scale
-from orchestrator.figures import new_figure
+from orchestrator.plots.figures import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

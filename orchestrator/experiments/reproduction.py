@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from itertools import count
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from orchestrator.experiments import ideal_vq, long_runs, rate_sequences, tradeoff
 from orchestrator.experiments.bench import NODES, Scale
-from orchestrator.figures import check_figure_path, save_figure
-from orchestrator.storage import write_text
-from planner.documents import to_json
-from planner.errors import InputError
+from orchestrator.plots.figures import check_figure_path, save_figure
+from orchestrator.storage.files import write_text
+from planner.limits import check_whole
+from planner.schedules.documents import to_json
 
 RESULTS, RESULTS_FORMAT = "results.json", 1
 _FULL = {"graphs": 32, "samples": 10_000, "realisations": 1}
@@ -43,8 +42,7 @@ def reproduce(
     """
     sizes = dict(_QUICK if quick else _FULL)
     for name, value in {"graphs": graphs, "samples": samples, "realisations": realisations}.items():
-        if value is not None and (not isinstance(value, Integral) or value < 1):
-            raise InputError(f"--{name} must be a whole number from 1, not {value!r}")
+        check_whole(1 if value is None else value, 1, f"--{name}")
         sizes[name] = int(value or sizes[name])
     scale, out = Scale(**sizes, quick=quick), Path(out)
     check_figure_path(out / "tradeoff.png")

@@ -8,7 +8,7 @@ from orchestrator.experiments.bench import NODES, Bench
 from planner.comparators.progq import by_formula
 from planner.comparators.yildiz_scaglione import from_initial_rate
 from planner.rates import HIGH_RATE_SLOPE
-from planner.schedule import Schedule
+from planner.schedules.schedule import Schedule
 
 _DECAYS = np.geomspace(0.15, 1, 8).tolist()
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from orchestrator.experiments import rivals
 from orchestrator.experiments.bench import SHARED, Bench, Point, Scale
 from orchestrator.experiments.curves import LOOKS, averaged, draw_curves
-from orchestrator.figures import new_figure
+from orchestrator.plots.figures import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

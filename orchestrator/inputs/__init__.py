@@ -1,18 +1,16 @@
 """Users' files as typed values: topologies, readings, matrices and per-node vectors.
 
-Every file is opened and decoded by `files`, and every table is parsed by `table`, so all of them
+Every file is opened and decoded by `files`, and every table is parsed by `sheets`, so all of them
 accept the same dialects. What a file leaves ambiguous is refused, naming the flag to pass.
 """
 
 from orchestrator.inputs.files import read_text
 from orchestrator.inputs.matrices import read_matrix, read_vector
 from orchestrator.inputs.networks import is_generator, read_network
-from orchestrator.inputs.options import GraphFormat, Missing, ReadOptions
+from orchestrator.inputs.options import ReadOptions
 from orchestrator.inputs.readings import read_own_readings, read_readings
 
 __all__ = [
-    "GraphFormat",
-    "Missing",
     "ReadOptions",
     "is_generator",
     "read_matrix",

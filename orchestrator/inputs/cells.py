@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from planner.errors import InputError
-from planner.labels import integer_label
+from planner.graphs.labels import integer_label
 
 Kind = Literal["number", "gap", "time", "text"]
 

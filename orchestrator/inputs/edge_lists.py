@@ -6,12 +6,12 @@ from dataclasses import replace
 from orchestrator.inputs import cells
 from orchestrator.inputs.cells import whole_numbers
 from orchestrator.inputs.records import SPACES, records
-from orchestrator.inputs.table import Table
-from planner.assembly import assemble
+from orchestrator.inputs.sheets import Sheet
 from planner.errors import InputError
-from planner.labels import integer_label, name_some
+from planner.graphs.building import assemble
+from planner.graphs.labels import integer_label, name_some
+from planner.graphs.network import Network
 from planner.limits import MAX_LINKS, MAX_NODES, check_limit
-from planner.network import Network
 
 _ENDS = (
     ("source", "target"),
@@ -41,7 +41,7 @@ def without_python(text: str) -> str:
     return text
 
 
-def named_ends(table: Table) -> tuple[Table, tuple[int, int]] | None:
+def named_ends(table: Sheet) -> tuple[Sheet, tuple[int, int]] | None:
     """The table below a header such as source,target, and the columns of those two."""
     opening = table.head[: table.start + 8]
     for place, (_, row) in enumerate(opening):
@@ -58,7 +58,7 @@ def named_ends(table: Table) -> tuple[Table, tuple[int, int]] | None:
     return next(((table, ends) for ends in found), None)
 
 
-def read_edge_list(table: Table, largest_component: bool) -> Network:
+def read_edge_list(table: Sheet, largest_component: bool) -> Network:
     """The network whose links are the rows of `table`."""
     declared = None
     first = list(filter(None, table.head[table.start][1]))
@@ -125,7 +125,7 @@ def _ends(row: list[str]) -> tuple[int, int] | None:
     return None
 
 
-def _links(table: Table, ends: tuple[int, int]) -> list[tuple[str, str]]:
+def _links(table: Sheet, ends: tuple[int, int]) -> list[tuple[str, str]]:
     links: list[tuple[str, str]] = []
     for line, row in table.ragged_rows():
         first, second = (row[end].strip() if end < len(row) else "" for end in ends)
@@ -154,7 +154,7 @@ def _links(table: Table, ends: tuple[int, int]) -> list[tuple[str, str]]:
 
 
 def _settle_first_row(
-    table: Table, ends: tuple[int, int], links: list[tuple[str, str]]
+    table: Sheet, ends: tuple[int, int], links: list[tuple[str, str]]
 ) -> tuple[list[tuple[str, str]], str]:
     """Tell a header with unfamiliar names from a link: no other link uses a header's cells."""
     used = {label for link in links for label in link}

@@ -7,8 +7,8 @@ import numpy as np
 from orchestrator.inputs.options import Missing, Note
 from planner.arrays import Flags, Floats
 from planner.errors import InputError
-from planner.labels import name_some
-from planner.network import Label
+from planner.graphs.labels import name_some
+from planner.graphs.network import Label
 
 
 def settle_gaps(

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 from orchestrator.inputs.options import Note, ReadOptions
 from planner.errors import InputError, suggest
-from planner.labels import integer_label, name_some
-from planner.network import Label, Network
+from planner.graphs.labels import integer_label, name_some
+from planner.graphs.network import Label, Network
 
 _NUMBERED = re.compile(r"(\D*?)(\d{1,15})(\D*)")
 

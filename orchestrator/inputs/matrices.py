@@ -8,11 +8,11 @@ from orchestrator.inputs.cells import are_distinct_integers, whole_numbers
 from orchestrator.inputs.matching import find_names, first_number, match_names, match_order
 from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note
 from orchestrator.inputs.readings import best_heading, node_columns
-from orchestrator.inputs.table import Table, read_table
+from orchestrator.inputs.sheets import Sheet, read_sheet
 from planner.arrays import Floats, finite_array
 from planner.errors import InputError
-from planner.labels import integer_label
-from planner.network import Network
+from planner.graphs.labels import integer_label
+from planner.graphs.network import Network
 
 
 def read_matrix(
@@ -23,10 +23,10 @@ def read_matrix(
     note: Note = no_note,
 ) -> Floats:
     """A matrix [m, m] in the network's order. `what` names it in messages: "the covariance"."""
-    content = read_table(path, options, note)
+    content = read_sheet(path, options, note)
     where = f"the rows and columns of {what} in {path}"
     places = None
-    if isinstance(content, Table):
+    if isinstance(content, Sheet):
         names, matrix = labelled_square(content, what)
         if names is None:
             comments = content.commented_headings
@@ -44,7 +44,7 @@ def read_matrix(
     return matrix[np.ix_(places, places)]
 
 
-def labelled_square(table: Table, what: str) -> tuple[list[str] | None, Floats]:
+def labelled_square(table: Sheet, what: str) -> tuple[list[str] | None, Floats]:
     """A square table's names, from its header or first column, and its numbers in their order."""
     labels = table.texts(0)
     first = table.sample[0]
@@ -94,9 +94,9 @@ def read_vector(
     note: Note = no_note,
 ) -> Floats:
     """A number a node [m], from one row or one column. `what` names it in messages: "the mean"."""
-    content = read_table(path, options, note, one_column=True)
+    content = read_sheet(path, options, note, one_column=True)
     where = f"the values of {what} in {path}"
-    if not isinstance(content, Table):
+    if not isinstance(content, Sheet):
         if content.size != max(content.shape, default=1):
             raise InputError(f"{where} must be one row or column, not of shape {content.shape}")
         values = finite_array(content.ravel(), f"{what} in {path}")
@@ -115,7 +115,7 @@ def read_vector(
     return _from_column(table, network, what, where)
 
 
-def _from_column(table: Table, network: Network, what: str, where: str) -> Floats:
+def _from_column(table: Sheet, network: Network, what: str, where: str) -> Floats:
     numeric = [column for column, kind in enumerate(table.kinds) if kind in ("number", "gap")]
     if len(numeric) > 1 and table.headings and not table.headings[0][0] and table.width > 2:
         # pandas and R put an unnamed index before the column of names.
@@ -141,7 +141,7 @@ def _from_column(table: Table, network: Network, what: str, where: str) -> Float
     return values[match_order(len(values), network, where)]
 
 
-def _below_series_name(table: Table, size: int) -> Table:
+def _below_series_name(table: Sheet, size: int) -> Sheet:
     """pandas heads an unnamed column with 0, which shows as one value too many."""
     first, *rest = table.texts(0)
     if first != "0" or len(rest) != size or table.headings:

@@ -20,14 +20,14 @@ from orchestrator.inputs.graph_markup import PARSERS, read_markup
 from orchestrator.inputs.matrices import labelled_square
 from orchestrator.inputs.options import DEFAULTS, GraphFormat, Note, ReadOptions
 from orchestrator.inputs.positions import Positions, named_axes, read_positions
-from orchestrator.inputs.table import Table, parse_table
+from orchestrator.inputs.sheets import Sheet, parse_table
 from planner.arrays import Floats, finite_array
 from planner.errors import InputError
-from planner.generators import GENERATORS
-from planner.geometry import least_radius
-from planner.graphs import as_network, from_adjacency, from_positions
+from planner.graphs.conversion import as_network, from_adjacency, from_positions
+from planner.graphs.generators import GENERATORS
+from planner.graphs.geometry import least_radius
+from planner.graphs.network import Network
 from planner.limits import MAX_NODES, check_limit
-from planner.network import Network
 
 _SUFFIXES: dict[str, GraphFormat] = {
     ".gml": "gml",
@@ -154,7 +154,7 @@ def _linked(found: Positions, path: str, radius: float | None, largest: bool) ->
     )
 
 
-def _table_format(table: Table, radius: float | None) -> GraphFormat:
+def _table_format(table: Sheet, radius: float | None) -> GraphFormat:
     if named_ends(table):
         return "edges"
     labels = table.column(0)
@@ -185,13 +185,13 @@ def _table_format(table: Table, radius: float | None) -> GraphFormat:
     return "positions" if any("." in end or "," in end for end in ends) else "edges"
 
 
-def _is_nearly_square(table: Table) -> bool:
+def _is_nearly_square(table: Sheet) -> bool:
     """Whether it has as many rows as columns, give or take a row or column of names."""
     rows = sum(1 for _ in zip(range(table.width + 2), table.ragged_rows(), strict=False))
     return abs(rows - table.width) <= 1
 
 
-def _all_binary(table: Table) -> bool:
+def _all_binary(table: Sheet) -> bool:
     """Whether it holds only 0 and 1, but for a damaged cell or two."""
     values = [cells.number(cell, ".") for row in table.sample for cell in row]
     numbers = [value for value in values if value is not None and math.isfinite(value)]

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from orchestrator.inputs import cells
 from orchestrator.inputs.cells import are_distinct_integers, whole_numbers
-from orchestrator.inputs.table import Table
+from orchestrator.inputs.sheets import Sheet
 from planner.arrays import Floats
 from planner.errors import InputError
-from planner.graphs import LATITUDE, LONGITUDE
-from planner.labels import integer_label
+from planner.graphs.conversion import LATITUDE, LONGITUDE
+from planner.graphs.labels import integer_label
 
 _AXES = {
     "longitude": LONGITUDE,
@@ -41,7 +41,7 @@ class Positions:
     geographic: bool = False
 
 
-def named_axes(table: Table) -> tuple[list[str], list[int], bool] | None:
+def named_axes(table: Sheet) -> tuple[list[str], list[int], bool] | None:
     """The header that names coordinates, their columns, and whether they are geographic."""
     for names in table.headings + table.commented_headings:
         found = {
@@ -58,7 +58,7 @@ def named_axes(table: Table) -> tuple[list[str], list[int], bool] | None:
     return None
 
 
-def read_positions(table: Table) -> Positions:
+def read_positions(table: Sheet) -> Positions:
     """The positions in `table`, by its column names or else by its shape."""
     if named := named_axes(table):
         names, columns, geographic = named
@@ -71,7 +71,7 @@ def read_positions(table: Table) -> Positions:
     return Positions(points, None if label is None else whole_numbers(labels), geographic)
 
 
-def _label_column(table: Table, names: list[str], axes: list[int]) -> int | None:
+def _label_column(table: Sheet, names: list[str], axes: list[int]) -> int | None:
     others = [column for column in range(table.width) if column not in axes]
     for word in _LABEL_WORDS:
         named = [column for column in others if word in cells.words(names[column])]
@@ -88,12 +88,12 @@ def _label_column(table: Table, names: list[str], axes: list[int]) -> int | None
     return min(candidates, key=lambda column: not names[column], default=None)
 
 
-def _is_unique(table: Table, column: int) -> bool:
+def _is_unique(table: Sheet, column: int) -> bool:
     texts = table.texts(column)
     return all(texts) and len(set(texts)) == len(texts)
 
 
-def _unnamed_axes(table: Table) -> tuple[Table, int | None, list[int]]:
+def _unnamed_axes(table: Sheet) -> tuple[Sheet, int | None, list[int]]:
     first, *rest = table.sample
     if rest and not table.headings and first == list(map(str, range(table.width))):
         # pandas heads unnamed columns 0, 1, 2, which is also a place where a node could be.
@@ -119,7 +119,7 @@ def _unnamed_axes(table: Table) -> tuple[Table, int | None, list[int]]:
     return table, label, columns
 
 
-def _starts_with_labels(table: Table, count: int) -> bool:
+def _starts_with_labels(table: Sheet, count: int) -> bool:
     """Whether a first column of numbers labels the nodes, or is their x."""
     if table.headings and cells.names_an_index(table.headings[0][0]):
         return True

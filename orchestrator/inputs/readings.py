@@ -10,12 +10,12 @@ from orchestrator.inputs.cells import are_distinct_integers, whole_numbers
 from orchestrator.inputs.gaps import settle_gaps
 from orchestrator.inputs.matching import find_names, first_number, match_names, match_order
 from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note
-from orchestrator.inputs.table import Table, read_table
+from orchestrator.inputs.sheets import Sheet, read_sheet
 from planner.arrays import Floats
 from planner.errors import InputError, suggest
-from planner.labels import integer_label, name_some
+from planner.graphs.labels import integer_label, name_some
+from planner.graphs.network import Label, Network
 from planner.limits import MAX_SAMPLES, check_limit
-from planner.network import Label, Network
 
 _TRANSPOSE = "; if it has a row a node, transpose it"
 
@@ -24,8 +24,8 @@ def read_readings(
     path: str | Path, network: Network, options: ReadOptions = DEFAULTS, note: Note = no_note
 ) -> Floats:
     """The readings [samples, m] in a table or .npy file, with columns in the network's order."""
-    content = read_table(path, options, note, one_column=network.size == 1)
-    if isinstance(content, Table):
+    content = read_sheet(path, options, note, one_column=network.size == 1)
+    if isinstance(content, Sheet):
         table, names = _header(content, network.nodes + network.left_out)
         return _from_table(table, node_columns(table, names, network), network.nodes, may_drop=True)
     array = _samples(content, path)
@@ -40,8 +40,8 @@ def read_own_readings(
     path: str | Path, label: Label, options: ReadOptions = DEFAULTS, note: Note = no_note
 ) -> Floats:
     """One node's readings [samples]: the column named `label`, or else the file's only one."""
-    content = read_table(path, options, note, one_column=True)
-    if isinstance(content, Table):
+    content = read_sheet(path, options, note, one_column=True)
+    if isinstance(content, Sheet):
         table, names = _header(content, [label])
         return _from_table(table, [_own_column(table, names, label)], [label], may_drop=False)[:, 0]
     array = _samples(content, path)
@@ -50,7 +50,7 @@ def read_own_readings(
     return settle_gaps(array, [label], str(path), _row, options.missing, note, may_drop=False)[:, 0]
 
 
-def node_columns(table: Table, names: list[str] | None, network: Network) -> list[int]:
+def node_columns(table: Sheet, names: list[str] | None, network: Network) -> list[int]:
     """The column of each node, by `names` where they are the nodes' and else by order."""
     where = f"the columns of {table.path}"
     columns = _value_columns(table, names, network.nodes + network.left_out)
@@ -74,7 +74,7 @@ def node_columns(table: Table, names: list[str] | None, network: Network) -> lis
     return [columns[place] for place in match_order(len(columns), network, where, advice)]
 
 
-def best_heading(table: Table, labels: Sequence[Label]) -> list[str] | None:
+def best_heading(table: Sheet, labels: Sequence[Label]) -> list[str] | None:
     """Of the rows above the data, the one that names the most nodes; failing that, the top one."""
     rows = table.headings + table.commented_headings
     scores = [len(find_names(row, labels)) for row in rows]
@@ -103,7 +103,7 @@ def _samples(array: Floats, path: str | Path) -> Floats:
 
 
 def _from_table(
-    table: Table, columns: list[int], labels: Sequence[Label], *, may_drop: bool
+    table: Sheet, columns: list[int], labels: Sequence[Label], *, may_drop: bool
 ) -> Floats:
     values, lines = table.numbers(columns)
     # A spreadsheet writes a row with every value missing as a blank one.
@@ -120,7 +120,7 @@ def _from_table(
     )
 
 
-def _header(table: Table, labels: Sequence[Label]) -> tuple[Table, list[str] | None]:
+def _header(table: Sheet, labels: Sequence[Label]) -> tuple[Sheet, list[str] | None]:
     """The table below its column names, and those names. They may be numbers themselves."""
     names = best_heading(table, labels)
     if names is not None and find_names(names, labels):
@@ -143,7 +143,7 @@ def _header(table: Table, labels: Sequence[Label]) -> tuple[Table, list[str] | N
 
 
 def _first_row_is_names(
-    table: Table, first: list[str], labels: Sequence[Label], *, stands_out: bool
+    table: Sheet, first: list[str], labels: Sequence[Label], *, stands_out: bool
 ) -> bool:
     """`stands_out` says that the numbers below are fractions, so that whole ones are suspect."""
     found = find_names(first, labels)
@@ -174,7 +174,7 @@ def _first_row_is_names(
     )
 
 
-def _value_columns(table: Table, names: list[str] | None, labels: Sequence[Label]) -> list[int]:
+def _value_columns(table: Sheet, names: list[str] | None, labels: Sequence[Label]) -> list[int]:
     """The columns that could be a node's: not dates, remarks or a named index."""
     found = find_names(names, labels) if names and not table.options.by_order else {}
     named = {place for places in found.values() for place in places}
@@ -188,7 +188,7 @@ def _value_columns(table: Table, names: list[str] | None, labels: Sequence[Label
 
 
 def _without_index(
-    table: Table, columns: list[int], counts: Sequence[int], *, named: bool
+    table: Sheet, columns: list[int], counts: Sequence[int], *, named: bool
 ) -> list[int]:
     """`columns`, less a first one that counts or times the rows. Nothing but its values tell."""
     if len(columns) < 2:
@@ -215,7 +215,7 @@ def _without_index(
     return columns[1:] if chosen else columns
 
 
-def _own_column(table: Table, names: list[str] | None, label: Label) -> int:
+def _own_column(table: Sheet, names: list[str] | None, label: Label) -> int:
     places = find_names(names, [label]).get(label, []) if names else []
     if len(places) > 1:
         raise InputError(f"the columns of {table.path} name node {label!r} more than once")

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from orchestrator.auditing.reports import Report
 from orchestrator.pages.drawing import Drawing, Point
 from orchestrator.pages.scales import Scale, draw_round_ticks, linear_scale, log_scale, whole_step
-from orchestrator.pages.wording import counted, duration, number
-from orchestrator.reports import Report
+from orchestrator.text.wording import counted, duration, number
 
 _MOST_MARKS = 100  # past this many rounds, bars and dots merge, so a line stands for them
 _STATES_WIDTH, _ESTIMATE_AT = 84, 94

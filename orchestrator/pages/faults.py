@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from orchestrator.measurements import Traffic
-from orchestrator.reports import Report
-from planner.network import Label
+from orchestrator.auditing.reports import Report
+from orchestrator.jobs.observations import Traffic
+from planner.graphs.network import Label
 
 Event = Mapping[str, Any]
 

@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from orchestrator.auditing.reports import Report
 from orchestrator.pages import colours
 from orchestrator.pages.colours import Pixels
 from orchestrator.pages.drawing import ColourBar, Drawing
 from orchestrator.pages.png import data_address
 from orchestrator.pages.scales import draw_round_ticks, whole_step
-from orchestrator.pages.wording import OVERFLOW, counted, number
-from orchestrator.plain_text import shortened
-from orchestrator.reports import Report
+from orchestrator.text.labels import shortened
+from orchestrator.text.wording import OVERFLOW, counted, number
 from planner.arrays import Floats
 
 _MOST_CELLS, _MOST_ACROSS = 1_200, 80  # as elements with a hint each; more become one picture

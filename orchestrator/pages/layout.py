@@ -7,7 +7,7 @@ majorization against those pivots and the links opens it out. Nothing is random.
 import numpy as np
 
 from planner.arrays import Floats
-from planner.network import Network
+from planner.graphs.network import Network
 
 _MOST_PIVOTS, _MOST_STEPS = 120, 80
 # Bounds on the work, so that a huge graph gets a rougher picture and not a long wait.

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
+from orchestrator.auditing.reports import Report
 from orchestrator.pages import colours
 from orchestrator.pages.drawing import ColourBar, Drawing
 from orchestrator.pages.layout import GOLDEN_ANGLE
 from orchestrator.pages.projection import Projection, project
 from orchestrator.pages.scales import round_step
-from orchestrator.pages.wording import OVERFLOW, counted, number
-from orchestrator.plain_text import shortened
-from orchestrator.reports import Report
+from orchestrator.text.labels import shortened
+from orchestrator.text.wording import OVERFLOW, counted, number
 from planner.arrays import Floats
-from planner.network import Network
+from planner.graphs.network import Network
 
 _MOST_LINKS, _MOST_NAMES = 8_000, 60
 _MOST_AT_FULL_SIZE = 20  # more nodes than this would pile up on a phone

@@ -9,20 +9,21 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from orchestrator import folder
-from orchestrator.pages import charts, colours, heat_maps, tables, wording
+from orchestrator.auditing.reports import Report
+from orchestrator.pages import charts, colours, heat_maps, tables
 from orchestrator.pages.faults import Event, find_faults
 from orchestrator.pages.network_map import network_map
-from orchestrator.plain_text import visible
-from orchestrator.reports import Report
-from orchestrator.storage import write_text
+from orchestrator.storage import run_folder
+from orchestrator.storage.files import write_text
+from orchestrator.text import wording
+from orchestrator.text.labels import visible
 
 _TEMPLATES = Path(__file__).with_name("templates")
 
 
 def write_page(path: Path, report: Report) -> None:
     """Write report.html in the run's folder `path`, with the faults from the event log there."""
-    write_text(path / folder.PAGE, render_page(report, _logged(path / folder.EVENTS)))
+    write_text(path / run_folder.PAGE, render_page(report, _logged(path / run_folder.EVENTS)))
 
 
 def render_page(report: Report, events: Iterable[Event] = ()) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 
 from orchestrator.pages.layout import lay_out
 from planner.arrays import Floats
-from planner.geometry import EARTH_RADIUS_KM
-from planner.network import Network
+from planner.graphs.geometry import EARTH_RADIUS_KM
+from planner.graphs.network import Network
 
 # Depth and height both show, and the rows of a regular lattice do not hide one another.
 _OBLIQUE = np.array([[1, 0], [0.43, 0.53], [0, 0.87]])

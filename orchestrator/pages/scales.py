@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from orchestrator.pages.drawing import Drawing
-from orchestrator.pages.wording import OVERFLOW, number
+from orchestrator.text.wording import OVERFLOW, number
 
 
 @dataclass(frozen=True)

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orchestrator.links import Link
+from orchestrator.auditing.reports import Report
+from orchestrator.jobs.links import Link
 from orchestrator.pages.faults import Faults
-from orchestrator.pages.wording import OVERFLOW, counted, duration, number
-from orchestrator.plain_text import shortened
-from orchestrator.reports import Report
-from planner.network import Label
+from orchestrator.text.labels import shortened
+from orchestrator.text.wording import OVERFLOW, counted, duration, number
+from planner.graphs.network import Label
 
 _MOST_LINKS = 12
 
 
 @dataclass(frozen=True)
-class Table:
+class Listing:
     """The first `left` columns hold words, and the rest numbers. `marked` rows are bad news."""
 
     headings: tuple[str, ...]
@@ -39,7 +39,7 @@ def byte_counts(report: Report) -> list[tuple[str, str, int]]:
     ]
 
 
-def check_table(report: Report) -> Table:
+def check_table(report: Report) -> Listing:
     """Each kind of figure, at the place where it strays furthest."""
     checks = report.audit.checks
     rows: list[tuple[str, ...]] = [
@@ -57,10 +57,10 @@ def check_table(report: Report) -> Table:
     ]
     failed = frozenset(row for row, check in enumerate(checks) if not check.passed)
     headings = ("check", "result", "furthest off at", "measured", "expected", "allowed")
-    return Table(headings, rows, 3, failed)
+    return Listing(headings, rows, 3, failed)
 
 
-def node_table(report: Report) -> Table:
+def node_table(report: Report) -> Listing:
     """Every node's totals."""
     schedule, measured = report.schedule, report.measured
     bits, planned = np.minimum(measured.rate, OVERFLOW).sum(axis=0), schedule.rate.sum(axis=0)
@@ -79,22 +79,22 @@ def node_table(report: Report) -> Table:
         for i, label in enumerate(schedule.nodes)
     ]
     headings = ("node", "links", "messages", "bits", "predicted", "MSE", "predicted", "link bytes")
-    return Table(headings, rows)
+    return Listing(headings, rows)
 
 
-def trouble_table(faults: Faults) -> Table:
+def trouble_table(faults: Faults) -> Listing:
     """The nodes worst hit."""
     rows: list[tuple[str, ...]] = [
         (_name(label), *map(number, (one.resent_frames, one.rejected_frames, one.restarts)))
         for label, one in faults.troubled
     ]
-    return Table(("worst hit", "resent", "rejected", "restarts"), rows)
+    return Listing(("worst hit", "resent", "rejected", "restarts"), rows)
 
 
-def laggard_table(faults: Faults) -> Table:
+def laggard_table(faults: Faults) -> Listing:
     """The nodes that were furthest from finishing."""
     rows: list[tuple[str, ...]] = [(_name(label), number(done)) for label, done in faults.laggards]
-    return Table(("furthest behind", "rounds done, mean over blocks"), rows)
+    return Listing(("furthest behind", "rounds done, mean over blocks"), rows)
 
 
 def plan_facts(report: Report) -> list[tuple[str, str]]:

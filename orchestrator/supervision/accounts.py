@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from node.assignment import Assignment
 from node.transport.messages import Report
 from node.transport.tally import Tally
-from orchestrator.measurements import Traffic
+from orchestrator.jobs.observations import Traffic
 
 
 class _Counter:

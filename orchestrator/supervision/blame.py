@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from orchestrator.backends.job import Job
+from orchestrator.jobs.job import Job
 from orchestrator.supervision.roster import Seat
 
 _MOST_NAMED = 3

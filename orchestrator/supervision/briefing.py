@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from node.transport.messages import Samples, Start, pack_floats
-from orchestrator.backends.job import Job
+from orchestrator.jobs.job import Job
 from orchestrator.supervision.roster import Seat
 
 

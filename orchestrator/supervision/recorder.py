@@ -4,17 +4,17 @@ import math
 
 from node.ledger import Ledger
 from node.transport.messages import Captured, Report, Result, unpack_floats
-from orchestrator.backends.job import Job
-from orchestrator.measurements import Measurements
+from orchestrator.jobs.job import Job
+from orchestrator.jobs.observations import Observations
 from orchestrator.supervision.accounts import Accounts
 
 
 class Recorder:
     """A round's time runs from when the last node left the one before until the last leaves it."""
 
-    def __init__(self, job: Job, measurements: Measurements, began: float) -> None:
-        self._measurements, self._first = measurements, job.assignments[0]
-        self._accounts = Accounts(job.assignments, measurements.traffic)
+    def __init__(self, job: Job, observations: Observations, began: float) -> None:
+        self._observations, self._first = observations, job.assignments[0]
+        self._accounts = Accounts(job.assignments, observations.traffic)
         self._nodes = len(job.assignments)
         self._clock_offsets: dict[tuple[int, int], float] = {}
         self._furthest = [(0, 0)] * self._nodes
@@ -27,27 +27,27 @@ class Recorder:
         if len(estimate) != min(self._first.block, self._first.samples - start) or start < 0:
             raise ValueError("the estimate does not fit its block")
         state = None if result.state is None else unpack_floats(result.state)
-        self._measurements.block_done(index, start, estimate, state)
+        self._observations.block_done(index, start, estimate, state)
 
     def captured(self, index: int, captured: Captured) -> None:
         """A node has sent a copy of a payload."""
-        self._measurements.payload(index, captured.block, captured.round, captured.payload)
+        self._observations.payload(index, captured.block, captured.round, captured.payload)
 
     def report(self, index: int, report: Report, now: float) -> None:
         """A node has said where it stands."""
-        measurements = self._measurements
+        observations = self._observations
         self._accounts.record(index, report)
         if report.ledger is not None and (report.block, report.round) >= self._furthest[index]:
             self._furthest[index] = report.block, report.round  # a replay must not shrink a ledger
-            measurements.ledgers[index] = Ledger(**report.ledger)
+            observations.ledgers[index] = Ledger(**report.ledger)
         # Reports are batched and hosts' clocks differ. The quickest report so far relates the two.
-        life = index, measurements.traffic[index].restarts
+        life = index, observations.traffic[index].restarts
         offset = min(self._clock_offsets.get(life, math.inf), now - report.clock)
         self._clock_offsets[life] = offset
         for block, round_number, clock, probe in report.rounds:
-            steps = measurements.steps_done[index]
-            measurements.round_done(index, block, round_number, unpack_floats(probe))
-            if measurements.steps_done[index] > steps:
+            steps = observations.steps_done[index]
+            observations.round_done(index, block, round_number, unpack_floats(probe))
+            if observations.steps_done[index] > steps:
                 self._one_more_through(block, round_number, offset + clock)
 
     def _one_more_through(self, block: int, round_number: int, when: float) -> None:
@@ -57,5 +57,5 @@ class Recorder:
             self._open_rounds[block, round_number] = count + 1, latest
             return
         seconds, self._last_round_ended = latest - self._last_round_ended, latest
-        self._measurements.round_seconds[round_number] += seconds
-        self._measurements.event("round_done", round=round_number, block=block, seconds=seconds)
+        self._observations.round_seconds[round_number] += seconds
+        self._observations.event("round_done", round=round_number, block=block, seconds=seconds)

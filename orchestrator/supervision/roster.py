@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from node.transport.messages import Join
-from orchestrator.backends.job import Job
+from orchestrator.jobs.job import Job
 from planner.errors import suggest
 
 

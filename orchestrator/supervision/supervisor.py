@@ -8,11 +8,11 @@ import time
 from typing import Any
 
 from node.transport import messages
-from orchestrator.backends.job import Job
 from orchestrator.errors import RunFailedError
-from orchestrator.measurements import Measurements
+from orchestrator.jobs.job import Job
+from orchestrator.jobs.observations import Observations
 from orchestrator.supervision import blame, briefing
-from orchestrator.supervision.desk import Desk
+from orchestrator.supervision.control_socket import ControlSocket
 from orchestrator.supervision.launcher import Died, Launcher, Started
 from orchestrator.supervision.recorder import Recorder
 from orchestrator.supervision.roster import RefusalError, Roster, Seat
@@ -24,38 +24,38 @@ _BLOCKS_AHEAD = 2
 
 def supervise(
     job: Job,
-    measurements: Measurements,
-    desk: Desk,
+    observations: Observations,
+    control: ControlSocket,
     launcher: Launcher | None,
     *,
     outsiders: int = 0,
 ) -> None:
     """Wait for `outsiders` nodes to join by themselves, launch the rest, and run to the end."""
-    supervisor = _Supervisor(job, measurements, desk, launcher, outsiders)
+    supervisor = _Supervisor(job, observations, control, launcher, outsiders)
     farewell = messages.Dismiss(3, "the run was stopped")
     try:
         supervisor.run()
-        measurements.event("nodes_done")
+        observations.event("nodes_done")
         farewell = messages.Dismiss(0, "the run is done")
     except RunFailedError as error:
         farewell = messages.Dismiss(3, f"the run failed: {error}")
         raise
     finally:
         for route in (*supervisor.roster.by_route, *supervisor.roster.spares):
-            desk.send(route, farewell)
+            control.send(route, farewell)
 
 
 class _Supervisor:
     def __init__(
         self,
         job: Job,
-        measurements: Measurements,
-        desk: Desk,
+        observations: Observations,
+        control: ControlSocket,
         launcher: Launcher | None,
         outsiders: int,
     ) -> None:
         self.roster = Roster(job)
-        self._job, self._measurements, self._desk = job, measurements, desk
+        self._job, self._observations, self._control = job, observations, control
         self._launcher, self._outsiders, self._launched = launcher, outsiders, False
         self._now = self._opened = self._progressed = self._launcher_heard = time.monotonic()
         self._recorder: Recorder | None = None
@@ -66,7 +66,7 @@ class _Supervisor:
     def run(self) -> None:
         tick_due = ping_due = 0.0
         while self._unfinished:
-            for route, message in self._desk.receive(tick_due - time.monotonic()):
+            for route, message in self._control.receive(tick_due - time.monotonic()):
                 self._now = time.monotonic()
                 self._hear(route, message)
             self._now = time.monotonic()
@@ -104,8 +104,8 @@ class _Supervisor:
 
     def _begin(self) -> None:
         self.roster.begun = True
-        self._measurements.startup_seconds = self._now - self._opened
-        self._recorder = Recorder(self._job, self._measurements, self._now)
+        self._observations.startup_seconds = self._now - self._opened
+        self._recorder = Recorder(self._job, self._observations, self._now)
         for seat in self.roster.seats:
             self._brief(seat)
 
@@ -146,8 +146,8 @@ class _Supervisor:
             seat = self.roster.claimed_by(join)
         except RefusalError as error:
             self._refusal = str(error)
-            self._measurements.event("node_refused", host=join.host, reason=self._refusal)
-            self._desk.send(route, messages.Dismiss(2, self._refusal))
+            self._observations.event("node_refused", host=join.host, reason=self._refusal)
+            self._control.send(route, messages.Dismiss(2, self._refusal))
             return
         if seat is None:
             self.roster.spares[route] = join
@@ -162,7 +162,7 @@ class _Supervisor:
     def _seat(self, seat: Seat, route: bytes, join: messages.Join) -> None:
         if seat.route is not None:
             reason = f"another process has joined as {self._job.name(seat.index)}"
-            self._desk.send(seat.route, messages.Dismiss(2, reason))
+            self._control.send(seat.route, messages.Dismiss(2, reason))
         self.roster.seat(seat, route, join)
         awaited, seat.awaited, seat.heard = seat.awaited, False, self._now
         if not seat.launched:
@@ -179,8 +179,8 @@ class _Supervisor:
         seat.position, seat.waiting_for = (0, 0), []
         seat.heard = self._progressed = self._now
         if seat.join is not None and seat.join.readings is not None:
-            self._measurements.private.add(seat.index)
-        capture = self._measurements.capture is not None
+            self._observations.private.add(seat.index)
+        capture = self._observations.capture is not None
         self._send(
             seat, briefing.start_for(self._job, self.roster.seats, seat.index, capture=capture)
         )
@@ -216,7 +216,7 @@ class _Supervisor:
         self._launch(seat)
 
     def _count_restart(self, seat: Seat, cause: str) -> None:
-        traffic = self._measurements.traffic[seat.index]
+        traffic = self._observations.traffic[seat.index]
         if traffic.restarts >= self._job.restarts:
             raise self._failure(seat, cause, f", with no restarts left of {self._job.restarts}")
         traffic.restarts += 1
@@ -226,10 +226,10 @@ class _Supervisor:
         """Besides reassuring nodes, this is how a connection that has closed gets noticed."""
         roster = self.roster
         for route in list(roster.spares):
-            if not self._desk.send(route, messages.Ping()):
+            if not self._control.send(route, messages.Ping()):
                 del roster.spares[route]
         for route, seat in list(roster.by_route.items()):
-            if not self._desk.send(route, messages.Ping()):
+            if not self._control.send(route, messages.Ping()):
                 roster.vacate(seat)
                 self._event("node_lost", seat, **self._whereabouts(seat))
 
@@ -261,14 +261,14 @@ class _Supervisor:
 
     def _send(self, seat: Seat, message: messages.Message) -> None:
         if seat.route is not None:
-            self._desk.send(seat.route, message)
+            self._control.send(seat.route, message)
 
     def _whereabouts(self, seat: Seat) -> dict[str, int]:
         block, round_number = blame.position_of(seat, self.roster.seats)
         return {"round": round_number, "block": block}
 
     def _event(self, name: str, seat: Seat, **fields: Any) -> None:
-        self._measurements.event(name, node=self._job.labels[seat.index], **fields)
+        self._observations.event(name, node=self._job.labels[seat.index], **fields)
 
     def _failure(self, seat: Seat, what: str, ending: str = "") -> RunFailedError:
         where = blame.place(self._job, blame.position_of(seat, self.roster.seats))

@@ -1,34 +1,44 @@
 """Other people's schemes, as tables for the same node. A new one is a file and a line here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from planner.comparators import choco, float32, progq, tree, yildiz_scaglione
-from planner.comparators.problem import Problem
-from planner.schedule import Schedule
+from planner.comparators.silence import silence
+from planner.problem.problem import Problem
+from planner.schedules.schedule import Schedule
 
 
 @dataclass(frozen=True)
 class Comparator:
     """`reconstruction` marks a scheme rebuilt from a second-hand description."""
 
-    tune: Callable[[Problem], Schedule]
+    plan: Callable[[Problem], Schedule]
     reconstruction: bool = False
 
 
-def _rebuilt(tune: Callable[[Problem, str], Schedule], quantizer: str) -> Comparator:
-    return Comparator(lambda problem: tune(problem, quantizer), reconstruction=True)
+def _rebuilt(plan: Callable[[Problem, str], Schedule], quantizer: str) -> Comparator:
+    return Comparator(lambda problem: plan(problem, quantizer), reconstruction=True)
 
 
 COMPARATORS = {
-    "progq": _rebuilt(progq.tune, "clipped"),
-    "progq-coded": _rebuilt(progq.tune, "clipped-coded"),
-    "yildiz-scaglione": _rebuilt(yildiz_scaglione.tune, "clipped"),
-    "yildiz-scaglione-coded": _rebuilt(yildiz_scaglione.tune, "clipped-coded"),
-    "yildiz-scaglione-ideal-vq": _rebuilt(yildiz_scaglione.tune, "ideal-vq"),
-    "choco": Comparator(partial(choco.tune, quantizer="stochastic")),
-    "choco-coded": Comparator(partial(choco.tune, quantizer="stochastic-coded")),
-    "tree": Comparator(tree.tune),
-    "float32": Comparator(float32.tune),
+    "progq": _rebuilt(progq.plan, "clipped"),
+    "progq-coded": _rebuilt(progq.plan, "clipped-coded"),
+    "yildiz-scaglione": _rebuilt(yildiz_scaglione.plan, "clipped"),
+    "yildiz-scaglione-coded": _rebuilt(yildiz_scaglione.plan, "clipped-coded"),
+    "yildiz-scaglione-ideal-vq": _rebuilt(yildiz_scaglione.plan, "ideal-vq"),
+    "choco": Comparator(partial(choco.plan, quantizer="stochastic")),
+    "choco-coded": Comparator(partial(choco.plan, quantizer="stochastic-coded")),
+    "tree": Comparator(tree.plan),
+    "float32": Comparator(float32.plan),
 }
+
+
+def plan_comparator(name: str, problem: Problem) -> Schedule:
+    """Raises `UnreachableTargetError`, with the reason, if the scheme cannot meet the target."""
+    rebuilt = COMPARATORS[name].reconstruction
+    schedule = silence(problem) or COMPARATORS[name].plan(problem)
+    notes = (f"{name} is a reconstruction from a description, not its authors' code",) * rebuilt
+    scheme = {"reconstruction": rebuilt, **schedule.scheme}
+    return replace(schedule, scheme=scheme, notes=schedule.notes + notes)

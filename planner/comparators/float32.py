@@ -4,27 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.comparators.problem import Problem, as_schedule
-from planner.effort import most_rounds
 from planner.errors import UnreachableTargetError
-from planner.prediction import predict
-from planner.schedule import Margins, Schedule
-from planner.table import Table
+from planner.evolution.forecast import forecast
+from planner.precision import NEGLIGIBLE_SHARE
+from planner.problem.problem import Problem
+from planner.schedules.schedule import Margins, Schedule
+from planner.schedules.table import Table
 
 _BITS = 32
 _ROUNDING = 2.0**-48 / 3  # the most that the error's variance is, as a share of a value's square
 _POWERS = (1e-50, 1e70)  # between these, nothing overflows and subnormal numbers do not matter
 
 
-def tune(problem: Problem) -> Schedule:
+def plan(problem: Problem) -> Schedule:
     """The fewest rounds that meet the target, or the most that the bits pay for."""
     consensus, target = problem.consensus, problem.target
     if not _POWERS[0] < consensus.power < _POWERS[1]:
         raise UnreachableTargetError("these readings are outside the range of a 32-bit float")
     # Rounding errors die away as any disagreement does, so few rounds' worth ever add up.
     floor = 4 * _ROUNDING * consensus.power
-    if target.bits is not None:
-        affordable = int(target.bits // (_BITS * consensus.size))
+    if target.budget is not None:
+        affordable = int(target.budget // (_BITS * consensus.size))
         rounds = problem.rounds or max(
             1, min(affordable, consensus.least_rounds(np.array([floor])))
         )
@@ -36,9 +36,9 @@ def tune(problem: Problem) -> Schedule:
     else:
         needed = consensus.least_rounds(target.limits - floor)
         rounds = problem.rounds or needed
-        if needed > min(rounds, most_rounds(consensus)):
+        if needed > min(rounds, consensus.most_rounds):
             raise UnreachableTargetError(f"plain consensus needs {needed:,} rounds for {target}")
-    return _schedule(problem, min(rounds, most_rounds(consensus)), floor)
+    return _schedule(problem, min(rounds, consensus.most_rounds), floor)
 
 
 def _schedule(problem: Problem, rounds: int, floor: float) -> Schedule:
@@ -48,7 +48,7 @@ def _schedule(problem: Problem, rounds: int, floor: float) -> Schedule:
     for _ in range(rounds):
         squares.append((paths**2).sum(axis=1))
         paths = consensus.mixer @ paths
-    variance = np.maximum(squares, 1e-30 * consensus.power)
+    variance = np.maximum(squares, NEGLIGIBLE_SHARE * consensus.power)
     table = replace(
         Table.plain(consensus.slots, consensus.weights, rounds),
         quantizer=np.full(shape, "float32"),
@@ -57,7 +57,7 @@ def _schedule(problem: Problem, rounds: int, floor: float) -> Schedule:
         levels=np.full(shape, 1 << _BITS),
     )
     rate = np.full(shape, float(_BITS))
-    forecast = predict(consensus, table, rate, consensus.mse_by_round(table.distortion))
+    schedule = forecast(consensus, table, rate, consensus.mse_by_round(table.distortion))
     # Rounding is not quite additive noise, so its whole share of each figure is in doubt.
     slack = Margins(0, np.zeros(shape), np.full(shape, floor), floor, np.full(shape[1], floor))
-    return as_schedule(consensus, table, rate, forecast, {"quantizer": "float32"}, slack)
+    return replace(schedule, scheme={"quantizer": "float32"}, slack=slack)

@@ -1,4 +1,4 @@
-"""A schedule whose prediction is a simulation, with margins that own up to that."""
+"""A schedule whose forecast is a simulation, with margins that allow for its sampling error."""
 
 import math
 from collections.abc import Sequence
@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from planner.arrays import Floats
-from planner.comparators.problem import as_schedule
 from planner.comparators.recipes import Recipe, Tried, matched_readings, table_of
 from planner.comparators.wire_models import Steps, code
-from planner.evolution.consensus import Consensus
-from planner.schedule import Margins, Prediction, Schedule
-from planner.simulation import simulate
+from planner.evolution.forward import simulate
+from planner.precision import TINY
+from planner.problem.consensus import Consensus
+from planner.schedules.schedule import Forecast, Margins, Schedule
 
 _VALUES = 2e7  # nodes x rounds x samples
 _LEAST_SAMPLES, _MOST_SAMPLES = 1_000, 20_000
@@ -25,7 +25,7 @@ _NORM_FEEDBACK = 1.5
 def simulated_schedule(
     recipe: Recipe, consensus: Consensus, rounds: Sequence[Tried], samples: int | None = None
 ) -> Schedule:
-    """Fix the table that a trial used, and predict it on fresh Gaussian readings."""
+    """Fix the table that a trial used, and forecast it on fresh Gaussian readings."""
     table, source = table_of(recipe, consensus, rounds), consensus.source
     samples = samples or int(np.clip(_VALUES / table.sent.size, _LEAST_SAMPLES, _MOST_SAMPLES))
     lengths, spread = np.zeros(table.sent.shape), np.zeros(table.sent.shape)
@@ -44,7 +44,7 @@ def simulated_schedule(
         table = replace(table, distortion=table.distortion * (found.variance / table.variance))
     table = replace(table, variance=found.variance)
     node_mse, widen = (found.errors**2).mean(axis=1), _NORM_FEEDBACK if by_norm else 1.0
-    predicted = Prediction(
+    predicted = Forecast(
         bits_per_sample=float(found.rate.sum()),
         gp_bits_per_sample=None,
         mse=float(node_mse.mean()),
@@ -78,15 +78,13 @@ def simulated_schedule(
         "prediction": "monte-carlo",
         "prediction_samples": samples,
     }
-    forecast = predicted, sampling
-    return as_schedule(
-        consensus, table, found.rate, forecast, parameters, slack, recipe.keeps_average
-    )
+    schedule = Schedule(consensus.network, source, table, found.rate, predicted, sampling)
+    return replace(schedule, scheme=parameters, slack=slack, keeps_average=recipe.keeps_average)
 
 
 def _square_spread(values: Floats) -> Floats:
     """The standard deviation of each row's squares, and at least a Gaussian's."""
     squares = values * values
     mean = squares.mean(axis=1)
-    squares /= mean[:, None] + 1e-300  # fourth powers can overflow where squares do not
+    squares /= mean[:, None] + TINY  # fourth powers can overflow where squares do not
     return np.asarray(mean * np.maximum(squares.std(axis=1), math.sqrt(2)))

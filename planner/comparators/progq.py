@@ -8,18 +8,18 @@ import math
 import numpy as np
 
 from planner.arrays import Floats, Ints
-from planner.comparators.problem import Problem
-from planner.comparators.recipes import MOST_BITS, Recipe, safe_loading, unclipped_levels
-from planner.comparators.search import Family, best_schedule
+from planner.comparators.recipes import WIDEST, Recipe, safe_loading, unclipped_levels
+from planner.comparators.search import SearchSpace, best_schedule
 from planner.errors import InputError
-from planner.evolution.consensus import Consensus
-from planner.schedule import Schedule, Setting
+from planner.problem.consensus import Consensus
+from planner.problem.problem import Problem
+from planner.schedules.schedule import Schedule, Setting
 
 # A clipped value that the remaining ranges cannot catch up with is wrong for good.
 _LEAST_REACH = 7.0  # deviations
 
 
-def tune(problem: Problem, quantizer: str) -> Schedule:
+def plan(problem: Problem, quantizer: str) -> Schedule:
     """Choose the bits (or if entropy-coded, the first step), the second range and the decay."""
     mixing = max(_spectrum(problem.consensus)[0], 0.3)
 
@@ -27,15 +27,15 @@ def tune(problem: Problem, quantizer: str) -> Schedule:
         return float(mixing ** math.exp(pace))
 
     def fixed(point: Floats) -> Recipe:
-        bits = int(np.clip(round(point[0]), 2, MOST_BITS))
+        bits = int(np.clip(round(point[0]), 2, WIDEST))
         return _fixed_rate(bits, math.exp(abs(point[1])), decay(point[2]))
 
     def coded(point: Floats) -> Recipe:
         return _entropy_coded(2 ** -(point[0] + point[1]), 2 ** -point[0], decay(point[2]))
 
     if quantizer == "clipped":
-        return best_schedule(problem, Family(fixed, (3, 0.2, -0.3), (1.4, 0.3, 0.5)))
-    return best_schedule(problem, Family(coded, (-1.5, 0, 0), (1, 1, 0.4)))
+        return best_schedule(problem, SearchSpace(fixed, (3, 0.2, -0.3), (1.4, 0.3, 0.5)))
+    return best_schedule(problem, SearchSpace(coded, (-1.5, 0, 0), (1, 1, 0.4)))
 
 
 def by_formula(consensus: Consensus, bits: int, quantizer: str) -> Recipe:

@@ -12,14 +12,14 @@ import numpy as np
 
 from planner.arrays import Flags, Floats, Ints
 from planner.comparators.wire_models import Steps, code, power
-from planner.evolution.consensus import Consensus
 from planner.evolution.means import centred
-from planner.schedule import Setting
+from planner.precision import MOST_BITS, ROUNDING_SHARE
+from planner.problem.consensus import Consensus
+from planner.schedules.schedule import Setting
+from planner.schedules.table import SILENT, Table
 from planner.source import Source
-from planner.table import SILENT, Table
 
-MOST_BITS = 44
-_LEAST_DEVIATION = 1e-14  # of the data's size: below it a residual is only rounding error
+WIDEST = MOST_BITS - 2  # bits a symbol, with room for a range of many deviations
 # A quantizer that clips can lose track of a rare reading, whose error then outweighs all others.
 # A trial is too short to meet one, so some readings go through it again, enlarged.
 _STRESSED_SAMPLES, _STRESS = 128, 1.7
@@ -74,7 +74,9 @@ def safe_loading(bits: Floats | float) -> Floats:
 
 def unclipped_levels(step: Floats, deviation: Floats) -> Ints:
     """An odd count of levels that nothing overruns. An entropy code pays nothing for spare ones."""
-    return np.asarray(2 * np.minimum(np.ceil(200 * deviation / step) + 4, 2**46) + 1, np.int64)
+    return np.asarray(
+        2 * np.minimum(np.ceil(200 * deviation / step) + 4, 2**MOST_BITS) + 1, np.int64
+    )
 
 
 def matched_readings(source: Source, samples: int, seed: int) -> Floats:
@@ -95,7 +97,7 @@ def trial(recipe: Recipe, consensus: Consensus, readings: Floats) -> Iterator[Tr
     average, usual = readings.mean(axis=0), np.s_[:, : readings.shape[1]]
     state = np.hstack([readings, _STRESS * readings[:, : _STRESSED_SAMPLES * recipe.stressed]])
     heard = np.zeros_like(state)
-    least = _LEAST_DEVIATION * math.sqrt(consensus.power)
+    least = math.sqrt(ROUNDING_SHARE * consensus.power)
     weight, bits, t = np.ones(consensus.size), 0.0, 0
     while True:
         if recipe.regresses:

@@ -1,4 +1,4 @@
-"""Tunes a recipe's parameters and round count for a target, with bounded work.
+"""Searches a recipe's parameters and round count for a target, with bounded work.
 
 A trial runs until the target is met, so one trial prices every round count. Differential evolution
 moves the parameters. The cheapest trial that then meets the target on fresh samples is the result.
@@ -15,22 +15,22 @@ from scipy.optimize import differential_evolution
 
 from planner.arrays import Floats
 from planner.comparators.monte_carlo import simulated_schedule
-from planner.comparators.problem import Problem
 from planner.comparators.recipes import Recipe, matched_readings, trial
-from planner.effort import most_rounds
 from planner.errors import InputError, UnreachableTargetError
-from planner.schedule import Schedule
+from planner.precision import TINY
+from planner.problem.problem import Problem
+from planner.schedules.schedule import Schedule
 
-_VALUES_A_ROUND, _LEAST_SAMPLES, _MOST_SAMPLES = 12_000, 256, 2048
-_WORK, _MOST_WORK = 2e8, 2e9
-_POPULATION, _GENERATIONS = 18, 24
-_LADDER = (0, 1, -1, 2, 3, 5, 8, 12, 17, 24, 32)
-_CHECKS = 8
+_VALUES_A_ROUND, _LEAST_SAMPLES, _MOST_SAMPLES = 12_000, 256, 2048  # for an MSE to a few percent
+_WORK, _MOST_WORK = 2e8, 2e9  # a few seconds, and ten times that until a trial meets the target
+_POPULATION, _GENERATIONS = 18, 24  # enough for the two to four parameters that a recipe has
+_LADDER = (0, 1, -1, 2, 3, 5, 8, 12, 17, 24, 32)  # bits added to the first guess of the fineness
+_CHECKS = 8  # trials run again on fresh samples before giving up
 _MISSED = 1e4  # more than the logarithm of any cost
 
 
 @dataclass(frozen=True)
-class Family:
+class SearchSpace:
     """Recipes by their parameters. The first parameter is a fineness, in bits.
 
     A search begins at `start`, and spreads its first trials by `spread`. Where one search would not
@@ -44,48 +44,38 @@ class Family:
 
 
 @dataclass(frozen=True)
-class _Candidate:
-    """`strain` is the constrained figure over its limit."""
+class _Trial:
+    """`usage` is the constrained figure over its limit."""
 
     point: tuple[float, ...]
     rounds: int
-    strain: float
+    usage: float
     cost: float
 
 
-def usual_rounds(problem: Problem) -> int:
-    """About how many rounds plain consensus would take."""
-    consensus, target = problem.consensus, problem.target
-    if problem.rounds:
-        return problem.rounds
-    if target.bits is None:
-        return consensus.least_rounds(target.limits.min(keepdims=True))
-    exact = consensus.least_rounds(np.array([1e-26 * consensus.power]))
-    return int(np.clip(target.bits / (1.5 * consensus.size), 1, exact + 10))
-
-
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")  # a bad trial just ends
-def best_schedule(problem: Problem, family: Family) -> Schedule:
-    """The family's best schedule. Raises `UnreachableTargetError` if none meets the target."""
-    search = _Search(problem, family)
-    for start in filter(None, (family.start, family.other_start)):
+def best_schedule(problem: Problem, space: SearchSpace) -> Schedule:
+    """The best schedule. Raises `UnreachableTargetError` if none meets the target."""
+    search = _Search(problem, space)
+    for start in filter(None, (space.start, space.other_start)):
         search.evolve(search.climb(np.array(start, dtype=np.float64)))
     return search.confirm()
 
 
 class _Search:
-    def __init__(self, problem: Problem, family: Family) -> None:
-        self.problem, self.family = problem, family
-        consensus, usual = problem.consensus, usual_rounds(problem)
+    def __init__(self, problem: Problem, space: SearchSpace) -> None:
+        self.problem, self.space = problem, space
+        consensus = problem.consensus
+        usual = problem.rounds or problem.target.trial_rounds(consensus)
         samples = int(np.clip(_VALUES_A_ROUND / consensus.size, _LEAST_SAMPLES, _MOST_SAMPLES))
-        self.horizon = problem.rounds or min(4 * usual + 30, most_rounds(consensus))
+        self.horizon = problem.rounds or min(4 * usual + 30, consensus.most_rounds)
         if usual > self.horizon or 2 * _POPULATION * usual * consensus.size * samples > _MOST_WORK:
             raise InputError(
                 f"tuning by simulation over about {usual:,} rounds on {consensus.size:,} nodes "
                 f"would take too long; loosen {problem.target} or try --weights best-constant"
             )
         self.readings = matched_readings(consensus.source, samples, seed=1)
-        self.found: list[_Candidate] = []
+        self.found: list[_Trial] = []
         self.best, self.work, self.trials = math.inf, 0, 0
 
     def score(self, point: Floats) -> float:
@@ -93,21 +83,19 @@ class _Search:
         problem, score = self.problem, 2 * _MISSED
         self.trials += 1
         problem.progress(f"trial {self.trials}")
-        rounds = trial(self.family.recipe(point), problem.consensus, self.readings)
+        rounds = trial(self.space.recipe(point), problem.consensus, self.readings)
         for count, tried in enumerate(islice(rounds, self.horizon), 1):
             self.work += self.readings.size
             if problem.rounds not in (None, count):
                 continue
-            strain, cost = problem.standing(tried.bits, tried.node_mse)
-            self.found.append(_Candidate(tuple(point), count, strain, cost))
-            score = min(
-                score, _MISSED + math.log(strain) if strain > 1 else math.log(cost + 1e-300)
-            )
-            if problem.target.bits is not None:
-                if strain > 1:
+            usage, cost = problem.target.standing(tried.bits, tried.node_mse)
+            self.found.append(_Trial(tuple(point), count, usage, cost))
+            score = min(score, _MISSED + math.log(usage) if usage > 1 else math.log(cost + TINY))
+            if not problem.target.rounds_help:
+                if usage > 1:
                     break
             # Going a little past the target leaves something to fall back on in `confirm`.
-            elif strain < 0.7 or math.log(cost + 1e-300) > self.best + 0.4:
+            elif usage < 0.7 or math.log(cost + TINY) > self.best + 0.4:
                 break
         self.best = min(self.best, score)
         return score
@@ -125,7 +113,7 @@ class _Search:
 
     def evolve(self, start: Floats) -> None:
         """Search around `start` until the generations or the work run out."""
-        spread = np.array(self.family.spread)
+        spread = np.array(self.space.spread)
         offsets = np.random.default_rng(0).uniform(-1, 1, (_POPULATION, len(start)))
         offsets[0] = 0
 
@@ -147,25 +135,25 @@ class _Search:
     def confirm(self) -> Schedule:
         """Check the best on more samples. Each miss shows how much margin the next one needs."""
         problem, allowed = self.problem, 1.0
-        consensus, least = problem.consensus, min((one.strain for one in self.found), default=0.0)
+        consensus, least = problem.consensus, min((one.usage for one in self.found), default=0.0)
         for attempt in range(_CHECKS):
-            within = [one for one in self.found if one.strain <= allowed]
+            within = [one for one in self.found if one.usage <= allowed]
             if not within:
                 break
             chosen = min(within, key=lambda one: one.cost)
             problem.progress("checking on fresh samples")
-            recipe = self.family.recipe(np.array(chosen.point))
+            recipe = self.space.recipe(np.array(chosen.point))
             rounds = list(islice(trial(recipe, consensus, self.readings), chosen.rounds))
             schedule = simulated_schedule(recipe, consensus, rounds)
             predicted = schedule.predicted
-            least, _ = problem.standing(predicted.bits_per_sample, predicted.node_mse)
+            least, _ = problem.target.standing(predicted.bits_per_sample, predicted.node_mse)
             if least <= 1:
                 return schedule
-            allowed = chosen.strain / least ** (1 + attempt / 2)
+            allowed = chosen.usage / least ** (1 + attempt / 2)
             # Where the margin asks for more than was found, the nearest trials are still tried.
             self.found.remove(chosen)
-            allowed = max(allowed, min((one.strain for one in self.found), default=0.0))
+            allowed = max(allowed, min((one.usage for one in self.found), default=0.0))
         limit = f"in {problem.rounds} round(s)" if problem.rounds else f"in {self.horizon} rounds"
-        figure = "error" if problem.target.bits is None else "bit count"
+        figure = "error" if problem.target.rounds_help else "bit count"
         nearest = f"its least {figure} is {least:.3g} times that" if least else "every trial broke"
         raise UnreachableTargetError(f"no setting tried meets {problem.target} {limit}: {nearest}")

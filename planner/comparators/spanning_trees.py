@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
 from planner.arrays import Ints
-from planner.network import Network
+from planner.graphs.network import Network
 
 _NODES_IN_ALL_TREES = 2_000
 

@@ -1,7 +1,7 @@
 """Aggregation on a spanning tree: partial sums go up to the root, and the average comes back down.
 
 It is not consensus, since the loss of any one link loses part of the sum. It is the yardstick.
-Messages use the dithered quantizer, so the prediction is exact.
+Messages use the dithered quantizer, so the forecast is exact.
 """
 
 import math
@@ -11,19 +11,19 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from planner.arrays import Floats, Ints
-from planner.comparators.problem import Problem, as_schedule
 from planner.comparators.spanning_trees import candidate_trees
-from planner.effort import check_rounds
 from planner.errors import UnreachableTargetError
-from planner.evolution.consensus import Consensus
+from planner.evolution.forecast import forecast
+from planner.evolution.forward import moments
 from planner.evolution.means import centred
-from planner.prediction import predict
+from planner.precision import MOST_BITS, NEGLIGIBLE_SHARE, TINY
+from planner.problem.consensus import Consensus
+from planner.problem.problem import Problem
 from planner.rates import dithered_curve
-from planner.schedule import Schedule
-from planner.table import SILENT, Table
+from planner.schedules.schedule import Schedule
+from planner.schedules.table import SILENT, Table
 
-_PRICE_STEPS = 60
-_MOST_RATE = 46
+_PRICE_STEPS = 60  # per-node prices settle slowly; one price for the network needs about ten
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class _Allocation:
     node_mse: Floats
 
 
-def tune(problem: Problem) -> Schedule:
+def plan(problem: Problem) -> Schedule:
     """Choose the root, the tree and every message's distortion."""
     trees = list(candidate_trees(problem.consensus.network))
     fewest = 2 * min(int(depth.max()) for _, depth in trees)
@@ -49,8 +49,8 @@ def tune(problem: Problem) -> Schedule:
         raise UnreachableTargetError(f"going up and down a spanning tree takes {fewest} rounds")
 
     def merit(found: _Allocation) -> tuple[float, float]:
-        strain, cost = problem.standing(float(found.rate.sum()), found.node_mse)
-        return max(strain, 1), cost
+        usage, cost = problem.target.standing(float(found.rate.sum()), found.node_mse)
+        return max(usage, 1), cost
 
     fitting = (tree for tree in trees if 2 * tree[1].max() <= (problem.rounds or math.inf))
     best = min((_allocate(problem, *tree) for tree in fitting), key=merit)
@@ -58,7 +58,7 @@ def tune(problem: Problem) -> Schedule:
         raise UnreachableTargetError(
             f"the tree's coarsest messages take {best.rate.sum():.3g} bits"
         )
-    if best.rate.max() > _MOST_RATE:
+    if best.rate.max() > MOST_BITS:
         raise UnreachableTargetError("the tree would need steps finer than float64 can carry")
     return _schedule(problem.consensus, best, problem.rounds or 2 * int(best.depth.max()))
 
@@ -83,7 +83,9 @@ def _allocate(problem: Problem, parent: Ints, depth: Ints) -> _Allocation:
     above = below.T.tocsr()
     sums = (((factor + below @ factor) / size) ** 2).sum(axis=1)
     signal = np.array([sums, np.full(size, sums[depth == 0][0])])
-    sent = np.array([(depth > 0) & (sums > 1e-30 * consensus.power), below.sum(axis=1) > 0])
+    sent = np.array(
+        [(depth > 0) & (sums > NEGLIGIBLE_SHARE * consensus.power), below.sum(axis=1) > 0]
+    )
 
     def settle(distortion: Floats) -> _Allocation:
         node_mse = distortion[0].sum() + above @ distortion[1]
@@ -91,29 +93,25 @@ def _allocate(problem: Problem, parent: Ints, depth: Ints) -> _Allocation:
         ratio = np.log(np.where(sent, variance, 1) / np.where(sent, distortion, 1))
         return _Allocation(parent, depth, variance, distortion, curve(ratio) * sent, node_mse)
 
-    prices = np.full(size, 1 / (target.limits.mean() if target.bits is None else signal[1, 0]))
+    prices = np.full(size, 1 / (target.limits.mean() if target.rounds_help else signal[1, 0]))
     found = settle(1e-6 * consensus.power * sent)
     for _ in range(_PRICE_STEPS):
         weights = np.array([np.full(size, prices.sum()), below @ prices])
-        ratio = curve.ratio_at(np.log(weights * found.variance + 1e-300))
+        ratio = curve.ratio_at(np.log(weights * found.variance + TINY))
         # Far below the signal's level a message says nothing, and its noise would only pile up.
         found = settle(np.minimum(found.variance * np.exp(-ratio), 100 * signal.max()) * sent)
-        if target.bits is not None:
-            prices *= 4 ** np.clip((target.bits - found.rate.sum()) / sent.sum(), -3, 3)
-        else:
-            errors = found.node_mse if target.by_node else found.node_mse.mean()
-            prices *= np.clip(errors / target.limits, 0.01, 100)
-    if target.bits is None:
-        strain = problem.standing(0, found.node_mse)[0]
-        return settle(found.distortion / (strain * (1 + 1e-9)))
+        prices *= target.price_step(found.rate.sum(), found.node_mse, sent.sum())
+    if target.rounds_help:
+        usage = target.standing(0, found.node_mse)[0]
+        return settle(found.distortion / (usage * (1 + 1e-9)))
     for growth in 2.0 ** np.arange(-20, 0):
-        if found.rate.sum() > target.bits:
+        if target.usage(found.rate.sum(), found.node_mse) > 1:
             found = settle(found.distortion * (1 + growth))
     return found
 
 
 def _schedule(consensus: Consensus, found: _Allocation, rounds: int) -> Schedule:
-    check_rounds(consensus, rounds)
+    consensus.check_rounds(rounds)
     slots, size, parent, depth = consensus.slots, consensus.size, found.parent, found.depth
     height, nodes, root = int(depth.max()), np.arange(size), int(depth.argmin())
     keep, mix = np.ones((rounds, size)), np.zeros((rounds, len(slots)))
@@ -138,25 +136,9 @@ def _schedule(consensus: Consensus, found: _Allocation, rounds: int) -> Schedule
         keep=keep,
         mix=mix,
     )
-    variance, mse_by_round = _second_moments(consensus, table)
-    table = centred(replace(table, variance=variance), slots, consensus.source.mean, unbiased=False)
-    forecast = predict(consensus, table, rate, mse_by_round)
-    parameters = {"quantizer": "dithered", "root": consensus.network.nodes[root], "height": height}
-    return as_schedule(consensus, table, rate, forecast, parameters, keeps_average=False)
-
-
-def _second_moments(consensus: Consensus, table: Table) -> tuple[Floats, Floats]:
-    """The states' variances before each round, and their MSE before each round and after."""
-    source, size = consensus.source, consensus.size
-    # Columns: the mean, the whitened readings, and then one for each message's noise.
-    paths = np.column_stack([source.mean, source.factor, np.zeros((size, table.sent.sum()))])
-    average, used = paths.mean(axis=0), 1 + size
-    variance, errors = [], [((paths - average) ** 2).sum() / size]
-    for t, sent in enumerate(table.sent):
-        variance.append((paths[:, 1:] ** 2).sum(axis=1))
-        heard = paths.copy()
-        heard[sent, used + np.arange(sent.sum())] = np.sqrt(table.distortion[t, sent])
-        used += int(sent.sum())
-        paths = table.keep[t][:, None] * paths + consensus.slots.operator(table.mix[t]) @ heard
-        errors.append(((paths - average) ** 2).sum() / size)
-    return np.array(variance), np.array(errors)
+    table = centred(table, slots, consensus.source.mean, unbiased=False)
+    evolved = moments(table, slots, consensus.source)
+    table = replace(table, variance=evolved.variance)
+    scheme = {"quantizer": "dithered", "root": consensus.network.nodes[root], "height": height}
+    schedule = forecast(consensus, table, rate, evolved.mse_by_round)
+    return replace(schedule, scheme=scheme, keeps_average=False)

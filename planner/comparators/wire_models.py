@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtr, xlogy
 
 from planner.arrays import Floats, Ints
+from planner.precision import TINY
 from planner.rates import HIGH_RATE_SLOPE
 
 _MOST_CHOICES = 1 << 16
@@ -54,7 +55,7 @@ def _clipped(residual: Floats, steps: Steps, random: np.random.Generator, coded:
 
 def _stochastic(residual: Floats, steps: Steps, random: np.random.Generator, coded: bool) -> Coded:
     fineness = (steps.deviation / steps.step)[:, None]
-    step = np.sqrt(power(residual) + 1e-300)[:, None] / fineness
+    step = np.sqrt(power(residual) + TINY)[:, None] / fineness
     scaled = residual / step
     symbols = np.floor(scaled + random.random(residual.shape))
     shrunk = step / (1 + 1 / np.maximum(fineness**2, fineness))

@@ -10,20 +10,21 @@ from dataclasses import replace
 import numpy as np
 
 from planner.arrays import Floats, Ints
-from planner.comparators.problem import Problem
-from planner.comparators.recipes import MOST_BITS, Recipe, safe_loading, unclipped_levels
-from planner.comparators.search import Family, best_schedule, usual_rounds
-from planner.evolution.consensus import Consensus
-from planner.schedule import Schedule, Setting
+from planner.comparators.recipes import WIDEST, Recipe, safe_loading, unclipped_levels
+from planner.comparators.search import SearchSpace, best_schedule
+from planner.problem.consensus import Consensus
+from planner.problem.problem import Problem
+from planner.schedules.schedule import Schedule, Setting
 
-_WIDTHS = np.arange(1, MOST_BITS + 1)
+_WIDTHS = np.arange(1, WIDEST + 1)
 _PAPER_LOADING = 6.0  # a whole range of 12 deviations
 
 
-def tune(problem: Problem, quantizer: str) -> Schedule:
+def plan(problem: Problem, quantizer: str) -> Schedule:
     """Choose the first noise variance and its decay; for whole bits, the least range and rate."""
-    consensus, rounds = problem.consensus, usual_rounds(problem)
-    if problem.target.bits is None:
+    consensus = problem.consensus
+    rounds = problem.rounds or problem.target.trial_rounds(consensus)
+    if problem.target.rounds_help:
         # The average drifts by the sum of the noise variances over the node count.
         error = float(problem.target.limits.min())
         step = math.sqrt(6 * error * consensus.size / rounds)
@@ -45,8 +46,8 @@ def tune(problem: Problem, quantizer: str) -> Schedule:
     if quantizer == "clipped":
         # Tight ranges are cheapest where they keep track; wide ones always do.
         tight, wide = (0, 2, 4.5, 1), (0, 2, 6.5, 1.6)
-        return best_schedule(problem, Family(fixed, tight, (1, 2.5, 1.4, 1), wide))
-    return best_schedule(problem, Family(varying, (0, 2), (1, 2.5)))
+        return best_schedule(problem, SearchSpace(fixed, tight, (1, 2.5, 1.4, 1), wide))
+    return best_schedule(problem, SearchSpace(varying, (0, 2), (1, 2.5)))
 
 
 def from_initial_rate(consensus: Consensus, bits: float, decay: float, quantizer: str) -> Recipe:
@@ -54,7 +55,7 @@ def from_initial_rate(consensus: Consensus, bits: float, decay: float, quantizer
     if quantizer == "ideal-vq":
         return _recipe(quantizer, _deviation(consensus) * math.sqrt(12 / (4**bits - 1)), decay)
     step = 2 * _PAPER_LOADING * _deviation(consensus) / 2**bits
-    return _recipe(quantizer, step, decay, np.full(MOST_BITS, _PAPER_LOADING))
+    return _recipe(quantizer, step, decay, np.full(WIDEST, _PAPER_LOADING))
 
 
 def _deviation(consensus: Consensus) -> float:

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from planner.arrays import Floats, Ints
-from planner.evolution.consensus import Consensus
 from planner.evolution.model import Readout, Residuals
+from planner.precision import REGRESSION_SHARE, RIDGE
+from planner.problem.consensus import Consensus
 
-_RIDGE = 1e-14
-_TINY = 1e-290
+_LEAST_PIVOT = 1e-290  # keeps a solve regular when the readings are all zero, without overflow
 
 
 class CovarianceModel:
@@ -28,7 +28,7 @@ class CovarianceModel:
         rows, average = consensus.disagreement[:, :-1], consensus.source.factor.mean(axis=0)
         self._start = rows @ rows.T
         self._with_average, self._average_variance = rows @ average, float(average @ average)
-        self._rounding = 1e-34 * consensus.power + _TINY
+        self._rounding = REGRESSION_SHARE * consensus.power + _LEAST_PIVOT
 
     def residuals(self, distortion: Floats) -> Residuals:
         """The residuals' variances and predictors at these distortions."""
@@ -52,7 +52,7 @@ class CovarianceModel:
             variance[t], predictor[t, :, :depth] = self._predict(
                 lagged, shared, distortion, t, depth
             )
-        return Residuals(variance, predictor, lambda weights: self._pull(weights, predictor))
+        return Residuals(variance, predictor, lambda weights: self._adjoint(weights, predictor))
 
     def readout(self, distortion: Floats) -> Readout:
         """The best estimates from the last state and the window's broadcasts."""
@@ -85,12 +85,12 @@ class CovarianceModel:
         hearer, sender = self._slots.hearer, self._slots.sender
         covariance = self._start
         for noise in distortion:
-            kick = self._change * noise[sender]
+            injected = self._change * noise[sender]
             ahead = self._mixer @ covariance
-            ahead[hearer, sender] += kick
+            ahead[hearer, sender] += injected
             yield covariance, ahead
             covariance = self._mixer @ np.ascontiguousarray(ahead.T)
-            covariance[sender, hearer] -= kick
+            covariance[sender, hearer] -= injected
 
     def _predict(
         self, lagged: Floats, shared: Floats, distortion: Floats, t: int, depth: int
@@ -100,7 +100,7 @@ class CovarianceModel:
         earlier, gap = np.minimum.outer(times, times), np.abs(np.subtract.outer(times, times))
         gram = lagged[earlier, gap].transpose(2, 0, 1)
         past = np.arange(1, depth + 1)
-        gram[:, past, past] += distortion[times[1:]].T + _RIDGE * np.abs(gram[:, past, past])
+        gram[:, past, past] += distortion[times[1:]].T + RIDGE * np.abs(gram[:, past, past])
         # Measure everything from the latest broadcast, so that the average enters only there.
         basis = np.eye(depth + 1)
         basis[np.arange(depth + 1) != 1, 1] = -1
@@ -108,13 +108,13 @@ class CovarianceModel:
         gram[:, 1] += common
         gram[:, :, 1] += common
         gram[:, 1, 1] += self._average_variance
-        gram[:, past, past] += _RIDGE * np.abs(gram[:, past, past]) + self._rounding
+        gram[:, past, past] += RIDGE * np.abs(gram[:, past, past]) + self._rounding
         weights = np.linalg.solve(gram[:, 1:, 1:], gram[:, 1:, :1])[..., 0]
         variance = gram[:, 0, 0] - (weights * gram[:, 0, 1:]).sum(axis=1)
         weights[:, 0] += 1 - weights[:, 1:].sum(axis=1)
         return variance, weights.astype(np.float64, copy=False)
 
-    def _pull(self, weights: Floats, predictor: Floats) -> Floats:
+    def _adjoint(self, weights: Floats, predictor: Floats) -> Floats:
         """The adjoint of `_evolve`. An optimal predictor's own change has no first-order effect."""
         rounds, size, order = predictor.shape
         taps = np.concatenate([np.ones((rounds, size, 1)), -predictor], axis=2)
@@ -129,8 +129,8 @@ class CovarianceModel:
             on_ahead = np.ascontiguousarray((self._mixer @ adjoint).T)
             if order:
                 on_ahead += np.einsum("kji,ki->ji", self._powers[:order], 2 * on_lagged[t, 1:])
-            on_kick = on_ahead[hearer, sender] - adjoint[sender, hearer]
-            gradient[t] += np.bincount(sender, self._change * on_kick)
+            on_injected = on_ahead[hearer, sender] - adjoint[sender, hearer]
+            gradient[t] += np.bincount(sender, self._change * on_injected)
             adjoint = self._mixer @ on_ahead
             adjoint.flat[:: size + 1] += on_lagged[t, 0]
         return np.maximum(gradient, 0)
@@ -157,9 +157,9 @@ class CovarianceModel:
 
 def _least_variance(gram: Floats) -> Floats:
     """The weights, summing to one, that give the least variance under this covariance."""
-    scale = np.sqrt(np.maximum(gram.diagonal(), _RIDGE * gram.diagonal().max() + _TINY))
+    scale = np.sqrt(np.maximum(gram.diagonal(), RIDGE * gram.diagonal().max() + _LEAST_PIVOT))
     gram /= scale * scale[:, None]
-    ridge = _RIDGE
+    ridge = RIDGE
     while True:
         try:
             factor = cho_factor(gram + ridge * np.eye(len(gram)), check_finite=False)

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.arrays import Floats
+from planner.graphs.slots import Slots
+from planner.schedules.table import Table
 from planner.source import Source
-from planner.table import Slots, Table
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from planner.arrays import Floats
-from planner.table import Slots, Table
+from planner.graphs.slots import Slots
+from planner.problem.consensus import Consensus
+from planner.schedules.table import SILENT, Table
 
 
-def state_means(table: Table, slots: Slots, mean: Floats) -> Floats:
+def _state_means(table: Table, slots: Slots, mean: Floats) -> Floats:
     """The states' means before each round and after the last, [T + 1, m]."""
     means = np.empty((table.rounds + 1, slots.size))
     means[0] = mean
@@ -20,7 +22,7 @@ def state_means(table: Table, slots: Slots, mean: Floats) -> Floats:
 
 def centred(table: Table, slots: Slots, mean: Floats, *, unbiased: bool) -> Table:
     """Set the offsets so that every residual has mean zero, and if `unbiased`, every error too."""
-    means = state_means(table, slots, mean)
+    means = _state_means(table, slots, mean)
     offset = means[:-1].copy()
     for lag in range(1, min(table.predictor.shape[2] + 1, table.rounds)):
         offset[lag:] -= table.predictor[lag:, :, lag - 1] * means[: -1 - lag]
@@ -29,3 +31,11 @@ def centred(table: Table, slots: Slots, mean: Floats, *, unbiased: bool) -> Tabl
     heard = np.bincount(slots.hearer, (table.readout * means[:-1, slots.sender]).sum(axis=0))
     estimate = table.initial_weight * mean + heard + table.final_weight * means[-1]
     return replace(table, offset=offset, constant=mean.mean() - estimate)
+
+
+def silent_table(consensus: Consensus, rounds: int) -> Table:
+    """Nothing is sent, and each node takes its known bias off its own reading."""
+    plain = Table.plain(consensus.slots, np.eye(consensus.size), rounds)
+    variance = plain.keep * consensus.source.covariance.diagonal()
+    table = replace(plain, quantizer=np.full(variance.shape, SILENT), variance=variance)
+    return centred(table, consensus.slots, consensus.source.mean, unbiased=True)

@@ -11,12 +11,12 @@ from planner.arrays import Floats
 class Residuals:
     """What is left to code after the best linear prediction from a node's own broadcasts.
 
-    `pull(weights)` is the gradient, in the distortions, of the sum of weights * variance.
+    `gradient(weights)` is the gradient, in the distortions, of the sum of weights * variance.
     """
 
     variance: Floats
     predictor: Floats
-    pull: Callable[[Floats], Floats]
+    gradient: Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from planner.arrays import Floats
-from planner.evolution.consensus import Consensus
 from planner.evolution.model import Readout, Residuals
+from planner.precision import REGRESSION_SHARE
+from planner.problem.consensus import Consensus
 
 
 class SquareRootModel:
@@ -45,13 +46,14 @@ class SquareRootModel:
         slots = self._consensus.slots
         rows = self._broadcasts(distortion)
         average = rows[:, rounds].mean(axis=0)
+        padding = 10 * np.sqrt(REGRESSION_SHARE * (self._consensus.power or 1.0))
         heard, final_weight = np.zeros((rounds, len(slots))), np.empty(size)
         for node, peers in enumerate(slots.peers):
             # Regressing differences from the last state makes the coefficients sum to one.
             seen = rows[peers, :rounds].transpose(1, 0, 2).reshape(rounds * len(peers), -1)
             stacked = np.vstack([seen, average]) - rows[node, rounds]
             count = len(seen)
-            ridge = 1e-16 * np.sqrt(self._consensus.power or 1.0) * np.eye(count, count + 1)
+            ridge = padding * np.eye(count, count + 1)
             triangle = _triangle(np.vstack([stacked.T, ridge]))
             weights = solve_triangular(triangle[:count, :count], triangle[:count, count])
             heard[:, slots.of(node)] = weights.reshape(rounds, -1)

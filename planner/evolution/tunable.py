@@ -16,10 +16,9 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dposv
 
 from planner.arrays import Floats
-from planner.evolution.consensus import Consensus
-from planner.table import SILENT, Table
-
-_FLOOR = 1e-28
+from planner.precision import RIDGE, ROUNDING_SHARE
+from planner.problem.consensus import Consensus
+from planner.schedules.table import SILENT, Table
 
 
 @dataclass(frozen=True)
@@ -41,23 +40,27 @@ class TunedRun:
         self._ends = np.array(consensus.network.edges).T
         self._signal, self._noise = np.tanh(strength), 1 / np.cosh(strength)
         self._start = np.column_stack([np.ones(size), consensus.source.factor])
-        self._news = np.zeros((size, rounds, 1 + size * (rounds + 1)))
+        self._innovations = np.zeros((size, rounds, 1 + size * (rounds + 1)))
         self._rounds: list[_Round] = []
         state = self._start
         for t in range(rounds):
             state = self._advance(t, state, link_weights[t])
         self._last_state = state
         self._read_out()
-        self.node_mse: Floats = _dot(self._misses, self._misses)
+        self.node_mse: Floats = _dot(self._errors, self._errors)
         self.variance: Floats = np.array([one.deviation**2 for one in self._rounds])
-        self.predictable = self.variance < 100 * _FLOOR * consensus.power
+        self.predictable = self.variance < 100 * ROUNDING_SHARE * consensus.power
 
     def gradient(self, emphasis: Floats) -> tuple[Floats, Floats]:
-        """The gradient of emphasis @ node_mse in the strengths and in the link weights."""
+        """The gradient of emphasis @ node_mse in the strengths and in the link weights.
+
+        This is `_read_out` and `_advance` in reverse, by the chain rule: `on_x` is the adjoint of
+        x. The readout's weights are optimal, so their own change has no first-order effect.
+        """
         rounds, size = self._strength.shape
-        on_misses = 2 * emphasis[:, None] * self._misses
-        on_misses[:, 0] = -_dot(on_misses[:, : size + 1], self._start)
-        on_news = (self._weights.T @ on_misses).reshape(self._news.shape)
+        on_errors = 2 * emphasis[:, None] * self._errors
+        on_errors[:, 0] = -_dot(on_errors[:, : size + 1], self._start)
+        on_innovations = (self._weights.T @ on_errors).reshape(self._innovations.shape)
         on_strength = np.empty((rounds, size))
         on_links = np.empty((rounds, self._ends.shape[1]))
         on_state = np.zeros_like(self._last_state)
@@ -69,8 +72,11 @@ class TunedRun:
             own = crossed.diagonal()
             on_links[t] = crossed[first, second] + crossed[second, first] - own[first] - own[second]
             on_trusted = one.change @ on_state
-            along = np.einsum("in,in->i", on_trusted, self._news[:, t, : known + size])
-            on_new = on_news[:, t, : known + size] + (signal * one.deviation)[:, None] * on_trusted
+            along = np.einsum("in,in->i", on_trusted, self._innovations[:, t, : known + size])
+            on_new = (
+                on_innovations[:, t, : known + size]
+                + (signal * one.deviation)[:, None] * on_trusted
+            )
             lengthwise = np.einsum("in,in->i", on_new[:, :known], one.direction)
             on_signal = one.deviation * along + lengthwise
             on_strength[t] = noise * (noise * on_signal - signal * on_new[:, known:].diagonal())
@@ -79,20 +85,14 @@ class TunedRun:
             on_residual[:, 1:] += on_deviation[:, None] * one.direction[:, 1:]
             on_state = on_state[:, :known] + on_residual
             if t:
-                past = self._news[:, :t, :known]
+                past = self._innovations[:, :t, :known]
                 on_prediction = on_trusted[:, :known] - on_residual
                 on_recall = (past @ on_prediction[:, :, None])[..., 0]
                 on_state[:, 1:] += (on_recall[:, None] @ past[:, :, 1:])[:, 0]
                 rows = np.stack([on_prediction, one.state], axis=1)
                 rows[:, 1, 0] = 0
-                on_news[:, :t, :known] += np.stack([one.recall, on_recall], axis=2) @ rows
+                on_innovations[:, :t, :known] += np.stack([one.recall, on_recall], axis=2) @ rows
         return on_strength, on_links
-
-    def state_variance(self) -> Floats:
-        """The states' mean variance about the average, before each round and after the last."""
-        states = [*(one.state for one in self._rounds), self._last_state]
-        gaps = (state - state.mean(axis=0) for state in states)
-        return np.array([_dot(gap, gap).mean() for gap in gaps])
 
     def table(self) -> Table:
         """The same scheme in terms of broadcasts. Its offsets and constant are still to be set."""
@@ -130,16 +130,16 @@ class TunedRun:
 
     def _advance(self, t: int, state: Floats, link_weights: Floats) -> Floats:
         size, known = state.shape
-        past = self._news[:, :t, :known]
+        past = self._innovations[:, :t, :known]
         recall, residual = np.zeros((size, t)), state.copy()
         for _ in range(2 if t else 0):  # Gram-Schmidt needs a second pass to keep its digits
             found = past[:, :, 1:] @ residual[:, 1:, None]
             residual -= (found.transpose(0, 2, 1) @ past)[:, 0]
             recall += found[..., 0]
-        # The floor keeps rounding error from passing for news when a state is fully predictable.
-        deviation = np.sqrt(_dot(residual, residual) + _FLOOR * self._consensus.power)
+        # The floor keeps the direction of a fully predictable state from being rounding error.
+        deviation = np.sqrt(_dot(residual, residual) + ROUNDING_SHARE * self._consensus.power)
         direction = residual / deviation[:, None]
-        new = self._news[:, t, : known + size]
+        new = self._innovations[:, t, : known + size]
         new[:, :known] = self._signal[t][:, None] * direction
         np.fill_diagonal(new[:, known:], self._noise[t])
         trusted = (self._signal[t] * deviation)[:, None] * new
@@ -160,8 +160,8 @@ class TunedRun:
         regressors that ignore an offset, so the estimate follows it exactly.
         """
         rounds, size = self._strength.shape
-        news, source = self._news.reshape(size * rounds, -1), self._start[:, 1:]
-        # Most messages soon fall silent, and the rest never depend on those or on their noise.
+        news, source = self._innovations.reshape(size * rounds, -1), self._start[:, 1:]
+        # Silent messages and their noise affect nothing, so their rows and columns are left out.
         slots, sent = self._consensus.slots, (self._strength > 0).T
         rows = np.flatnonzero(sent)
         heads = news[rows, : 1 + size]
@@ -180,12 +180,12 @@ class TunedRun:
                 if gram is None:
                     seen = np.hstack([seen, noises[heard]])
                 normal = seen @ seen.T + (0 if gram is None else gram[heard].take(heard, axis=1))
-                normal.flat[:: len(heard) + 1] *= 1 + 1e-14
+                normal.flat[:: len(heard) + 1] *= 1 + RIDGE
                 _, weights, failed = dposv(normal.T, seen[:, :size] @ (average - source[node]))
                 self._weights[node, rows[heard]] = 0 if failed else weights
-        self._misses = self._weights @ news
-        self._initial_weight = 1 - self._misses[:, 0]
-        self._misses[:, 1 : size + 1] += self._initial_weight[:, None] * source - average
+        self._errors = self._weights @ news
+        self._initial_weight = 1 - self._errors[:, 0]
+        self._errors[:, 1 : size + 1] += self._initial_weight[:, None] * source - average
 
 
 def _dot(left: Floats, right: Floats) -> Floats:

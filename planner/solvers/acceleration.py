@@ -5,13 +5,14 @@ from collections import deque
 import numpy as np
 
 from planner.arrays import Floats
+from planner.precision import SUM_ROUNDING
 
-_DEPTH = 8
-_LONGEST_LEAP = 2.0
+_DEPTH = 8  # steps remembered; older ones are from too far away to help
+_LONGEST_LEAP = 2.0  # in log distortion: how far the linear model is trusted
 
 
 class Accelerator:
-    """With prediction a plain step carries news only one round along, so T rounds need this."""
+    """With prediction a change reaches one more round at each plain step, which is slow."""
 
     def __init__(self) -> None:
         self._images = deque[Floats](maxlen=_DEPTH)
@@ -33,6 +34,6 @@ class Accelerator:
         if len(self._moves) == 1:
             return image
         changes = np.diff(self._moves, axis=0)
-        weights = np.linalg.lstsq(changes @ changes.T, changes @ move, rcond=1e-12)[0]
+        weights = np.linalg.lstsq(changes @ changes.T, changes @ move, rcond=SUM_ROUNDING)[0]
         leap = weights @ np.diff(self._images, axis=0)
         return np.asarray(image - leap / max(1.0, np.abs(leap).max() / _LONGEST_LEAP))

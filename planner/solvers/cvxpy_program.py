@@ -13,8 +13,9 @@ import numpy as np
 
 from planner.arrays import Floats
 from planner.errors import InputError
+from planner.precision import RIDGE, SAFETY
 from planner.rates import HIGH_RATE_SLOPE
-from planner.solvers.program import SAFETY, Allocation, Program
+from planner.solvers.program import Allocation, Program
 from planner.solvers.structured import within_bits, within_limits
 
 MAX_CVXPY_MESSAGES = 1_000
@@ -35,7 +36,7 @@ def solve(program: Program, offset: float) -> Allocation | None:
 
     def log_posynomial(constant: float, coefficients: Floats) -> Any:
         """log(constant + coefficients @ distortion)"""
-        used = np.flatnonzero(coefficients > 1e-14 * coefficients.max(initial=0))
+        used = np.flatnonzero(coefficients > RIDGE * coefficients.max(initial=0))
         if not len(used):
             return cp.Constant(math.log(max(constant, program.negligible)))
         terms = log_distortion[used] + np.log(coefficients[used])
@@ -54,13 +55,13 @@ def solve(program: Program, offset: float) -> Allocation | None:
 
     # Each targeted MSE is a floor plus a linear function of the distortions.
     target, error = program.target, program.error(np.zeros(program.shape))
-    if target.bits is None:
+    if target.budget is None:
         budgets = SAFETY * target.limits - error.floor
         rows = zip(error.cost, budgets, strict=True)
         limits = [log_posynomial(0, cost / budget) <= 0 for cost, budget in rows]
         problem = cp.Problem(cp.Minimize(bits), limits)
     else:
-        problem = cp.Problem(cp.Minimize(log_posynomial(0, error.cost[0])), [bits <= target.bits])
+        problem = cp.Problem(cp.Minimize(log_posynomial(0, error.cost[0])), [bits <= target.budget])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Solution may be inaccurate")
         # With its default of full steps, Clarabel stalls on the larger programs.
@@ -73,7 +74,7 @@ def solve(program: Program, offset: float) -> Allocation | None:
 
     # Clarabel may stop slightly outside the target, so the state evolution has the last word.
     distortion = np.exp(log_distortion.value).reshape(program.shape)
-    if target.bits is not None:
-        return within_bits(program, distortion, target.bits)
+    if target.budget is not None:
+        return within_bits(program, distortion, target.budget)
     distortion = within_limits(distortion, error, target.limits)
     return Allocation(distortion, program.bits(distortion), float(error(distortion).mean()))

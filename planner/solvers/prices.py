@@ -1,6 +1,6 @@
-"""The structured solver's inner step: put a price on distortion, and let each message respond.
+"""The structured solver's inner step: minimise the Lagrangian with the variances held.
 
-With the variances held, a message's distortion D costs rate(variance / D) + price * D. The price
+A message's distortion D costs rate(variance / D) + price * D. The price
 is what D adds to the rates of later messages, plus what it uses of the error budget times a
 Lagrange multiplier. The multipliers are set so that the budget is just met.
 """
@@ -13,47 +13,48 @@ import numpy as np
 from scipy.optimize import brentq, minimize
 
 from planner.arrays import Floats
+from planner.precision import KNOWN_SHARE, SUM_ROUNDING, TINY
 from planner.rates import HIGH_RATE_SLOPE, RateCurve
 
-_TINY = 1e-300
+_ROOT_PRECISION = 1e-11  # relative: well inside the margin that SAFETY leaves
 _STEEPEST = 0.8  # no rate curve has a slope above this
 
 
 @dataclass(frozen=True)
-class Market:
-    """`variance` and `knock_on`, the cost of a unit of distortion in later rates, are [T, m]."""
+class Subproblem:
+    """`variance` and `later_cost`, the cost of a unit of distortion in later rates, are [T, m]."""
 
     curve: RateCurve
     shared: bool
     variance: Floats
-    knock_on: Floats
+    later_cost: Floats
 
-    def respond(self, charge: Floats) -> tuple[Floats, Floats]:
+    def minimiser(self, charge: Floats) -> tuple[Floats, Floats]:
         """The best distortions when the budget charges this much a unit, and the rates' slopes."""
-        price = self.knock_on + charge.reshape(self.variance.shape)
+        price = self.later_cost + charge.reshape(self.variance.shape)
         if self.shared:
-            return self._respond_together(price.sum(axis=1, keepdims=True))
-        ratio = self.curve.ratio_at(np.log(price * self.variance + _TINY))
+            return self._shared_minimiser(price.sum(axis=1, keepdims=True))
+        ratio = self.curve.ratio_at(np.log(price * self.variance + TINY))
         distortion = self.variance * np.exp(-ratio)
         return distortion, price * distortion
 
     def rates(self, distortion: Floats) -> float:
-        """The bits of all messages, with the knock-on cost taken as linear."""
+        """The bits of all messages, with the cost in later rates taken as linear."""
         own = self.curve(np.log(self.variance / distortion))
-        return float(own.sum() + (self.knock_on * distortion).sum())
+        return float(own.sum() + (self.later_cost * distortion).sum())
 
-    def clear(self, load: Floats, guess: Floats | None) -> Floats:
+    def multipliers(self, load: Floats, guess: Floats | None) -> Floats:
         """Multipliers for the constraints load @ distortion.ravel() <= 1."""
         scale = _STEEPEST * self.variance.size
         if len(load) == 1:
             found = falling_root(
-                lambda level: math.log(load[0] @ self.respond(level * load[0])[0].ravel() + _TINY),
+                lambda level: math.log(load[0] @ self.minimiser(level * load[0])[0].ravel() + TINY),
                 scale if guess is None else float(guess[0]),
             )
             return np.array([found])
 
         def negative_dual(shares: Floats) -> tuple[float, Floats]:
-            distortion = self.respond(scale * shares @ load)[0]
+            distortion = self.minimiser(scale * shares @ load)[0]
             excess = load @ distortion.ravel() - 1
             return -self.rates(distortion) / scale - float(shares @ excess), -excess
 
@@ -62,29 +63,29 @@ class Market:
             np.full(len(load), 1 / len(load)) if guess is None else guess / scale,
             jac=True,
             method="L-BFGS-B",
-            bounds=[(1e-12, None)] * len(load),
+            bounds=[(SUM_ROUNDING, None)] * len(load),
             options={"ftol": 1e-15, "gtol": 1e-8, "maxiter": 200, "maxcor": 30},
         )
         return np.asarray(scale * result.x)
 
-    def spend(self, load: Floats, bits: float, guess: Floats | None) -> Floats:
+    def multiplier_for_bits(self, load: Floats, bits: float, guess: Floats | None) -> Floats:
         """The multiplier on one row of `load` at which `rates` comes to `bits`."""
         found = falling_root(
-            lambda level: bits - self.rates(self.respond(level * load[0])[0]),
+            lambda level: bits - self.rates(self.minimiser(level * load[0])[0]),
             float(self.variance.size if guess is None else guess[0]),
         )
         return np.array([found])
 
-    def _respond_together(self, price: Floats) -> tuple[Floats, Floats]:
+    def _shared_minimiser(self, price: Floats) -> tuple[Floats, Floats]:
         """One distortion a round, by bisection: the slopes of its m rates must sum to its cost."""
         logs = np.log(self.variance)
         deciding = (
             np.log(quietest(self.variance)) if self.curve.strict else logs.max(1, keepdims=True)
         )
         high = np.minimum(
-            deciding - self.curve.least, np.log(_STEEPEST * logs.shape[1]) - np.log(price + _TINY)
+            deciding - self.curve.least, np.log(_STEEPEST * logs.shape[1]) - np.log(price + TINY)
         )
-        low = np.log(HIGH_RATE_SLOPE * logs.shape[1]) - np.log(price + _TINY)
+        low = np.log(HIGH_RATE_SLOPE * logs.shape[1]) - np.log(price + TINY)
         solved = self.curve.straight and (logs - low > self.curve.least).all()
         low = low if solved else high - 32
         for _ in range(0 if solved else 34):
@@ -94,18 +95,18 @@ class Market:
             low, high = np.where(cheap, middle, low), np.where(cheap, high, middle)
         slope = self.curve.slope(logs - low)
         # Where the round's distortion is at its ceiling, the slopes are only a subgradient.
-        slope *= np.minimum(1, price * np.exp(low) / (slope.sum(axis=1, keepdims=True) + _TINY))
+        slope *= np.minimum(1, price * np.exp(low) / (slope.sum(axis=1, keepdims=True) + TINY))
         return np.exp(low) + np.zeros_like(logs), slope
 
 
 def quietest(variance: Floats) -> Floats:
     """Each round's least variance, [T, 1], leaving out states that are known and so never sent."""
-    known = variance < 1e-24 * variance.max(axis=1, keepdims=True)
+    known = variance < KNOWN_SHARE * variance.max(axis=1, keepdims=True)
     return np.asarray(np.where(known, np.inf, variance).min(axis=1, keepdims=True))
 
 
 def falling_root(
-    function: Callable[[float], float], guess: float, precision: float = 1e-11
+    function: Callable[[float], float], guess: float, precision: float = _ROOT_PRECISION
 ) -> float:
     """Where a falling function of a positive number crosses zero, or the far end if it does not."""
 

@@ -7,15 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from planner.arrays import Floats
-from planner.evolution.consensus import Consensus
 from planner.evolution.error import AffineError, affine_error
 from planner.evolution.model import Model, Residuals
+from planner.precision import NEGLIGIBLE_SHARE, SAFETY
+from planner.problem.consensus import Consensus
+from planner.problem.targets import Target
 from planner.rates import RateCurve
-from planner.table import Table
-from planner.targets import Target
-
-# Rounding must never carry a schedule over its target.
-SAFETY = 1 - 1e-9
+from planner.schedules.table import Table
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,9 @@ class Program:
     @property
     def negligible(self) -> float:
         """A variance that counts as zero. It keeps logarithms finite where a state is known."""
-        return 1e-30 * (self.consensus.power or float(np.minimum(self.target.limits.min(), 1)))
+        return NEGLIGIBLE_SHARE * (
+            self.consensus.power or float(np.minimum(self.target.limits.min(), 1))
+        )
 
     def residuals(self, distortion: Floats) -> Residuals:
         """The model's residuals, with variances that are safe to take the logarithm of."""
@@ -78,12 +78,12 @@ class Program:
 
     def score(self, allocation: Allocation) -> float:
         """What the target asks to minimise."""
-        return allocation.bits if self.target.bits is None else allocation.mse
+        return self.target.cost(allocation.bits, allocation.mse)
 
     def start(self) -> Floats | None:
         """Small distortions that meet the target, or None if there are none."""
-        if self.target.bits is not None:
-            ratio = min(self.target.bits / math.prod(self.shape), 30)
+        if self.target.budget is not None:
+            ratio = min(self.target.budget / math.prod(self.shape), 30)
             return np.full(self.shape, (self.consensus.power or 1.0) * 4.0**-ratio / 10)
         limits = SAFETY * self.target.limits
         level = min(float(limits.min()), self.consensus.power or 1.0)

@@ -1,7 +1,7 @@
 """The default solver. It uses the recursion's structure and never writes out a posynomial.
 
-Each step evolves the variances forward, pulls the rates' slopes back into a price for every
-distortion, and lets `prices` find the best response. A fixed point meets the KKT conditions. With
+Each step evolves the variances forward, carries the rates' slopes back by the adjoint into a price
+for every distortion, and minimises at those prices. A fixed point meets the KKT conditions. With
 a linear readout each step also refits the readout. Every step ends within an MSE target.
 """
 
@@ -14,10 +14,11 @@ import numpy as np
 
 from planner.arrays import Floats
 from planner.evolution.error import AffineError
+from planner.precision import SAFETY, SUM_ROUNDING, TINY
 from planner.rates import HIGH_RATE_SLOPE, logarithmic_curve
 from planner.solvers.acceleration import Accelerator
-from planner.solvers.prices import Market, falling_root
-from planner.solvers.program import SAFETY, Allocation, Program
+from planner.solvers.prices import Subproblem, falling_root
+from planner.solvers.program import Allocation, Program
 
 
 def solve(
@@ -32,7 +33,7 @@ def solve(
 
     Returns None if no step met the target.
     """
-    budget = program.target.bits
+    budget = program.target.budget
     if budget is None:
         start = within_limits(start, program.error(start), program.target.limits)
     best = _Step(program, start, None, None)
@@ -87,33 +88,35 @@ class _Step:
         variance = residuals.variance
         self._ratio = np.log(variance / distortion)
         self.slope = curve.slope(self._ratio) if slope is None else slope
-        self._knock_on = residuals.pull(self.slope / variance)
-        market = Market(curve, program.shared, variance, self._knock_on)
+        self._later_cost = residuals.gradient(self.slope / variance)
+        subproblem = Subproblem(curve, program.shared, variance, self._later_cost)
         if program.predictive:
             # A rate is -log(D) plus a part that is concave in D. With that part linearised too,
-            # the market bounds the bits from above, so its answer cannot be worse.
+            # the subproblem bounds the bits from above, so its answer cannot be worse.
             concave = (HIGH_RATE_SLOPE - self.slope).clip(0) / distortion
             curve = logarithmic_curve(curve.least, curve.strict)
-            market = Market(curve, program.shared, variance, self._knock_on + concave)
+            subproblem = Subproblem(curve, program.shared, variance, self._later_cost + concave)
         bits, mse = float(program.curve(self._ratio).sum()), float(error(distortion).mean())
         self.found = Allocation(distortion, bits, mse)
-        if target.bits is None:
+        if target.budget is None:
             room = SAFETY * target.limits - error.floor
-            self._load = error.cost / np.maximum(room, 1e-12 * target.limits)[:, None]
-            self._multipliers = market.clear(self._load, guess)
+            self._load = error.cost / np.maximum(room, SUM_ROUNDING * target.limits)[:, None]
+            self._multipliers = subproblem.multipliers(self._load, guess)
             met = (error(distortion) <= (1 + SAFETY) / 2 * target.limits).all()
             self.merit = math.log1p(bits) if met else math.inf
         else:
             self._load = error.cost / (mse or 1.0)
-            aim = target.bits + market.rates(distortion) - bits
-            self._multipliers = market.spend(self._load, aim, guess)
-            missed = abs(bits - target.bits) / self._multipliers[0] + abs(bits / target.bits - 1)
-            self.merit = math.log(mse + 1e-300) + 2 * missed
-        self.wanted, self.wanted_slope = market.respond(self._multipliers @ self._load)
+            aim = target.budget + subproblem.rates(distortion) - bits
+            self._multipliers = subproblem.multiplier_for_bits(self._load, aim, guess)
+            missed = abs(bits - target.budget) / self._multipliers[0] + abs(
+                bits / target.budget - 1
+            )
+            self.merit = math.log(mse + TINY) + 2 * missed
+        self.wanted, self.wanted_slope = subproblem.minimiser(self._multipliers @ self._load)
 
     def to(self, distortion: Floats, slope: Floats | None = None) -> "_Step":
         """The step at other distortions, scaled into the target."""
-        if self._program.target.bits is None:
+        if self._program.target.budget is None:
             distortion = distortion / max(1.0, float((self._load @ distortion.ravel()).max()))
         return _Step(self._program, distortion, slope, self._multipliers)
 
@@ -127,12 +130,12 @@ class _Step:
         minorant = self.found.bits
         if not program.predictive:
             minorant = float((program.curve.intercept(self.slope) + self.slope * self._ratio).sum())
-        descent = self.slope - distortion * self._knock_on
+        descent = self.slope - distortion * self._later_cost
         shares = self._multipliers / self._multipliers.sum()
         used = (shares @ self._load).reshape(distortion.shape) * distortion
         if program.shared:
             descent, used = descent.sum(axis=1), used.sum(axis=1)
-        moving = np.abs(descent) > 1e-13
+        moving = np.abs(descent) > SUM_ROUNDING / 10
         descent, used = descent[moving], used[moving]
         if (descent < 0).any() or (used <= 0).any():
             return -math.inf
@@ -158,7 +161,7 @@ def _descend(step: _Step) -> Iterator[_Step]:
         image = np.log(step.wanted).ravel()
         leap = accelerator.next(np.log(step.found.distortion).ravel(), image)
         trial = step.to(np.exp(leap).reshape(step.wanted.shape))
-        if leap is not image and not trial.merit <= step.merit + 1e-12:
+        if leap is not image and not trial.merit <= step.merit + SUM_ROUNDING:
             accelerator.forget()
             yield step
             trial = step.to(step.wanted)

@@ -9,19 +9,24 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from itertools import count
 
 import numpy as np
 from scipy.optimize import minimize
 
 from planner.arrays import Floats
 from planner.evolution.tunable import TunedRun
+from planner.precision import TINY
+from planner.problem.problem import Say
 from planner.solvers.prices import falling_root
 from planner.solvers.program import Program
 
-_WEAKEST = 0.03  # about where the node's narrowest table stops paying
-_STRONGEST = 30.0
+_WEAKEST = 0.03  # about where the node's narrowest entropy model stops paying
+_STRONGEST = 30.0  # about 43 bits, near the most that a symbol can hold
 _HEADROOM = 1e-6  # for the rounding in turning innovations back into broadcasts
-_STAGES = 4
+_STAGES = 4  # updates of the multipliers; per-node limits get twice as many
+_BRIEF_STEPS = 100  # with fewer, each evaluation is dear: half the stages, and a rough last scaling
+_PRECISION, _BRIEF_PRECISION = 1e-7, 2e-3
 
 
 @dataclass(frozen=True)
@@ -33,17 +38,18 @@ class Tuned:
 
 
 def tune(
-    program: Program, distortion: Floats, *, links: bool, steps: int, tick: Callable[[], None]
+    program: Program, distortion: Floats, *, links: bool, steps: int, progress: Say
 ) -> Tuned | None:
     """The best scheme found from `distortion`. The link weights move only if `links`."""
-    descent = _Descent(program, distortion, links, tick)
-    brief = steps < 100  # then each evaluation is dear, and none is spent on polish
+    doing, taken = f"tuning {program.rounds} rounds", count(1)
+    descent = _Descent(program, distortion, links, lambda: progress(f"{doing}, step {next(taken)}"))
+    brief = steps < _BRIEF_STEPS
     stages = (2 if brief else _STAGES) * (2 if program.target.by_node else 1)
     found = []
     for stage in range(stages):
         descent.descend(steps // stages)
         if stage >= stages // 2:
-            found.append(descent.on_target(2e-3 if brief else 1e-7))
+            found.append(descent.on_target(_BRIEF_PRECISION if brief else _PRECISION))
     return min(filter(None, found), key=lambda tuned: tuned.score, default=None)
 
 
@@ -64,12 +70,12 @@ class _Descent:
         strength *= np.random.default_rng(0).uniform(0.97, 1.03, strength.shape)
         self._point = np.concatenate([strength.ravel(), np.zeros(self._weights.size)])
         self._bounds = [(0, _STRONGEST)] * strength.size + [(None, None)] * self._weights.size
-        # The bits that a unit of log MSE is worth at the start sets the scale of everything.
+        # The penalty's weight, and the first multiplier, is the bits that a unit of log MSE costs.
         run = TunedRun(consensus, strength, self._weights)
-        gain = -run.gradient(np.full(consensus.size, 1 / (run.node_mse.sum() + 1e-300)))[0].sum()
-        self._worth = float(np.clip(self._rates(strength)[1].sum() / max(gain, 1e-9), 0.1, 1e6))
+        gain = -run.gradient(np.full(consensus.size, 1 / (run.node_mse.sum() + TINY)))[0].sum()
+        self._penalty = float(np.clip(self._rates(strength)[1].sum() / max(gain, 1e-9), 0.1, 1e6))
         rows = len(program.target.limits)
-        self._multipliers = np.full(rows, self._worth / rows)
+        self._multipliers = np.full(rows, self._penalty / rows)
 
     def descend(self, steps: int) -> None:
         """One stage: minimise with the multipliers held, then update them."""
@@ -86,12 +92,12 @@ class _Descent:
         strength, weights = self._split(self._point)
         run = TunedRun(self._program.consensus, strength, weights)
         self._point[np.flatnonzero(run.predictable)] = 0  # such a message holds only rounding error
-        self._multipliers = self._pressure(self._excess(run, strength))
+        self._multipliers = self._updated_multipliers(self._excess(run, strength))
 
     def on_target(self, precision: float) -> Tuned | None:
         """The current point with all strengths scaled until the target is just met."""
         strength, weights = self._split(self._point)
-        budgeted = self._program.target.bits is not None
+        budgeted = not self._program.target.rounds_help
 
         def scaled(factor: float) -> tuple[TunedRun, Floats]:
             moved = np.clip(np.arcsinh(factor * np.sinh(strength)), _WEAKEST, _STRONGEST)
@@ -106,7 +112,8 @@ class _Descent:
         run, moved = scaled(safe_side * falling_root(cache(overshoot), 1.0, precision))
         if not self._excess(run, moved).max() <= 0:
             return None
-        return Tuned(run, float(run.node_mse.mean() if budgeted else self._rates(moved)[0].sum()))
+        bits, mse = float(self._rates(moved)[0].sum()), float(run.node_mse.mean())
+        return Tuned(run, self._program.target.cost(bits, mse))
 
     def _split(self, point: Floats) -> tuple[Floats, Floats]:
         strength, change = np.split(point, [math.prod(self._program.shape)])
@@ -123,30 +130,33 @@ class _Descent:
 
     def _errors(self, run: TunedRun) -> Floats:
         by_node = self._program.target.by_node
-        return np.asarray((run.node_mse if by_node else run.node_mse.mean(keepdims=True)) + 1e-300)
+        return np.asarray((run.node_mse if by_node else run.node_mse.mean(keepdims=True)) + TINY)
 
     def _excess(self, run: TunedRun, strength: Floats) -> Floats:
         """How far each constraint is from holding, in units of log MSE."""
         target = self._program.target
-        if target.bits is None:
+        if target.budget is None:
             return np.asarray(np.log(self._errors(run) / target.limits))
-        return np.array([(self._rates(strength)[0].sum() - target.bits) / self._worth])
+        return np.array([(self._rates(strength)[0].sum() - target.budget) / self._penalty])
 
-    def _pressure(self, excess: Floats) -> Floats:
-        return np.asarray(self._multipliers + self._worth * excess).clip(0)
+    def _updated_multipliers(self, excess: Floats) -> Floats:
+        return np.asarray(self._multipliers + self._penalty * excess).clip(0)
 
     def _merit(self, point: Floats) -> tuple[float, Floats]:
         self._tick()
         strength, weights = self._split(point)
         run = TunedRun(self._program.consensus, strength, weights)
         rates, slopes = self._rates(strength)
-        errors, pressure = self._errors(run), self._pressure(self._excess(run, strength))
-        value = float(pressure @ pressure) / (2 * self._worth)
-        if self._program.target.bits is None:
-            value, on_logs = value + rates.sum(), pressure
+        errors, multipliers = (
+            self._errors(run),
+            self._updated_multipliers(self._excess(run, strength)),
+        )
+        value = float(multipliers @ multipliers) / (2 * self._penalty)
+        if self._program.target.budget is None:
+            value, on_logs = value + rates.sum(), multipliers
         else:
-            value, on_logs = value + self._worth * math.log(errors[0]), np.array([self._worth])
-            slopes = slopes * pressure[0] / self._worth
+            value, on_logs = value + self._penalty * math.log(errors[0]), np.array([self._penalty])
+            slopes = slopes * multipliers[0] / self._penalty
         size = len(run.node_mse)
         on_strength, on_links = run.gradient(np.resize(on_logs / errors * len(errors) / size, size))
         gradient = np.concatenate([(slopes + on_strength).ravel(), self._unit * on_links.ravel()])

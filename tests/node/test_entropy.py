@@ -4,8 +4,7 @@ import struct
 import constriction
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy.stats import norm
 
 from node.dither import Dither

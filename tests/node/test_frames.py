@@ -2,8 +2,7 @@ import zlib
 
 import msgpack
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from node.errors import FrameError
 from node.frames import Frame

@@ -9,8 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from node.assignment import Assignment, Coding, Row
 from node.errors import AssignmentError, FrameError
@@ -151,7 +150,7 @@ def test_the_wrong_number_of_samples_is_the_callers_error():
     ("module", "banned"),
     [
         ("node.rounds", {"planner", "orchestrator", "scipy", "zmq"}),
-        ("planner.planning", {"node", "orchestrator", "zmq", "cvxpy"}),
+        ("planner.api", {"node", "orchestrator", "zmq", "cvxpy"}),
     ],
 )
 def test_the_packages_stay_apart(module, banned):

@@ -2,13 +2,14 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy.stats import norm
 
-from planner import InputError, Source, UnreachableTargetError, effort, plan
-from planner.round_search import best_rounds
-from planner.weights import mixing_matrix
+from planner import InputError, Source, UnreachableTargetError, plan
+from planner.graphs.weights import mixing_matrix
+from planner.problem import consensus
+from planner.solvers import effort
+from planner.solvers.round_search import best_rounds
 
 PAPER = {"coding": "memoryless", "readout": "state"}
 SMALL = "rgg:nodes=8,radius=0.3,seed=1"
@@ -27,6 +28,7 @@ SMALL = "rgg:nodes=8,radius=0.3,seed=1"
     rate_model=st.sampled_from(["exact", "gp"]),
     scale=st.sampled_from([1e-6, 1, 1e6]),
 )
+@pytest.mark.slow
 def test_every_combination_meets_its_target(graph, seed, rank, kind, scale, **options):
     size, random = int(graph[-1]), np.random.default_rng(seed)
     factor = scale * random.normal(size=(size, rank))
@@ -36,7 +38,7 @@ def test_every_combination_meets_its_target(graph, seed, rank, kind, scale, **op
         kind
     ]
     # Where weak messages are free, as in the gp rate model, the search would go on for a minute.
-    with mock.patch.object(effort, "MAX_ROUNDS", 30):
+    with mock.patch.object(consensus, "MAX_ROUNDS", 30):
         schedule = plan(graph, source, **{kind: target}, **options)
     predicted = schedule.predicted
     counted = options["rate_model"] == "exact" or options["quantizer"] == "fixed-rate"
@@ -49,6 +51,7 @@ def test_every_combination_meets_its_target(graph, seed, rank, kind, scale, **op
 
 @pytest.mark.parametrize("target", [{"mse": 1e-3}, {"max_node_mse": 1e-2}, {"bits": 150}])
 @pytest.mark.parametrize("coding", ["memoryless", "predictive"])
+@pytest.mark.slow
 def test_auto_picks_the_best_round_count(target, coding):
     def score(rounds):
         try:
@@ -82,6 +85,7 @@ def test_an_unreachable_target_names_the_least_rounds(readout, kind):
         plan(rounds=least - 1, **options)
 
 
+@pytest.mark.slow
 def test_each_idea_saves_bits():
     ladder = [PAPER, {"readout": "state"}, {"tune": "none"}, {"tune": "messages"}, {}]
     ladder.append({"quantizer": "e8"})
@@ -92,6 +96,7 @@ def test_each_idea_saves_bits():
     assert bits[-1] < bits[0] / 3
 
 
+@pytest.mark.slow
 def test_a_hub_takes_few_rounds_although_it_mixes_slowly():
     with pytest.raises(UnreachableTargetError):
         plan("star:nodes=30", mse=1e-4, rounds=100, **PAPER)
@@ -99,6 +104,7 @@ def test_a_hub_takes_few_rounds_although_it_mixes_slowly():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_a_stuck_sensor_never_sends_rounding_error(seed):
     random = np.random.default_rng(seed)
     factor = random.normal(size=(4, 6)) * [[0], [1], [1], [1]]
@@ -107,6 +113,7 @@ def test_a_stuck_sensor_never_sends_rounding_error(seed):
     assert table.variance[table.sent].min() > 1e-20
 
 
+@pytest.mark.slow
 def test_tuning_never_loses_to_no_tuning_when_it_cannot_afford_the_rounds(monkeypatch):
     monkeypatch.setattr(effort, "_TUNING_BYTES", 56 * (8 * 7) ** 2)
     monkeypatch.setattr(effort, "_TUNING_STEPS", 2)
@@ -117,6 +124,7 @@ def test_tuning_never_loses_to_no_tuning_when_it_cannot_afford_the_rounds(monkey
     assert bits[0] <= bits[1]
 
 
+@pytest.mark.slow
 def test_a_users_weights_are_kept():
     network = plan(SMALL, mse=1, **PAPER).network
     weights = mixing_matrix(network, "max-degree")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from planner import plan
-from planner.weights import mixing_matrix
+from planner.graphs.weights import mixing_matrix
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "cases.json").read_text())["cases"]
 PAPER = {"coding": "memoryless", "readout": "state", "rate_model": "gp"}

@@ -45,9 +45,9 @@ def run_with(monkeypatch, outlet, **settings):
 
 
 def assert_unharmed(run):
-    twin = inline_twin(run.job).measurements
-    assert run.measurements.estimates.tobytes() == twin.estimates.tobytes()
-    assert run.measurements.ledgers == twin.ledgers
+    twin = inline_twin(run.job).observations
+    assert run.observations.estimates.tobytes() == twin.estimates.tobytes()
+    assert run.observations.ledgers == twin.ledgers
     assert run.total("restarts") == 0
 
 

@@ -1,7 +1,6 @@
 import msgpack
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from node.transport import messages
 from node.transport.addresses import Address

@@ -26,6 +26,7 @@ def test_the_papers_scheme(excess, reference_graph):
 
 
 @pytest.mark.parametrize(("mse", "most"), [(1e-2, 92), (1e-4, 270), (1e-6, 455), (1e-12, 8708 / 3)])
+@pytest.mark.slow
 def test_the_default_scheme(mse, most, reference_graph):
     report = run(
         plan(reference_graph("torus20-0"), mse=mse),
@@ -59,6 +60,7 @@ def test_the_default_scheme(mse, most, reference_graph):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_every_option_with_unequal_means_and_variances(options, reference_graph, uneven):
     schedule = plan(
         reference_graph("lollipop8"),
@@ -99,6 +101,7 @@ def test_the_smallest_and_most_singular_cases(graph, source, options):
     ],
     ids=["default", "paper", "undithered"],
 )
+@pytest.mark.slow
 def test_a_correct_run_passes_at_any_length(options):
     schedule = plan(SMALL, **options)
     lengths = [1, 7, *[100] * 12, 1_000_000 if len(options) == 1 else 200_000]

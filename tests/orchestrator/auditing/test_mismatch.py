@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from orchestrator import run
+from orchestrator.auditing.reports import report_to_json
 from orchestrator.auditing.verdict import judge
-from orchestrator.reports import report_to_json
 from planner import plan
 
 

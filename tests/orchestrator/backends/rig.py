@@ -10,9 +10,9 @@ import numpy as np
 
 from node.assignment import SILENT, Assignment, Coding, Row
 from orchestrator.backends import load_backend
-from orchestrator.backends.job import Job
-from orchestrator.links import Link
-from orchestrator.measurements import Measurements
+from orchestrator.jobs.job import Job
+from orchestrator.jobs.links import Link
+from orchestrator.jobs.observations import Observations
 
 # With this latency and several blocks, a fault injected on an event of block 0 is certain to land
 # mid-run however busy the machine is: nodes get a later block only after that event is handled.
@@ -47,10 +47,10 @@ class Run:
 
     def __init__(self, job: Job, react: Callable = lambda run, event: None, capture=None):
         self.job, self.events, self._react = job, [], react
-        self.measurements = Measurements(job.assignments, self._log, capture=capture)
+        self.observations = Observations(job.assignments, self._log, capture=capture)
 
     def on(self, backend: str) -> "Run":
-        load_backend(backend)(self.job, self.measurements)
+        load_backend(backend)(self.job, self.observations)
         return self
 
     def named(self, name: str) -> list[dict]:
@@ -61,7 +61,7 @@ class Run:
         return [event for event in self.named("node_started") if event["node"] == label][-1]
 
     def total(self, field: str) -> int:
-        return sum(getattr(traffic, field) for traffic in self.measurements.traffic)
+        return sum(getattr(traffic, field) for traffic in self.observations.traffic)
 
     def _log(self, event: dict) -> None:
         self.events.append(event)
@@ -79,10 +79,10 @@ def inline_twin(job: Job, capture=None) -> Run:
 def assert_same_result(run: Run) -> int:
     """Compare with the inline backend, bit for bit. Returns the link bytes of a clean run."""
     twin = inline_twin(run.job)
-    assert np.isfinite(twin.measurements.estimates).all()
-    assert run.measurements.estimates.tobytes() == twin.measurements.estimates.tobytes()
-    assert run.measurements.probes.tobytes() == twin.measurements.probes.tobytes()
-    assert run.measurements.ledgers == twin.measurements.ledgers
+    assert np.isfinite(twin.observations.estimates).all()
+    assert run.observations.estimates.tobytes() == twin.observations.estimates.tobytes()
+    assert run.observations.probes.tobytes() == twin.observations.probes.tobytes()
+    assert run.observations.ledgers == twin.observations.ledgers
     assert run.total("link_bytes") - run.total("resent_bytes") == twin.total("link_bytes")
     return twin.total("link_bytes")
 

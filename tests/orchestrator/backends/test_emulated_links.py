@@ -1,7 +1,7 @@
 import pytest
 
 from orchestrator.errors import RunFailedError
-from orchestrator.links import Link
+from orchestrator.jobs.links import Link
 from planner.errors import InputError
 from tests.orchestrator.backends.rig import Run, assert_same_result, ring_job
 
@@ -20,7 +20,7 @@ def test_lost_and_corrupt_frames_are_resent_alike_in_every_run():
 def test_one_link_can_differ():
     run = Run(ring_job(links={(1, 2): Link(loss=0.5)})).on("process")
     assert_same_result(run)
-    resent = [traffic.resent_frames > 0 for traffic in run.measurements.traffic]
+    resent = [traffic.resent_frames > 0 for traffic in run.observations.traffic]
     assert resent == [False, True, True, False, False]
 
 
@@ -29,8 +29,8 @@ def test_a_frame_slower_than_the_timeout_is_progress_and_shows_in_the_round_time
     run = Run(ring_job(nodes=2, rounds=1, samples=1000, block=1000, link=link, timeout=3))
     run.on("process")
     assert run.total("link_bytes") == assert_same_result(run)
-    on_air = 8 * run.measurements.ledgers[0].frame_bytes[0] / link.bandwidth
-    assert run.measurements.round_seconds[0] >= link.latency + on_air > run.job.timeout
+    on_air = 8 * run.observations.ledgers[0].frame_bytes[0] / link.bandwidth
+    assert run.observations.round_seconds[0] >= link.latency + on_air > run.job.timeout
 
 
 def test_a_link_that_passes_nothing_is_named():

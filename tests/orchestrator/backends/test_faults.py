@@ -51,7 +51,7 @@ def test_a_node_killed_as_it_starts_is_started_again():
 
     run = Run(ring_job(link=PACED), react).on("process")
     assert_same_result(run)
-    assert run.measurements.traffic[3].restarts >= 1
+    assert run.observations.traffic[3].restarts >= 1
 
 
 def test_a_node_that_keeps_dying_ends_the_run():
@@ -75,11 +75,11 @@ def test_a_frozen_node_is_blamed_and_what_was_measured_is_kept():
     with pytest.raises(RunFailedError, match=r"^node 'n3' stopped answering in round") as failure:
         run.on("process")
     # Its neighbours got exactly as far as the first frame that it did not send.
-    block, number = divmod(min(run.measurements.steps_done[peer] for peer in (2, 4)), 4)
+    block, number = divmod(min(run.observations.steps_done[peer] for peer in (2, 4)), 4)
     assert f"in round {number} of block {block}:" in str(failure.value)
-    assert all(all(ledger.payload_bytes[:2]) for ledger in run.measurements.ledgers)
-    assert all(traffic.link_bytes for traffic in run.measurements.traffic)
-    assert np.isnan(run.measurements.estimates[-1]).all()
+    assert all(all(ledger.payload_bytes[:2]) for ledger in run.observations.ledgers)
+    assert all(traffic.link_bytes for traffic in run.observations.traffic)
+    assert np.isnan(run.observations.estimates[-1]).all()
     assert not any(is_alive(event["pid"]) for event in run.named("node_started"))
 
 

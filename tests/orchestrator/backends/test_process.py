@@ -57,8 +57,8 @@ def test_it_captures_the_same_payloads_and_announces_each_round_once(tmp_path):
     assert [(event["block"], event["round"]) for event in run.named("round_done")] == [
         (block, number) for block in range(4) for number in range(4)
     ]
-    assert run.measurements.startup_seconds > 0
-    assert all(traffic.control_bytes > 0 for traffic in run.measurements.traffic)
+    assert run.observations.startup_seconds > 0
+    assert all(traffic.control_bytes > 0 for traffic in run.observations.traffic)
 
 
 def test_two_runs_share_the_machine_from_threads_beside_an_event_loop():
@@ -82,7 +82,7 @@ def test_an_assignment_that_a_node_cannot_run_fails_the_run_with_its_reason():
 
 UNGUARDED_SCRIPT = """
 import json, signal
-from orchestrator.links import Link
+from orchestrator.jobs.links import Link
 from tests.orchestrator.backends.rig import Run, ring_job
 signal.signal(signal.SIGINT, signal.default_int_handler)
 job = ring_job(rounds=100, link=Link(latency=0.3))

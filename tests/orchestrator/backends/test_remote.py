@@ -37,8 +37,8 @@ def test_a_node_with_its_own_readings_gives_away_no_state_probe_or_moment():
     unknown = job.samples.copy()
     unknown[:, 2] = np.nan
     guest = {"label": "n2", "readings": job.samples[:, 2]}
-    seen = RemoteRun(replace(job, samples=unknown), [guest]).go().measurements
-    twin = inline_twin(job).measurements
+    seen = RemoteRun(replace(job, samples=unknown), [guest]).go().observations
+    twin = inline_twin(job).observations
     assert seen.estimates.tobytes() == twin.estimates.tobytes()
     assert seen.private == {2}
     assert np.isnan(seen.probes[:, 2]).all()

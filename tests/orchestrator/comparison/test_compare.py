@@ -12,6 +12,7 @@ from planner import Source
 STAR = "--graph star:nodes=4 --samples 2000"
 
 
+@pytest.mark.slow
 def test_every_scheme_is_measured_and_its_saved_schedule_repeats_the_figures(meanwire):
     result = meanwire(f"compare {STAR} --mse 3e-2 --json -o race --plot race.svg")
     assert result.code == 0

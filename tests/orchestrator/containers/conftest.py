@@ -1,6 +1,6 @@
 import pytest
 
-from orchestrator.containers.engine import require_engine
+from orchestrator.containers.engine import EngineError
 from orchestrator.containers.image import ensure_image
 from planner.errors import InputError
 
@@ -8,7 +8,6 @@ from planner.errors import InputError
 @pytest.fixture(scope="session")
 def image():
     try:
-        require_engine()
-    except InputError as error:
-        pytest.skip(f"container tests are skipped: {error}")
-    return ensure_image()
+        return ensure_image()
+    except (InputError, EngineError) as error:
+        pytest.skip(f"there is no Docker engine, or no image can be built: {error}")

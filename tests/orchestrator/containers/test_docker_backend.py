@@ -9,7 +9,7 @@ import pytest
 
 from orchestrator.containers.engine import docker
 from orchestrator.errors import RunFailedError
-from orchestrator.links import Link
+from orchestrator.jobs.links import Link
 from tests.orchestrator.backends.rig import (
     PACED,
     Run,
@@ -75,7 +75,7 @@ def test_killed_removed_and_cut_off_containers_change_nothing():
 
     run = Run(ring_job(nodes=4, samples=2000, link=PACED), react).on("docker")
     assert run.total("link_bytes") > assert_same_result(run)
-    assert [traffic.restarts for traffic in run.measurements.traffic] == [1, 1, 1, 0]
+    assert [traffic.restarts for traffic in run.observations.traffic] == [1, 1, 1, 0]
     assert not leftovers(network_of(run))
 
 
@@ -91,14 +91,14 @@ def test_a_brief_cut_heals_and_a_lasting_one_is_blamed():
     with pytest.raises(RunFailedError, match=r"^node 'n1' stopped answering in round \d of block"):
         run.on("docker")
     finished = slice(0, 750)
-    expected = inline_twin(run.job).measurements.estimates[finished]
-    assert run.measurements.estimates[finished].tobytes() == expected.tobytes()
+    expected = inline_twin(run.job).observations.estimates[finished]
+    assert run.observations.estimates[finished].tobytes() == expected.tobytes()
     assert not leftovers(network_of(run))
 
 
 SCRIPT = """
 import json, signal
-from orchestrator.links import Link
+from orchestrator.jobs.links import Link
 from tests.orchestrator.backends.rig import Run, ring_job
 signal.signal(signal.SIGINT, signal.default_int_handler)
 job = ring_job(nodes=6, rounds=100, link=Link(latency=0.3))

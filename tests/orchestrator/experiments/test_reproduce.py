@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 
+@pytest.mark.slow
 def test_quick_mode_draws_every_picture_and_shows_the_main_effects(meanwire):
     assert meanwire("reproduce --quick -o paper").code == 0
     results = json.loads(Path("paper/results.json").read_text())

@@ -12,9 +12,9 @@ import pytest
 from matplotlib.image import imread
 
 from orchestrator import Link, run, save_schedule
-from orchestrator.measurements import Traffic
+from orchestrator.auditing.reports import make_report
+from orchestrator.jobs.observations import Traffic
 from orchestrator.pages import colours, render_page, write_page
-from orchestrator.reports import make_report
 from planner import plan
 from tests.orchestrator.pages.markup import panel, parse, share, styled, words
 

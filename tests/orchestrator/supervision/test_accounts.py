@@ -1,5 +1,5 @@
 from node.transport.messages import Report
-from orchestrator.measurements import Traffic
+from orchestrator.jobs.observations import Traffic
 from orchestrator.supervision.accounts import Accounts
 from tests.orchestrator.backends.rig import ring_job
 

@@ -8,8 +8,8 @@ import pytest
 import orchestrator
 from planner import InputError, Source, UnreachableTargetError, as_network, plan_scheme
 from planner.comparators import COMPARATORS
-from planner.schedule_format import schedule_from_json, schedule_to_json
-from planner.weights import mixing_matrix
+from planner.graphs.weights import mixing_matrix
+from planner.schedules.file_format import schedule_from_json, schedule_to_json
 
 GRAPH, MSE = "ring:nodes=5", 2e-3
 WEIGHTS = mixing_matrix(as_network(GRAPH))
@@ -32,6 +32,7 @@ def nearest_level(values, step, levels):
 
 
 @pytest.mark.parametrize("name", COMPARATORS)
+@pytest.mark.slow
 def test_a_saved_schedule_meets_its_target_and_its_audit_at_any_length(name):
     schedule = planned(name)
     assert schedule.scheme["name"] == name
@@ -79,6 +80,7 @@ def test_yildiz_scaglione_mixes_the_broadcasts_and_loses_the_average():
     assert report.measured.drift > 1e-3
 
 
+@pytest.mark.slow
 def test_tuned_ranges_keep_track_of_rare_large_readings():
     schedule = plan_scheme("path:nodes=5", scheme="yildiz-scaglione", mse=1e-4)
     slowest = np.linalg.eigh(mixing_matrix(schedule.network))[1][:, -2]
@@ -139,6 +141,7 @@ def test_the_tree_on_a_star_has_the_closed_form_rate():
 
 
 @pytest.mark.parametrize(("name", "most"), [("tree", 150), ("choco-coded", 563), ("choco", 1475)])
+@pytest.mark.slow
 def test_tuning_reaches_the_figures_of_independent_prototypes(reference_graph, name, most):
     schedule = plan_scheme(reference_graph("torus20-0"), scheme=name, mse=1e-4)
     assert schedule.predicted.bits_per_sample < most

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from planner.evolution.consensus import Consensus
 from planner.evolution.covariance import CovarianceModel
 from planner.evolution.error import affine_error, error_moments
+from planner.evolution.forward import moments, simulate
 from planner.evolution.means import centred
 from planner.evolution.square_root import SquareRootModel
 from planner.evolution.tunable import TunedRun
 from planner.graphs import as_network
-from planner.simulation import simulate
+from planner.graphs.weights import mixing_matrix
+from planner.problem.consensus import Consensus
+from planner.schedules.table import Table
 from planner.source import Source
-from planner.table import Table
-from planner.weights import mixing_matrix
 
 RANDOM = np.random.default_rng(0)
 DISTORTION = np.exp(RANDOM.uniform(-7, -2, (5, 8)))
@@ -47,7 +47,7 @@ def models(consensus, order):
 
 
 @pytest.mark.parametrize("order", [0, 1, 2, 4])
-def test_residuals_are_least_squares_and_pull_is_their_gradient(consensus, order):
+def test_residuals_are_least_squares_and_adjoint_is_their_gradient(consensus, order):
     states, heard = written_out(consensus, DISTORTION)
     weights, nudge = np.random.default_rng(1).random((2, 5, 8))
     for model in models(consensus, order):
@@ -60,7 +60,7 @@ def test_residuals_are_least_squares_and_pull_is_their_gradient(consensus, order
                 ((states[t, node] - taps @ past) ** 2).sum()
             )
         up, down = (model.residuals(DISTORTION * (1 + s * nudge)).variance for s in (1e-5, -1e-5))
-        slope = (found.pull(weights) * DISTORTION * nudge).sum()
+        slope = (found.gradient(weights) * DISTORTION * nudge).sum()
         assert slope == pytest.approx((weights * (up - down)).sum() / 2e-5, rel=1e-5)
 
 
@@ -99,6 +99,8 @@ def test_the_sparse_path_agrees_with_brute_force():
     errors = ((states - states[0].mean(0)) ** 2).sum(2)
     assert consensus.mse_by_round(distortion) == pytest.approx(errors.mean(1))
     table = Table.plain(consensus.slots, consensus.weights, 3)
+    exact = moments(replace(table, distortion=distortion), consensus.slots, consensus.source)
+    assert exact.mse_by_round == pytest.approx(errors.mean(1))
     assert affine_error(table, consensus.slots, consensus.source, by_node=True)(
         distortion
     ) == pytest.approx(errors[3])
@@ -152,6 +154,9 @@ def test_a_tuned_table_does_in_monte_carlo_what_was_promised(consensus):
             size=residual.shape
         ), 0
 
+    exact = moments(table, slots, source)
+    assert (exact.errors**2).sum(1) == pytest.approx(run.node_mse)
+    assert exact.variance == pytest.approx(run.variance)
     readings = source.draw(100_000, seed=5)
     found = simulate(table, slots, readings, add_noise)
     assert (found.errors**2).mean(1) == pytest.approx(run.node_mse, rel=0.02)

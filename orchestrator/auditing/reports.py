@@ -1,0 +1,158 @@
+"""A run's report, and report.json."""
+
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from orchestrator.auditing.measured import Measured
+from orchestrator.auditing.verdict import Audit, judge
+from orchestrator.errors import RunFailedError
+from orchestrator.inputs import read_text
+from orchestrator.jobs.links import Link
+from orchestrator.storage import run_folder
+from orchestrator.storage.files import load_schedule
+from planner.arrays import Floats
+from planner.errors import InputError
+from planner.schedules.documents import first_problem, parse_versioned, to_json
+from planner.schedules.schedule import Forecast, Schedule
+
+REPORT_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How a run was made. `drawn` says that the samples came from the schedule's own source."""
+
+    backend: str
+    samples: int
+    blocks: int
+    seed: int
+    drawn: bool
+    link: Link
+    links: list[tuple[int, int, Link]]
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """`failure` is None unless the run was cut short. `estimates` is [samples, m]."""
+
+    schedule: Schedule = field(repr=False)
+    conditions: Conditions
+    measured: Measured = field(repr=False)
+    audit: Audit = field(repr=False)
+    failure: str | None = None
+    estimates: Floats | None = field(default=None, repr=False)
+
+    @property
+    def predicted(self) -> Forecast:
+        """The schedule's prediction."""
+        return self.schedule.predicted
+
+    @property
+    def passed(self) -> bool:
+        """Whether the run finished with every figure within tolerance."""
+        return self.audit.passed
+
+    @property
+    def verdict(self) -> str:
+        """One of "pass", "fail" and "partial"."""
+        return "partial" if self.failure else "pass" if self.passed else "fail"
+
+
+def make_report(
+    schedule: Schedule, conditions: Conditions, measured: Measured, failure: str | None
+) -> Report:
+    """Audit the figures."""
+    audited = judge(schedule, measured, conditions.samples, conditions.blocks, failure)
+    return Report(schedule, conditions, measured, audited, failure)
+
+
+def report_to_json(report: Report) -> str:
+    """The text of report.json."""
+    schedule, predicted = report.schedule, report.predicted
+    document = {
+        "format": REPORT_FORMAT,
+        "verdict": report.verdict,
+        "partial": report.failure is not None,
+        "failure": report.failure,
+        "simulated": schedule.simulated,
+        "nodes": schedule.nodes,
+        "rounds": schedule.rounds,
+        "conditions": asdict(report.conditions),
+        "predicted": {
+            "bits_per_sample": predicted.bits_per_sample,
+            "mse": predicted.mse,
+            "node_mse": predicted.node_mse.tolist(),
+            "rate": schedule.rate.tolist(),
+        },
+        "measured": {
+            **vars(report.measured),
+            "traffic": [vars(one) for one in report.measured.traffic],
+        },
+        "audit": {**vars(report.audit), "checks": [vars(one) for one in report.audit.checks]},
+    }
+    return to_json(document)
+
+
+@dataclass(frozen=True)
+class _Stored:
+    failure: str | None
+    conditions: Conditions
+    measured: Measured
+
+
+def audit(path: str | Path) -> Report:
+    """Open a run's folder and judge its figures afresh against its schedule.
+
+    Raises `RunFailedError` if the run was killed before it could write a report.
+    """
+    path = Path(path)
+    name = path / run_folder.REPORT
+    if not name.exists():
+        if (path / run_folder.EVENTS).exists():
+            raise RunFailedError(
+                f"the run in {path} has not finished: there is no {run_folder.REPORT}"
+            )
+        raise InputError(f"{path} is not a run's folder: it has no {run_folder.REPORT}")
+    document = parse_versioned(read_text(name, "utf-8"), str(name), "report", REPORT_FORMAT)
+    schedule = load_schedule(path / run_folder.SCHEDULE)
+    try:
+        stored = TypeAdapter(_Stored).validate_python(document)
+    except ValidationError as error:
+        raise InputError(f"{name} is a damaged report: {first_problem(error)}") from None
+    if not _fits(stored, schedule):
+        raise InputError(f"{name} is damaged, or is not the report of the schedule beside it")
+    report = make_report(schedule, stored.conditions, stored.measured, stored.failure)
+    return replace(report, estimates=_estimates(path, stored, len(schedule.nodes)))
+
+
+def _fits(stored: _Stored, schedule: Schedule) -> bool:
+    measured, (rounds, size) = stored.measured, schedule.rate.shape
+    grids: list[Any] = [measured.rate, measured.message_bytes, measured.residual_power]
+    rows = [*(row for grid in grids for row in grid), measured.data_mean, measured.data_variance]
+    rows += [measured.traffic, measured.rounds_done, measured.node_mse or schedule.nodes]
+    return (
+        all(len(grid) == rounds for grid in [*grids, measured.round_seconds])
+        and len(measured.mse_by_round) == rounds + 1
+        and all(len(row) == size for row in rows)
+        and all(min(one) >= 0 and max(one[:2]) < size for one in measured.unmatched)
+        and all((variance or 0) >= 0 for variance in measured.data_variance)
+        and 1 <= stored.conditions.blocks <= stored.conditions.samples < 1 << 63
+    )
+
+
+def _estimates(path: Path, stored: _Stored, size: int) -> Floats | None:
+    """The estimates, mapped and not read. They are large, so a folder may be shared without."""
+    name = path / (run_folder.PARTIAL_ESTIMATES if stored.failure else run_folder.ESTIMATES)
+    if not name.exists():
+        return None
+    try:
+        estimates: Floats = np.load(name, mmap_mode="r")
+    except (OSError, ValueError, EOFError):
+        raise InputError(f"{name} is damaged or cut short") from None
+    if estimates.shape != (stored.conditions.samples, size):
+        raise InputError(f"{name} does not have this run's samples and nodes")
+    return estimates

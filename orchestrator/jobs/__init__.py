@@ -1,0 +1,1 @@
+"""What a backend is given to run, and what it observes."""

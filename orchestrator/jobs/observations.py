@@ -1,0 +1,96 @@
+"""What a backend has seen of a run so far. It is always valid, so a failed run keeps it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from node.assignment import Assignment
+from node.ledger import Ledger
+from orchestrator.errors import RunFailedError
+from planner.arrays import Floats
+
+
+@dataclass
+class Traffic:
+    """One node's use of its links.
+
+    `link_bytes` counts every copy and resend of its frames, and `resent_bytes` the resends among
+    them. `control_bytes` is what it sent besides frames, such as requests for them.
+    """
+
+    link_bytes: int = 0
+    resent_frames: int = 0
+    resent_bytes: int = 0
+    rejected_frames: int = 0
+    control_bytes: int = 0
+    restarts: int = 0
+    private_bytes: int | None = None  # the peak of its private memory, where that can be read
+
+
+class Observations:
+    """Backends report here, by node index. Saying anything twice, as a replay does, is harmless."""
+
+    def __init__(
+        self,
+        assignments: Sequence[Assignment],
+        log: Callable[[dict[str, Any]], None] = lambda event: None,
+        advance: Callable[[], None] = lambda: None,
+        capture: Path | None = None,
+    ) -> None:
+        first, nodes = assignments[0], len(assignments)
+        self.capture = capture
+        self.estimates = np.full((first.samples, nodes), np.nan)
+        self.state_sum = np.zeros(first.samples)
+        self.probes = np.full((len(first.rows), nodes, first.probe), np.nan)
+        self.ledgers = [Ledger.blank(len(first.rows), len(one.neighbours)) for one in assignments]
+        self.traffic = [Traffic() for _ in assignments]
+        self.startup_seconds = 0.0
+        self.round_seconds = [0.0] * len(first.rows)
+        self.steps_done = [0] * nodes  # blocks x rounds that each node has been through
+        self.private: set[int] = set()  # nodes that kept their readings, and so their states
+        self._log, self._advance = log, advance
+        self._rounds, self._blocks_due = len(first.rows), nodes * first.blocks
+        self._blocks_seen: set[tuple[int, int]] = set()
+
+    @property
+    def all_blocks_done(self) -> bool:
+        """Whether every estimate has arrived."""
+        return len(self._blocks_seen) == self._blocks_due
+
+    def event(self, name: str, **fields: Any) -> None:
+        """Append a line to the event log. A `node` field holds a label, not an index."""
+        self._log({"event": name, **fields})
+
+    def payload(self, node: int, block: int, round_number: int, payload: bytes) -> None:
+        """Keep a payload, if the run captures them."""
+        if self.capture is not None:
+            name = f"node{node:04d}-round{round_number:04d}-block{block:05d}.bin"
+            try:
+                (self.capture / name).write_bytes(payload)
+            except OSError as error:
+                raise RunFailedError(f"cannot write to {self.capture}: {error.strerror}") from None
+
+    def round_done(self, node: int, block: int, round_number: int, probe: Floats) -> None:
+        """A node has finished a round. `probe` may be empty."""
+        if len(probe):
+            self.probes[round_number, node] = probe
+        step = block * self._rounds + round_number + 1
+        while self.steps_done[node] < step:
+            self.steps_done[node] += 1
+            self._advance()
+
+    def block_done(self, node: int, start: int, estimate: Floats, state: Floats | None) -> None:
+        """A node has finished a block. `state` is None if the node keeps its readings private."""
+        if (node, start) in self._blocks_seen:
+            return
+        self._blocks_seen.add((node, start))
+        span = slice(start, start + len(estimate))
+        self.estimates[span, node] = estimate
+        if state is None:
+            self.private.add(node)
+        else:
+            with np.errstate(all="ignore"):
+                self.state_sum[span] += state

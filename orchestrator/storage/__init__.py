@@ -1,0 +1,1 @@
+"""Files on disk, and a run's folder."""

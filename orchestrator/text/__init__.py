@@ -1,0 +1,1 @@
+"""Labels and numbers, made fit to show."""

@@ -1,0 +1,131 @@
+"""`plan` and `plan_scheme`: a graph, a source and a target in; a schedule out."""
+
+import time
+from dataclasses import replace
+from functools import cache
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
+
+from planner.comparators import COMPARATORS, plan_comparator
+from planner.errors import InputError, suggest
+from planner.families.choose import cheapest
+from planner.graphs import as_network
+from planner.graphs.weights import mixing_matrix
+from planner.limits import check_whole
+from planner.problem.consensus import Consensus
+from planner.problem.problem import Problem, Say
+from planner.problem.settings import CHOICES, make_settings
+from planner.problem.targets import TARGETS, make_target
+from planner.schedules.schedule import Schedule, Setting
+from planner.source import Source
+
+# Our own schemes, and the settings that define them.
+_OWN: dict[str, dict[str, Any]] = {
+    "meanwire": {},
+    "paper": {"coding": "memoryless", "readout": "state"},
+}
+SCHEMES = (*_OWN, *COMPARATORS)
+_thread_pools = cache(ThreadpoolController)
+
+
+def plan(
+    graph: object,
+    source: Source | None = None,
+    *,
+    scheme: str = "meanwire",
+    rounds: int | Literal["auto"] = "auto",
+    mse: float | None = None,
+    emse_db: float | None = None,
+    max_node_mse: float | None = None,
+    node_mse: ArrayLike | None = None,
+    bits: float | None = None,
+    weights: str | ArrayLike = "metropolis",
+    coding: str | None = None,
+    readout: str | None = None,
+    distortion: str | None = None,
+    quantizer: str | None = None,
+    rate_model: str | None = None,
+    solver: str | None = None,
+    tune: str | None = None,
+    progress: Say = lambda text: None,
+    note: Say = lambda text: None,
+) -> Schedule:
+    """Choose every node's rate in every round, for exactly one target.
+
+    `graph` is anything `as_network` takes. `source` defaults to the paper's: a common signal of
+    variance 1 plus noise of variance 0.5 at each node. The other arguments are the flags of
+    `meanwire plan`; None is a flag's default. `progress` is told of each step, and `note` of each
+    compromise as soon as it is made. Raises `InputError` for anything that cannot be planned.
+
+    >>> schedule = plan("ring:nodes=6", mse=1e-3, coding="memoryless", readout="state")
+    >>> schedule.rate.shape == (schedule.rounds, 6) and schedule.predicted.mse <= 1e-3
+    True
+    """
+    given, said = dict(locals()), list[str]()
+
+    def note_once(text: str) -> None:
+        if text not in said:
+            said.append(text)
+            note(text)
+
+    choices = _choices(scheme, {name: given[name] for name in CHOICES})
+    settings = make_settings(own_weights=not isinstance(weights, str), **choices)
+    network = as_network(graph)
+    if not isinstance(source, Source | None):
+        raise InputError("the source must be a Source; for readings, use Source.fit(readings)")
+    source = source or Source.signal_plus_noise(network.size)
+    consensus = Consensus(network, mixing_matrix(network, weights), source)
+    count, started = None, time.perf_counter()
+    if not (isinstance(rounds, str) and rounds == "auto"):
+        check_whole(rounds, 1, "--rounds", "auto or ")
+        count = int(rounds)
+    consensus.check_rounds(count or 1)
+    # Threads slow small products down, and numpy's and scipy's pools fight over the cores.
+    with _thread_pools().limit(limits=1):
+        target = make_target(consensus, count, **{name: given[name] for name in TARGETS})
+        problem = Problem(consensus, target, settings, count, progress, note_once)
+        schedule = cheapest(problem) if scheme in _OWN else plan_comparator(scheme, problem)
+    for text in schedule.notes:
+        note_once(text)
+    record: dict[str, Setting] = {
+        "name": scheme,
+        "weights": weights if isinstance(weights, str) else "matrix",
+        **schedule.scheme,
+        "target": target.name,
+        "target_value": target.value,
+    }
+    solved = replace(schedule.solver, seconds=time.perf_counter() - started)
+    return replace(schedule, scheme=record, solver=solved, notes=network.notes + schedule.notes)
+
+
+def plan_scheme(graph: object, source: Source | None = None, **options: Any) -> Schedule:
+    """`plan`, with None standing for the default of any option.
+
+    >>> schedule = plan_scheme("path:nodes=5", scheme="tree", mse=1e-4)
+    >>> schedule.rounds, int((schedule.rate > 0).sum())
+    (4, 7)
+    """
+    return plan(graph, source, **{key: one for key, one in options.items() if one is not None})
+
+
+def check_scheme(name: str) -> None:
+    """Refuse a name that is not in `SCHEMES`."""
+    if name not in SCHEMES:
+        raise InputError(
+            f"--scheme must be one of {', '.join(SCHEMES)}, not {name!r}"
+            f"{suggest(str(name), SCHEMES)}"
+        )
+
+
+def _choices(scheme: str, given: dict[str, str | None]) -> dict[str, str | None]:
+    """The settings given, and those that `scheme` fixes. A comparator takes none."""
+    check_scheme(scheme)
+    fixed = _OWN.get(scheme, dict.fromkeys(CHOICES))
+    for name in (name for name in fixed if given[name] not in (None, fixed[name])):
+        raise InputError(
+            f"--{name.replace('_', '-')} {given[name]} does not apply to --scheme {scheme}, "
+            "which settles that for itself"
+        )
+    return given | fixed

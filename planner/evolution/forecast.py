@@ -1,0 +1,102 @@
+"""What a table should measure, and how far sampling alone can move each figure."""
+
+import math
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.evolution.error import error_moments
+from planner.evolution.forward import simulate
+from planner.precision import NEGLIGIBLE_SHARE, TINY
+from planner.problem.consensus import Consensus
+from planner.rates import HIGH_RATE_SLOPE, cell_mass, code_length_deviation
+from planner.schedules.schedule import Forecast, Margins, Schedule
+from planner.schedules.table import Table
+
+# The Monte Carlo run's size: values held at once, values in all, and bounds on its samples.
+_HELD_VALUES, _ALL_VALUES, _LEAST_SAMPLES, _MOST_SAMPLES = 2e7, 2e9, 200, 40_000
+
+
+def forecast(
+    consensus: Consensus,
+    table: Table,
+    rate: Floats,
+    mse_by_round: Floats,
+    *,
+    gp_bits: float | None = None,
+    whitened: bool = False,
+) -> Schedule:
+    """The schedule of a table with additive noise, with one sample's standard deviations.
+
+    `whitened` says that each node's residuals are uncorrelated from round to round. Between nodes
+    the worst case, full correlation, is assumed. Uniform noise has lighter tails than the Gaussian
+    formulas here take, so they err on the safe side.
+    """
+    bias, covariance = error_moments(table, consensus.slots, consensus.source)
+    node_mse = covariance.diagonal() + bias**2
+    predicted = Forecast(
+        bits_per_sample=float(rate.sum()),
+        gp_bits_per_sample=gp_bits,
+        mse=float(node_mse.mean()),
+        node_mse=node_mse,
+        lossless_mse=consensus.lossless_mse(table.rounds),
+        mse_by_round=mse_by_round,
+        lossless_by_round=np.array([consensus.lossless_mse(t) for t in range(table.rounds + 1)]),
+    )
+    lengths = np.where(
+        table.quantizer == "dithered",
+        code_length_deviation(table.log_ratio),
+        np.maximum(code_length_deviation(table.log_ratio), math.sqrt(2) * HIGH_RATE_SLOPE),
+    ) * (table.sent & (table.levels == 0))
+    scale = predicted.mse or 1.0  # squares of errors can overflow where the errors do not
+    spread, shift = covariance / scale, bias / math.sqrt(scale)
+    sampling = Margins(
+        bits_per_sample=float(np.linalg.norm(lengths, axis=0).sum() if whitened else lengths.sum()),
+        rate=lengths,
+        variance=math.sqrt(2) * table.variance,
+        mse=scale * math.sqrt(2 * (spread**2).sum() + 4 * abs(shift @ spread @ shift)) / len(bias),
+        node_mse=scale * np.sqrt(2 * spread.diagonal() * (spread.diagonal() + 2 * shift**2)),
+    )
+    return Schedule(consensus.network, consensus.source, table, rate, predicted, sampling)
+
+
+def undithered_slack(consensus: Consensus, schedule: Schedule) -> tuple[Margins, float]:
+    """How far a simulation without dither lands from the forecast, and its own MSE.
+
+    Without dither the error depends on the input, so the state evolution holds only roughly.
+    """
+    table, rate = schedule.table, schedule.rate
+    predicted, sampling = schedule.predicted, schedule.sampling
+    depth = table.predictor.shape[2] + 8
+    most = min(_HELD_VALUES, _ALL_VALUES / table.rounds) / (consensus.size * depth)
+    samples = int(min(max(most, _LEAST_SAMPLES), _MOST_SAMPLES))
+    steps = np.sqrt(12 * np.where(table.sent, table.distortion, 1))
+
+    ratios, entropy = table.log_ratio, np.empty_like(rate)
+
+    def quantize(t: int, residual: Floats) -> tuple[Floats, Floats]:
+        """The real coder spends between the symbols' entropy and their planned cost."""
+        symbols = np.rint(residual / steps[t][:, None])
+        planned = np.empty(len(symbols))
+        for node, ratio in enumerate(ratios[t]):
+            values, counts = np.unique(symbols[node], return_counts=True)
+            shares = counts / samples
+            mass = np.maximum(cell_mass(values, ratio), NEGLIGIBLE_SHARE)
+            planned[node] = -shares @ np.log2(mass)
+            # Counts estimate the entropy only if each level has many; else the model stands.
+            resolved = len(values) * 100 < samples
+            entropy[t, node] = -shares @ np.log2(shares) if resolved else planned[node]
+        return symbols * steps[t][:, None], planned
+
+    found = simulate(table, consensus.slots, consensus.source.draw(samples, seed=0), quantize)
+    node_mse, own = (found.errors**2).mean(axis=1), 3 / math.sqrt(samples)
+    growth = np.maximum(1, node_mse / (predicted.node_mse + TINY))
+    apart = np.array([found.rate, entropy * table.sent]) - rate
+    slack = Margins(
+        bits_per_sample=np.abs(apart.sum(axis=(1, 2))).max() + own * sampling.bits_per_sample,
+        rate=np.abs(apart).max(axis=0) + own * sampling.rate,
+        variance=np.abs(found.variance - table.variance) + own * sampling.variance,
+        mse=abs(node_mse.mean() - predicted.mse) + own * sampling.mse * growth.mean(),
+        node_mse=np.abs(node_mse - predicted.node_mse) + own * sampling.node_mse * growth,
+    )
+    return slack, float(node_mse.mean())

@@ -1,0 +1,1 @@
+"""The kinds of plan that `plan` may choose between."""

@@ -1,0 +1,73 @@
+"""What a family offers, and how a table of our own becomes one."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.errors import InputError
+from planner.evolution.forecast import forecast, undithered_slack
+from planner.precision import LEAST_DISTORTION_SHARE, MOST_BITS
+from planner.problem.problem import Problem
+from planner.quantizers import QUANTIZERS
+from planner.schedules.schedule import Schedule, Setting, SolverReport
+from planner.schedules.table import SILENT, Table
+
+_ROUGH_FORECAST = 1.05  # a simulated MSE this far over the forecast earns a note
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`schedule` has its own rates and notes, and `cost` is what the target minimises.
+
+    `untried_rounds` is a longer round count that the family could not afford to try, or 0.
+    """
+
+    schedule: Schedule
+    cost: float
+    untried_rounds: int = 0
+
+
+def finished(
+    problem: Problem,
+    table: Table,
+    mse_by_round: Floats,
+    notes: tuple[str, ...],
+    changed: Mapping[str, Setting],
+    bound: float | None = None,
+) -> Schedule:
+    """Name each message's quantizer, and forecast the run.
+
+    `changed` holds the settings that differ from those asked for. `bound` is a proven lower bound
+    on the bits.
+    """
+    consensus, settings, sent = problem.consensus, problem.settings, table.sent
+    quantizer, ratio = QUANTIZERS[settings.quantizer], table.log_ratio
+    codes, rate = quantizer.codes(ratio, settings.predictive)
+    finest = table.distortion[sent].min(initial=np.inf)
+    if rate.max() > MOST_BITS or finest < LEAST_DISTORTION_SHARE * consensus.power:
+        raise InputError(
+            "this plan needs quantizer steps finer than float64 can carry; allow more rounds, "
+            "fewer bits or more error"
+        )
+    levels = (2**rate * sent * quantizer.whole_bits).astype(np.int64)
+    table, rate = (
+        replace(table, quantizer=np.where(sent, codes, SILENT), levels=levels),
+        rate * sent,
+    )
+    gp_bits = float(quantizer.program_curve(settings.predictive)(ratio)[sent].sum())
+    whitened = settings.predictive and "predictor_order" not in changed
+    schedule = forecast(consensus, table, rate, mse_by_round, gp_bits=gp_bits, whitened=whitened)
+    predicted, slack = schedule.predicted, None
+    if not quantizer.additive:
+        slack, simulated = undithered_slack(consensus, schedule)
+        if simulated > _ROUGH_FORECAST * predicted.mse > 0:
+            notes += (
+                "without dither the prediction is only rough at these rates: a simulation gave "
+                f"{simulated / predicted.mse:.2f} times the predicted MSE",
+            )
+    minimised = predicted.bits_per_sample if settings.rate_model == "exact" else gp_bits
+    solver = SolverReport(0.0, None if bound is None else max(0.0, minimised - bound))
+    scheme = {**asdict(settings), **changed}
+    return replace(schedule, scheme=scheme, solver=solver, slack=slack, notes=notes)

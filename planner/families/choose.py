@@ -1,0 +1,31 @@
+"""Keeps the cheapest plan. A new family is one file here and one entry in `FAMILIES`."""
+
+from typing import Protocol
+
+from planner.families import consensus, tuned
+from planner.families.candidate import Candidate
+from planner.problem.problem import Problem
+from planner.schedules.schedule import Schedule
+
+
+class Family(Protocol):
+    """A module. `plan` returns None if it finds nothing, or sees that it cannot beat `rival`."""
+
+    def accepts(self, problem: Problem) -> bool: ...
+
+    def plan(self, problem: Problem, rival: Candidate | None) -> Candidate | None: ...
+
+
+# In the order tried. With no rival, the last one that accepts plans or raises the reason why not.
+FAMILIES: tuple[Family, ...] = (tuned, consensus)
+
+
+def cheapest(problem: Problem) -> Schedule:
+    """The best schedule of any family that accepts `problem`."""
+    best = None
+    for family in FAMILIES:
+        found = family.plan(problem, best) if family.accepts(problem) else None
+        if found and (best is None or found.cost < best.cost):
+            best = found
+    assert best is not None
+    return best.schedule

@@ -1,0 +1,84 @@
+"""Consensus with weak messages silenced, and with link weights chosen for bits."""
+
+from collections.abc import Iterator
+from dataclasses import fields, replace
+
+import numpy as np
+
+from planner.evolution.error import affine_error
+from planner.evolution.forward import moments
+from planner.evolution.means import centred
+from planner.families.candidate import Candidate, finished
+from planner.precision import LEAST_TUNED_DISTORTION_SHARE
+from planner.problem.problem import Problem
+from planner.quantizers import QUANTIZERS
+from planner.schedules.table import Table
+from planner.solvers.allocation import Allocator
+from planner.solvers.effort import choose_effort, tuning_effort
+from planner.solvers.tuning import tune
+
+
+def accepts(problem: Problem) -> bool:
+    """Whether the settings ask for tuning."""
+    return problem.consensus.size > 1 and problem.settings.tune != "none"
+
+
+def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
+    """Find the best round count without tuning, and tune there and at its neighbours."""
+    effort, settings = choose_effort(problem), problem.settings
+    for text in effort.notes:
+        problem.note(text)
+    if not effort.most_tuned:
+        return None
+    # On thin graphs a descent stalls from weights that mix slowly, so it starts from fast ones.
+    consensus = problem.consensus.quickened() if settings.tune == "all" else problem.consensus
+    # A lattice follows the scalar quantizer's descent, so that it never ends at a worse optimum.
+    if problem.target.rounds_help and (scalar := QUANTIZERS[settings.quantizer].scalar_form):
+        settings = replace(settings, quantizer=scalar)
+    start = replace(problem, consensus=consensus, settings=settings)
+    allocator = Allocator(start, effort)
+    count = problem.rounds or allocator.search(effort.most_tuned)
+    best = min(_tables(start, allocator, count), key=lambda found: found[0], default=None)
+    if best is None:
+        return None
+    cost, table = best
+    mse_by_round = moments(table, consensus.slots, consensus.source).mse_by_round
+    schedule = finished(problem, table, mse_by_round, effort.notes, {})
+    longer = 0 if problem.rounds else min(count * 3 // 2, effort.most)
+    return Candidate(schedule, cost, longer if longer > effort.most_tuned else 0)
+
+
+def _tables(problem: Problem, allocator: Allocator, rounds: int) -> Iterator[tuple[float, Table]]:
+    """Each tuned table that beats its untuned start and still holds, with its cost."""
+    consensus = problem.consensus
+    counts = 1 if problem.rounds else tuning_effort(consensus, rounds)[1]
+    for count in (rounds, rounds + 1, rounds - 1)[:counts]:
+        solved = allocator.draft(count) if 1 <= count <= consensus.most_rounds else None
+        steps = tuning_effort(consensus, count)[0]
+        if solved is None or not steps:
+            continue
+        program, draft = solved
+        links = problem.settings.tune == "all"
+        tuned = tune(program, draft.distortion, links=links, steps=steps, progress=problem.progress)
+        if tuned is not None and tuned.score < program.score(draft):
+            table = tuned.run.table() if problem.rounds else _trimmed(tuned.run.table())
+            table = centred(table, consensus.slots, consensus.source.mean, unbiased=True)
+            if _holds(problem, table):
+                yield tuned.score, table
+
+
+def _trimmed(table: Table) -> Table:
+    """The readout ignores the last state, so silent rounds at the end do nothing."""
+    rounds = int(np.flatnonzero(table.sent.any(axis=1)).max(initial=0)) + 1
+    arrays = {one.name: getattr(table, one.name) for one in fields(table)}
+    table = Table(**{name: a[:rounds] if a.ndim > 1 else a for name, a in arrays.items()})
+    return replace(table, predictor=table.predictor[:, :, : rounds - 1])
+
+
+def _holds(problem: Problem, table: Table) -> bool:
+    """Check the target again from the table alone, and that float64 can carry every step."""
+    consensus, target = problem.consensus, problem.target
+    error = affine_error(table, consensus.slots, consensus.source, by_node=target.by_node)
+    finest = table.distortion[table.sent].min(initial=np.inf)
+    coarse = finest > LEAST_TUNED_DISTORTION_SHARE * consensus.power
+    return bool(coarse and (error(table.distortion) <= target.limits).all())

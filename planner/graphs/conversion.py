@@ -1,0 +1,221 @@
+"""Turn whatever a caller has for a graph into a Network."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from planner.arrays import Floats, finite_array
+from planner.errors import InputError
+from planner.graphs.building import assemble
+from planner.graphs.generators import generate
+from planner.graphs.geometry import Space, least_radius, pairs_within
+from planner.graphs.labels import integer_label
+from planner.graphs.network import Network
+from planner.limits import MAX_LINKS, MAX_NODES, check_limit
+
+LATITUDE = ("lat", "latitude")
+LONGITUDE = ("lon", "long", "lng", "longitude")
+
+_KINDS = (
+    "a graph must be a Network, a networkx graph, a square adjacency matrix, a list of label "
+    "pairs or a generator such as 'ring:nodes=12'"
+)
+_ONE_WAY = "read {:,} one-way link(s) as two-way"
+_WEIGHTED = "ignored the links' weights; --weights sets the mixing weights"
+# Squared distances must not overflow.
+_FARTHEST = 1e150
+
+
+def as_network(graph: object, *, largest_component: bool = False) -> Network:
+    """Return `graph` as a Network.
+
+    `graph` is a Network, any networkx graph, a square adjacency matrix (numpy or scipy), a list
+    of label pairs, or a generator string. A disconnected graph is refused unless
+    `largest_component` is set.
+
+    >>> as_network([("b", "a"), ("a", "c")]).edges
+    ((0, 1), (1, 2))
+    """
+    if isinstance(graph, Network):
+        return _checked(graph, largest_component)
+    if isinstance(graph, str):
+        return generate(graph, largest_component=largest_component)
+    if hasattr(graph, "is_multigraph"):
+        return _from_networkx(graph, largest_component)
+    if hasattr(graph, "toarray") and hasattr(graph, "shape"):
+        check_limit(max(graph.shape), MAX_NODES, "nodes")
+        return from_adjacency(graph.toarray(), largest_component=largest_component)
+    if hasattr(graph, "__array__"):
+        array = np.asarray(graph)
+        if array.ndim == 2 and array.shape[1] == 2 and len(array) != 2:
+            return _from_pairs(array, largest_component)
+        return from_adjacency(array, largest_component=largest_component)
+    if isinstance(graph, list) and len(graph) != 2 and _is_square(graph):
+        return from_adjacency(graph, largest_component=largest_component)
+    if isinstance(graph, Iterable):
+        return _from_pairs(graph, largest_component)
+    raise InputError(f"{_KINDS}, not {type(graph).__name__}")
+
+
+def from_adjacency(
+    matrix: ArrayLike, *, labels: Sequence[object] | None = None, largest_component: bool = False
+) -> Network:
+    """Link every two nodes that have a non-zero entry in `matrix` [m, m], in either direction."""
+    entries = finite_array(matrix, "the adjacency matrix")
+    if entries.ndim != 2 or entries.shape[0] != entries.shape[1]:
+        raise InputError(f"the adjacency matrix must be square, but its shape is {entries.shape}")
+    check_limit(len(entries), MAX_NODES, "nodes")
+    linked = entries != 0
+    upper = np.triu(linked | linked.T)
+    check_limit(int(upper.sum() - upper.trace()), MAX_LINKS, "links")
+    one_way = int((linked & ~linked.T).sum())
+    notes = [_ONE_WAY.format(one_way)] if one_way else []
+    if (entries[linked] != 1).any():
+        notes.append(_WEIGHTED)
+    return assemble(
+        _labels_for(labels, len(entries)),
+        np.argwhere(upper),
+        notes=notes,
+        largest_component=largest_component,
+    )
+
+
+def from_positions(
+    positions: ArrayLike,
+    radius: float,
+    *,
+    labels: Sequence[object] | None = None,
+    geographic: bool = False,
+    largest_component: bool = False,
+) -> Network:
+    """Link the nodes that are at most `radius` apart.
+
+    `positions` is [m, 2] or [m, 3]. When `geographic`, its columns are longitude and latitude in
+    degrees, and `radius` is in km along the ground. `labels` default to 0, 1, 2, ...
+    """
+    points = finite_array(positions, "the table of positions")
+    if points.ndim != 2 or not len(points) or points.shape[1] not in (2, 2 if geographic else 3):
+        columns = "longitude and latitude" if geographic else "2 or 3 coordinates"
+        raise InputError(
+            f"positions need a row a node with {columns}, but their shape is {points.shape}"
+        )
+    check_limit(len(points), MAX_NODES, "nodes")
+    names = _labels_for(labels, len(points))
+    if not isinstance(radius, Real) or not 0 < radius < math.inf:
+        raise InputError(f"--radius must be a positive number, not {radius!r}")
+    bounds = (360, 90) if geographic else _FARTHEST
+    stray = np.flatnonzero((np.abs(points) > bounds).any(axis=1))
+    if len(stray):
+        meaning = "a longitude and latitude in degrees" if geographic else "a usable position"
+        raise InputError(
+            f"node {names[stray[0]]} is at {tuple(points[stray[0]].tolist())}, not {meaning}"
+        )
+    space: Space = "globe" if geographic else "flat"
+    unit = " km" if geographic else ""
+    return assemble(
+        names,
+        pairs_within(points, float(radius), space),
+        positions=points,
+        geographic=geographic,
+        largest_component=largest_component,
+        remedy=lambda: (
+            f"raise --radius to {least_radius(points, space):g}{unit}, the least that connects them"
+        ),
+    )
+
+
+def _labels_for(labels: Sequence[object] | None, size: int) -> list[object]:
+    if labels is not None and len(labels) != size:
+        raise InputError(f"there are {len(labels):,} labels for {size:,} nodes")
+    return list(range(size) if labels is None else labels)
+
+
+def _is_square(rows: list[object]) -> bool:
+    return bool(rows) and all(isinstance(row, list) and len(row) == len(rows) for row in rows)
+
+
+def _checked(network: Network, largest_component: bool) -> Network:
+    """A Network can be built by hand, so it is held to the same rules as any other graph."""
+    if not all(
+        len(edge) == 2 and 0 <= min(edge) <= max(edge) < network.size for edge in network.edges
+    ):
+        raise InputError(f"a Network's edges must be pairs of indices below {network.size}")
+    if network.positions is not None and len(network.positions) != network.size:
+        raise InputError(f"there are {len(network.positions)} positions for {network.size} nodes")
+    rebuilt = assemble(
+        network.nodes,
+        network.edges,
+        positions=None if network.positions is None else np.asarray(network.positions),
+        geographic=network.geographic,
+        notes=network.notes,
+        largest_component=largest_component,
+    )
+    tidy = list(network.edges) == sorted({(i, j) for i, j in network.edges if i < j})
+    if tidy and rebuilt.size == network.size:
+        return network
+    return replace(rebuilt, left_out=network.left_out + rebuilt.left_out)
+
+
+def _from_pairs(pairs: Iterable[object], largest_component: bool) -> Network:
+    index: dict[Hashable, int] = {}
+    ends: list[int] = []
+    for count, pair in enumerate(pairs, start=1):
+        # Twice the limit, since a list may give each link in both directions.
+        check_limit(count, 2 * MAX_LINKS, "listed links")
+        try:
+            if isinstance(pair, str | bytes) or not isinstance(pair, Iterable):
+                raise TypeError
+            first, second = pair
+            ends += [index.setdefault(label, len(index)) for label in (first, second)]
+        except (TypeError, ValueError):
+            raise InputError(f"{_KINDS}, but item {count} is {pair!r:.60}") from None
+    return assemble(list(index), ends, largest_component=largest_component)
+
+
+def _from_networkx(graph: Any, largest_component: bool) -> Network:
+    check_limit(len(graph), MAX_NODES, "nodes")
+    check_limit(graph.number_of_edges(), 2 * MAX_LINKS, "listed links")
+    index = {label: place for place, label in enumerate(graph)}
+    notes = []
+    if graph.is_directed():
+        one_way = sum(not graph.has_edge(second, first) for first, second in graph.edges())
+        notes += [_ONE_WAY.format(one_way)] if one_way else []
+    if any(integer_label(weight) != 1 for *_, weight in graph.edges(data="weight", default=1)):
+        notes.append(_WEIGHTED)
+    positions, geographic = _positions([graph.nodes[label] for label in index])
+    return assemble(
+        list(index),
+        [(index[first], index[second]) for first, second in graph.edges()],
+        positions=positions,
+        geographic=geographic,
+        notes=notes,
+        largest_component=largest_component,
+    )
+
+
+def _positions(nodes: list[Mapping[object, Any]]) -> tuple[Floats | None, bool]:
+    """Positions from node attributes, if every node has one, and whether they are geographic."""
+    folded = [{str(key).casefold(): value for key, value in node.items()} for node in nodes]
+
+    def attribute(names: Sequence[str]) -> list[Any]:
+        return [next((node[name] for name in names if name in node), None) for node in folded]
+
+    candidates: list[tuple[list[Any], bool]] = [
+        (list(zip(attribute(LONGITUDE), attribute(LATITUDE), strict=True)), True),
+        (attribute(["pos"]), False),
+        (list(zip(attribute(["x"]), attribute(["y"]), strict=True)), False),
+    ]
+    for rows, geographic in candidates:
+        try:
+            points = finite_array(rows, "positions")
+        except InputError:
+            # Positions are only for drawing, so a graph with gaps in them is still usable.
+            continue
+        if points.ndim == 2 and points.shape[1] in (2, 3):
+            return points, geographic
+    return None, False

@@ -1,0 +1,19 @@
+"""What float64 can carry. A share is of the readings' power: the largest mean square of a node.
+
+One operation rounds by about 1e-32 of that power. Each floor leaves room for those below it.
+"""
+
+NEGLIGIBLE_SHARE = 1e-30  # a variance this small counts as zero
+LEAST_DISTORTION_SHARE = 1e-29  # a finer quantizer would code only rounding error
+ROUNDING_SHARE = 1e-28  # what rounding can add up to over a whole run
+LEAST_TUNED_DISTORTION_SHARE = 1e-27  # the tuner's variances are padded by ROUNDING_SHARE
+LEAST_MSE_SHARE = 1e-26  # so rounding is at most 1% of any MSE that is promised
+KNOWN_SHARE = 1e-24  # of the largest variance in a round: such a state is known, and not sent
+COVARIANCE_SHARE = 1e-10  # below this, regressions on covariances run out of digits
+REGRESSION_SHARE = 1e-34  # pads a regression, well under one rounding, so it is never singular
+
+SUM_ROUNDING = 1e-12  # relative: what rounding can do to a long sum, or to an eigenvalue
+RIDGE = 1e-14  # of a Gram matrix's diagonal: a few roundings, to keep it positive definite
+TINY = 1e-300  # added where a logarithm or a quotient must stay finite
+SAFETY = 1 - 1e-9  # plans aim at this share of a limit, so that rounding cannot carry them over
+MOST_BITS = 46  # a symbol must be a whole number in a float64, with room for outliers

@@ -1,0 +1,1 @@
+"""What the planner is asked: a network, a source, a target and settings."""

@@ -1,0 +1,1 @@
+"""A finished plan: its coefficients, its forecast and its file."""

@@ -1,0 +1,54 @@
+"""Finds the round count at which a cost is least."""
+
+import math
+from collections.abc import Callable
+
+_SOLVER_NOISE = 1e-5  # relative: more rounds take more time, so they must win by more than this
+
+
+def best_rounds(
+    cost: Callable[[int], float], guess: int, low: int, high: int, *, solves: int, upward: bool
+) -> int | None:
+    """A pattern search in [low, high] for a cost that falls and then rises.
+
+    The cost is infinite where the target cannot be met: for too few rounds if `upward`, else for
+    too many. At most `solves` finite costs are asked for. None if no finite cost is found.
+    """
+    known: dict[int, float] = {}
+
+    def at(rounds: int) -> float:
+        if rounds not in known:
+            spent = sum(math.isfinite(value) for value in known.values()) >= solves
+            known[rounds] = math.inf if spent else cost(rounds)
+        return known[rounds]
+
+    best = min(max(guess, low), high)
+    while math.isinf(at(best)):
+        if best == (high if upward else low):
+            return None
+        best = min(best + 1 + best // 4, high) if upward else max(best // 2, low)
+    stride, direction, bracketed = max(1, best // 8), 1, False
+    while stride > best // 64:
+        for sign in (direction, -direction):
+            other = min(max(best + sign * stride, low), high)
+            if at(other) < at(best) * (1 - _SOLVER_NOISE * sign) and other != best:
+                best, direction = other, sign
+                stride *= 1 if bracketed else 2
+                break
+        else:
+            stride, bracketed = stride // 2, True
+    return best
+
+
+def least_true(holds: Callable[[int], bool], start: int, high: int) -> int | None:
+    """The least count in (start, high] at which `holds`, given that it then holds for all more."""
+    low, found = start, None
+    while found is None:
+        if low >= high:
+            return None
+        trial = min(low + 1 + low // 2, high)
+        low, found = (low, trial) if holds(trial) else (trial, None)
+    while found - low > 1:
+        middle = (low + found) // 2
+        low, found = (low, middle) if holds(middle) else (middle, found)
+    return found
