@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from planner.errors import UnreachableTargetError
 from planner.evolution.covariance import CovarianceModel
@@ -22,6 +23,7 @@ Solved = tuple[Program, Allocation]
 # readout converges slowly, so it gets looser ones.
 _TOLERANCES, _READOUT_TOLERANCES = (1e-5, 1e-7), (1e-2, 2e-4)
 _FALLBACK_SOLVES = 3  # past the counts that the effort allows for, any that works will do
+_THIN_RATE = 0.25  # bits a message. Below it the gp formula undercounts, so more rounds seem free.
 
 
 class Allocator:
@@ -40,15 +42,15 @@ class Allocator:
 
     def search(self, most: int) -> int:
         """The round count with the best draft: at most `most`, if that meets the target."""
-        cost, upward, effort, found = self.score, self._target.rounds_help, self._effort, None
+        upward, effort, found = self._target.rounds_help, self._effort, None
         low = 1 if effort.window else self._consensus.least_rounds(self._target.limits)
         high = self._consensus.most_rounds
+        search = partial(best_rounds, self.score, upward=upward, enough=self._is_thin)
         if low <= high:
             most = min(max(most, low), high)
-            found = best_rounds(cost, effort.rounds, low, most, solves=effort.solves, upward=upward)
+            found = search(effort.rounds, low, most, solves=effort.solves)
             if found is None and upward and most < high:
-                more = most + 1
-                found = best_rounds(cost, more, more, high, solves=_FALLBACK_SOLVES, upward=True)
+                found = search(most + 1, most + 1, high, solves=_FALLBACK_SOLVES)
         if found is None:
             raise self.unreachable(high if upward else 1)
         return found
@@ -106,20 +108,20 @@ class Allocator:
         if self._effort.window:
             high = min(least, consensus.most_rounds)
             least = least_true(self._reachable, rounds, high) or least
-        beyond = (
-            f", past this graph's limit of {consensus.most_rounds:,}"
-            if least > consensus.most_rounds
-            else ""
-        )
+        most = consensus.most_rounds
+        beyond = f", past this graph's limit of {most:,}" if least > most else ""
         return UnreachableTargetError(
             f"{target} cannot be met in {rounds} round(s); the least that reach it are "
             f"{max(least, rounds + 1)} rounds{beyond}"
         )
 
+    def _is_thin(self, rounds: int) -> bool:
+        draft = self._drafts[rounds]
+        return draft is not None and draft.bits < _THIN_RATE * draft.distortion.size
+
     def _reachable(self, rounds: int) -> bool:
         self._progress(f"checking whether {rounds} rounds are enough")
-        effort = self._effort
-        if effort.window >= rounds and square_root_steps(self._consensus, rounds) > 2:
+        if self._effort.window >= rounds and square_root_steps(self._consensus, rounds) > 2:
             model = SquareRootModel(self._consensus, self._settings.predictive)
             return replace(self._program(rounds), model=model).start() is not None
         return self._program(rounds).start() is not None

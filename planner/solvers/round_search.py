@@ -7,12 +7,20 @@ _SOLVER_NOISE = 1e-5  # relative: more rounds take more time, so they must win b
 
 
 def best_rounds(
-    cost: Callable[[int], float], guess: int, low: int, high: int, *, solves: int, upward: bool
+    cost: Callable[[int], float],
+    guess: int,
+    low: int,
+    high: int,
+    *,
+    solves: int,
+    upward: bool,
+    enough: Callable[[int], bool] = lambda rounds: False,
 ) -> int | None:
     """A pattern search in [low, high] for a cost that falls and then rises.
 
     The cost is infinite where the target cannot be met: for too few rounds if `upward`, else for
     too many. At most `solves` finite costs are asked for. None if no finite cost is found.
+    The search never moves up from a count that is `enough`.
     """
     known: dict[int, float] = {}
 
@@ -29,7 +37,7 @@ def best_rounds(
         best = min(best + 1 + best // 4, high) if upward else max(best // 2, low)
     stride, direction, bracketed = max(1, best // 8), 1, False
     while stride > best // 64:
-        for sign in (direction, -direction):
+        for sign in (-1,) if enough(best) else (direction, -direction):
             other = min(max(best + sign * stride, low), high)
             if at(other) < at(best) * (1 - _SOLVER_NOISE * sign) and other != best:
                 best, direction = other, sign

@@ -1,5 +1,3 @@
-from unittest import mock
-
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
@@ -7,7 +5,6 @@ from scipy.stats import norm
 
 from planner import InputError, Source, UnreachableTargetError, plan
 from planner.graphs.weights import mixing_matrix
-from planner.problem import consensus
 from planner.solvers import effort
 from planner.solvers.round_search import best_rounds
 
@@ -37,9 +34,7 @@ def test_every_combination_meets_its_target(graph, seed, rank, kind, scale, **op
     target = {"mse": limits[0], "max_node_mse": limits[0], "node_mse": limits, "bits": 9.0 * size}[
         kind
     ]
-    # Where weak messages are free, as in the gp rate model, the search would go on for a minute.
-    with mock.patch.object(consensus, "MAX_ROUNDS", 30):
-        schedule = plan(graph, source, **{kind: target}, **options)
+    schedule = plan(graph, source, **{kind: target}, **options)
     predicted = schedule.predicted
     counted = options["rate_model"] == "exact" or options["quantizer"] == "fixed-rate"
     spent = predicted.bits_per_sample if counted else predicted.gp_bits_per_sample
@@ -63,6 +58,15 @@ def test_auto_picks_the_best_round_count(target, coding):
     chosen = plan(SMALL, coding=coding, readout="state", **target).rounds
     others = [score(rounds) for rounds in range(max(chosen - 4, 1), chosen + 5)]
     assert score(chosen) <= min(others) * (1 + 1e-4)
+
+
+def test_the_search_stops_where_messages_would_be_all_but_free():
+    """By the gp formula, weak messages cost nothing, so the bits would fall without end."""
+    factor = np.random.default_rng(1).normal(size=(5, 3))
+    source = Source(np.zeros(5), factor @ factor.T)
+    schedule = plan("ring:nodes=5", source, mse=0.03, coding="memoryless", rate_model="gp")
+    assert schedule.rounds < 20
+    assert schedule.predicted.mse <= 0.03
 
 
 @given(st.integers(1, 60), st.integers(1, 60), st.integers(0, 30))
