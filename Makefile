@@ -6,6 +6,7 @@ READY := .venv/.ready
 
 demo: $(READY)
 	$(BIN)/meanwire run examples/paper.toml -o runs/demo --overwrite
+	$(BIN)/meanwire run examples/default.toml -o runs/demo-default --overwrite
 
 setup: $(READY)
 

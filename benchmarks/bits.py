@@ -9,16 +9,24 @@ from orchestrator import run
 from planner import plan
 
 GRAPHS = [f"rgg:nodes=20,radius=0.35,seed={seed}" for seed in range(8)]
-MOST_BITS = {1e-2: 92, 1e-4: 270, 1e-6: 455}
+MOST_BITS = {1e-2: 48, 1e-4: 121, 1e-6: 197}
 SAMPLES = 30_000
 LADDER = {
     "the paper's scheme": {"coding": "memoryless", "readout": "state"},
     "with prediction": {"readout": "state"},
     "and the readout": {"tune": "none"},
     "and silent messages": {"tune": "messages"},
-    "and link weights (default)": {},
-    "and E8": {"quantizer": "e8"},
+    "and link weights": {"tune": "all"},
+    "the default": {},
+    "the default with E8": {"quantizer": "e8"},
 }
+OTHERS = [
+    ("ring:nodes=12", 1e-4, 141),
+    ("ring:nodes=40", 1e-4, 546),
+    ("grid:nodes=49", 1e-4, 396),
+    ("rgg:nodes=250,radius=0.12,seed=1", 1e-4, 1187),
+    ("rgg:nodes=1000,radius=0.07,seed=1", 1e-2, 800),
+]
 
 
 def one_run(graph: str, mse: float, options: dict[str, str]) -> tuple[float, ...]:
@@ -44,6 +52,18 @@ def main() -> int:
                     f"against prediction: bits {bits_off:.2%}, MSE {mse_off:.2%}",
                     flush=True,
                 )
+    for graph, mse, most in OTHERS:
+        ours, tree = (
+            run(plan(graph, mse=mse, scheme=name), backend="inline")
+            for name in ("meanwire", "tree")
+        )
+        met &= ours.passed and ours.measured.bits_per_sample <= most
+        print(
+            f"{graph:34} MSE {mse:5.0e}: {ours.measured.bits_per_sample:6.1f} bits in "
+            f"{ours.schedule.rounds} rounds, tree {tree.measured.bits_per_sample:.1f}, "
+            f"floor {ours.predicted.floor_bits_per_sample:.1f}",
+            flush=True,
+        )
     print("targets met" if met else "TARGETS MISSED")
     return int(not met)
 

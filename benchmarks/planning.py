@@ -1,6 +1,6 @@
-"""Planning times, in units of one cvxpy solve: python -m benchmarks.planning [POSITIONS RADIUS]
+"""Planning times, in units of one cvxpy solve: python -m benchmarks.planning [GRAPH ...]
 
-With a file of positions, that network takes the place of the generated one of 54 nodes.
+Each topology file that is named is planned too, and held to three solves.
 """
 
 import resource
@@ -9,15 +9,28 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
+import numpy as np
+
 from orchestrator import read_network
-from planner import plan
+from planner import Source, as_network, plan
 
 PAPER = {"coding": "memoryless", "readout": "state", "emse_db": 1.0}
+SPARSE = "small-world:nodes=750,degree=2,rewire=0.2,seed=0"
 YARDSTICK = {"graph": "rgg:nodes=40,radius=0.35,seed=0", "rounds": 10, "rate_model": "gp", **PAPER}
+
+
+def fitted_field(graph: str) -> Source:
+    """A fit to made-up readings whose correlation falls with distance."""
+    places, random = as_network(graph).positions, np.random.default_rng(0)
+    correlation = np.exp(-np.linalg.norm(places[:, None] - places, axis=2) / 0.3)
+    normal = random.normal(size=(2 * len(places), len(places)))
+    return Source.fit(normal @ np.linalg.cholesky(correlation).T)
 
 
 def _timed(options: dict[str, object], repeats: int) -> tuple[float, float, float, float]:
     plan("ring:nodes=3", mse=0.1, solver=options.get("solver"))  # imports and tables
+    if options.pop("fitted", False):
+        options["source"] = fitted_field(options["graph"])
     seconds = []
     for _ in range(repeats):
         started = time.perf_counter()
@@ -48,17 +61,17 @@ def main() -> int:
         f"structured {unit / seconds:.0f} times faster, optima {apart:.0e} apart"
     )
     met = unit / seconds >= 200 and apart <= 1e-5
-    medium = "rgg:nodes=54,radius=0.19,seed=0"
-    if sys.argv[1:]:
-        medium = read_network(sys.argv[1], radius=float(sys.argv[2]))
     cases = [
         *(
             (f"memoryless, {m} nodes, 30 rounds", 6, {"graph": torus(m), "rounds": 30, **PAPER})
             for m in (100, 300, 1000)
         ),
-        ("default, 20 nodes", 1, {"graph": "rgg:nodes=20,radius=0.35,seed=0", "mse": 1e-4}),
-        ("default, 54 nodes", 6, {"graph": medium, "mse": 1e-4}),
-        ("default, 250 nodes", 60, {"graph": torus(250), "mse": 1e-4}),
+        ("default, 20 nodes", 0.1, {"graph": "rgg:nodes=20,radius=0.35,seed=0", "mse": 1e-4}),
+        ("default, 250 nodes", 1, {"graph": "rgg:nodes=250,radius=0.12,seed=1", "mse": 1e-4}),
+        ("default, sparse, 750 nodes", 3, {"graph": SPARSE, "mse": 1e-4}),
+        ("default, 1,000 nodes, fitted", 10, {"graph": torus(1000), "mse": 1e-4, "fitted": True}),
+        ("default, 10,000 nodes", 12, {"graph": "rgg:nodes=10000,radius=0.022", "mse": 1e-4}),
+        *((name, 3, {"graph": read_network(name), "mse": 1e-4}) for name in sys.argv[1:]),
     ]
     times = []
     for name, most, options in cases:

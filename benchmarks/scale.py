@@ -22,7 +22,7 @@ def show(report: Report) -> Report:
     """Print one line."""
     measured, memory = report.measured, peak_memory(report)
     print(
-        f"{report.conditions.backend:8}{len(report.schedule.nodes):4} nodes "
+        f"{report.conditions.backend:8}{len(report.schedule.nodes):6,} nodes "
         f"{report.conditions.samples:10,} samples  "
         f"start-up {measured.startup_seconds:4.1f} s  rounds {sum(measured.round_seconds):5.1f} s  "
         f"largest node {memory / 1e6:5.1f} MB  "
@@ -73,7 +73,7 @@ def in_containers(schedule: Schedule, samples: int) -> Report:
 
     report = show(run(schedule, backend="docker", samples=samples, on_event=watch))
     links = report.measured.link_bytes
-    copies = report.conditions.blocks * schedule.rounds * 2 * len(schedule.edges)
+    copies = report.conditions.blocks * len(schedule.messages.listeners.values)
     print(
         f"    link_bytes {links:,}; interfaces {seen['bytes']:,} in {seen['packets']:,} packets: "
         f"ratio {seen['bytes'] / links:.3f}, {(seen['bytes'] - links) / copies:.0f} bytes more a "
@@ -86,6 +86,9 @@ def main() -> int:
     """Fail if an audit does, or if a node is too large at 10,000 samples."""
     default = plan("rgg:nodes=20,radius=0.35,seed=0", mse=1e-4)
     reports = [show(run(paper_scheme("regular:nodes=500,degree=6,seed=0"))), show(run(default))]
+    reports.append(show(run(plan("rgg:nodes=2000,radius=0.05", mse=1e-4), samples=2_000)))
+    vast = plan("rgg:nodes=10000,radius=0.022", mse=1e-4)
+    reports.append(show(run(vast, backend="inline", samples=1_000)))
     reports += memory_by_length()
     try:
         require_engine()

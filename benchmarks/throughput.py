@@ -6,7 +6,7 @@ import sys
 from orchestrator import Report, run
 from planner import Schedule, plan
 
-_TARGET_RATIO = 0.75
+_TARGET_RATIO, _LEAST_SPEEDUP = 0.75, 5
 
 
 def paper_scheme(graph: str) -> Schedule:
@@ -39,13 +39,16 @@ def main() -> int:
         timed(paper, "process", 100_000),
         timed(small, "process", 10_000),
         timed(large, "process", 10_000),
+        timed(plan(paper.network, mse=1e-4), "process", 1_000_000),
     ]
-    inline, million, tenth, few, many = (report.measured.seconds for report in reports)
+    inline, million, tenth, few, many, default = (report.measured.seconds for report in reports)
     verdict = "met" if million <= _TARGET_RATIO * inline else "MISSED"
     print(f"process / inline:      {million / inline:5.2f}  (at most {_TARGET_RATIO}: {verdict})")
     print(f"ten times the samples: {million / tenth:5.1f} times the time")
     print(f"ten times the nodes:   {many / few:5.1f} times the time")
-    return 0 if verdict == "met" and all(report.passed for report in reports) else 1
+    print(f"default / paper:       {million / default:5.1f} times the throughput")
+    met = verdict == "met" and million >= _LEAST_SPEEDUP * default
+    return 0 if met and all(report.passed for report in reports) else 1
 
 
 if __name__ == "__main__":

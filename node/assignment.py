@@ -1,134 +1,189 @@
-"""The coefficient table that tells one node what to do. It names no scheme.
+"""The program that tells one node what to do. It names no scheme.
 
-In round t, with j running over the node and its neighbours:
-
-    p_j = offset + sum over s of predictor[s] * (one of j's last broadcasts)
-    q_j = p_j + Quantize(z_j - p_j)              or q_j = p_j if j is silent
-    z  <- keep * z + sum of mix[j] * (p_j + gain * (q_j - p_j))
-    y  <- y + sum of readout[j] * q_j
-
-and the estimate is constant + y + initial_weight * z(0) + final_weight * z(T).
+A node holds vectors in numbered slots. Each block starts with its readings in `STATE`, goes through
+the steps of each round in order, and ends with its answer in `ESTIMATE`. There are three kinds of
+step: add vectors up, send one, and hear one.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import msgpack
 
 from node.errors import AssignmentError
 
-ASSIGNMENT_FORMAT = 1
+ASSIGNMENT_FORMAT = 2
 SILENT = "silent"
+STATE, ESTIMATE = 0, 1
 
 
-@dataclass(frozen=True, slots=True)
-class Coding:
-    """How one node codes one round. The sender and all its neighbours hold the same one.
+class Coding(NamedTuple):
+    """How a message is quantized. Its sender and its listeners hold the same one.
 
     `deviation` is the planned standard deviation of what is quantized, and `levels` the alphabet
-    size of a fixed-width quantizer. `predictor` weighs the latest broadcasts, oldest first.
+    size of a fixed-width quantizer.
     """
 
     quantizer: str
     step: float = 0.0
     deviation: float = 0.0
     levels: int = 0
-    offset: float = 0.0
-    predictor: tuple[float, ...] = ()
-    gain: float = 1.0
-
-    @property
-    def silent(self) -> bool:
-        """Whether nothing is sent."""
-        return self.quantizer == SILENT
 
 
-@dataclass(frozen=True, slots=True)
-class Row:
-    """One round. `codings`, `mix` and `readout` follow the order of `Assignment.peers`."""
+class Lattice(NamedTuple):
+    """Quantize so that the decoded value plus the slot `prediction` falls on a shared lattice.
 
-    codings: tuple[Coding, ...]
-    keep: float
-    mix: tuple[float, ...]
-    readout: tuple[float, ...]
+    The lattice is that of the message that `sender` sends in `round`. A value that is on it
+    already is forwarded with no new error, whatever prediction is taken off it.
+    """
+
+    sender: int
+    round: int
+    prediction: int
+
+
+class Sum(NamedTuple):
+    """target = constant + weight * slot + ..., from left to right. `constant` may be None."""
+
+    target: int
+    constant: float | None
+    terms: tuple[tuple[int, float], ...]
+
+
+class Send(NamedTuple):
+    """Send the slot `source` to `listeners`, and put what they will decode in `target`.
+
+    If `coding` is silent, `source` is only measured, for the audit.
+    """
+
+    target: int
+    source: int
+    coding: Coding
+    listeners: tuple[int, ...]
+    lattice: Lattice | None = None
+
+
+class Hear(NamedTuple):
+    """Decode a message into `target`. `sender` sends `of` a block, and this is at `position`."""
+
+    target: int
+    sender: int
+    coding: Coding
+    position: int
+    of: int
+    lattice: Lattice | None = None
+
+
+Step = Sum | Send | Hear
+
+
+class Round(NamedTuple):
+    """A round in which the node has work. It sends at most once, and before it hears."""
+
+    number: int
+    steps: tuple[Step, ...]
 
 
 @dataclass(frozen=True)
 class Assignment:
     """Everything one node needs besides its samples.
 
-    `peers` holds the indices of the node and its neighbours, ascending. The vector goes through
-    all rounds `block` samples at a time. The node keeps the first `probe` samples of its state
-    after every round, from which the error by round is measured.
+    The vector goes through all `rounds` rounds `block` samples at a time. If `has_state`, the
+    program changes `STATE`, and the node reports it: the first `probe` samples after every round,
+    and all of it at the end.
     """
 
     run: bytes
     index: int
-    peers: tuple[int, ...]
     seed: int
     samples: int
     block: int
-    rows: tuple[Row, ...]
-    initial_weight: float = 0.0
-    final_weight: float = 1.0
-    constant: float = 0.0
+    rounds: int
+    program: tuple[Round, ...]
+    has_state: bool = True
     probe: int = 0
 
     def __post_init__(self) -> None:
-        if self.index not in self.peers:
-            raise AssignmentError(f"node {self.index} is not among its own peers")
         if self.samples < 1 or self.block < 1:
             raise AssignmentError("the sample count and the block size must be at least 1")
         if not 0 <= self.probe <= min(self.samples, self.block):
             raise AssignmentError("the probe must fit in the first block")
-        for number, row in enumerate(self.rows):
-            if not len(row.codings) == len(row.mix) == len(row.readout) == len(self.peers):
-                raise AssignmentError(f"round {number} does not have one entry a peer")
-            if any(len(coding.predictor) > number for coding in row.codings):
-                raise AssignmentError(f"a predictor in round {number} reaches before round 0")
-
-    @property
-    def neighbours(self) -> tuple[int, ...]:
-        """The peers other than the node itself."""
-        return tuple(peer for peer in self.peers if peer != self.index)
+        numbers = [one.number for one in self.program]
+        if not numbers or numbers != sorted({one for one in numbers if 0 <= one < self.rounds}):
+            raise AssignmentError(f"the program needs ascending rounds below {self.rounds}")
 
     @property
     def blocks(self) -> int:
         """The number of blocks."""
         return -(-self.samples // self.block)
 
-    def sends(self, peer: int, round_number: int) -> bool:
-        """Whether `peer` broadcasts in that round."""
-        return not self.rows[round_number].codings[self.peers.index(peer)].silent
+    def steps(self) -> Iterator[tuple[int, Step]]:
+        """Every step in order, with its round."""
+        return ((one.number, step) for one in self.program for step in one.steps)
+
+    @cached_property
+    def sends(self) -> dict[int, Send]:
+        """By round, in order, with the silent ones."""
+        return {number: step for number, step in self.steps() if isinstance(step, Send)}
+
+    @cached_property
+    def hears(self) -> dict[tuple[int, int], Hear]:
+        """By sender and round, in the order of the program."""
+        return {(step.sender, t): step for t, step in self.steps() if isinstance(step, Hear)}
+
+    @cached_property
+    def senders(self) -> tuple[int, ...]:
+        """The nodes that this one listens to, ascending."""
+        return tuple(sorted({sender for sender, _ in self.hears}))
+
+    @cached_property
+    def listeners(self) -> tuple[int, ...]:
+        """The nodes that listen to this one, ascending."""
+        return tuple(sorted({one for send in self.sends.values() for one in send.listeners}))
 
     def pack(self) -> bytes:
         """Serialise as msgpack. Floats keep every bit."""
-        rows = [
-            [[_fields(coding) for coding in row.codings], row.keep, row.mix, row.readout]
-            for row in self.rows
+        values = {one.name: getattr(self, one.name) for one in fields(self)}
+        values["program"] = [
+            (one.number, [(type(step).__name__.lower(), *step) for step in one.steps])
+            for one in self.program
         ]
-        return bytes(msgpack.packb({**vars(self), "rows": rows, "format": ASSIGNMENT_FORMAT}))
+        return bytes(msgpack.packb({**values, "format": ASSIGNMENT_FORMAT}))
 
     @classmethod
     def unpack(cls, data: bytes) -> "Assignment":
         """The inverse of `pack`."""
         try:
-            fields = msgpack.unpackb(data, use_list=False)
-            version = fields.pop("format")
+            values = msgpack.unpackb(data, use_list=False)
+            version = values.pop("format")
             if version != ASSIGNMENT_FORMAT:
                 raise AssignmentError(
                     f"the assignment has format {version}; this node reads {ASSIGNMENT_FORMAT}"
                 )
-            fields["rows"] = tuple(
-                Row(tuple(Coding(*coding) for coding in codings), *rest)
-                for codings, *rest in fields["rows"]
+            values["program"] = tuple(
+                Round(number, tuple(_step(*step) for step in steps))
+                for number, steps in values["program"]
             )
-            return cls(**fields)
+            return cls(**values)
         except AssignmentError:
             raise
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise AssignmentError(f"the assignment is malformed: {error!r}") from None
 
 
-def _fields(coding: Coding) -> list[Any]:
-    return [getattr(coding, name) for name in Coding.__slots__]
+def reads(step: Step) -> list[int]:
+    """The slots that `step` needs."""
+    if isinstance(step, Sum):
+        return [slot for slot, _ in step.terms]
+    slots = [step.source] if isinstance(step, Send) else []
+    return [*slots, step.lattice.prediction] if step.lattice else slots
+
+
+def _step(kind: str, *values: Any) -> Step:
+    if kind == "sum":
+        return Sum(*values)
+    step: Send | Hear = {"send": Send, "hear": Hear}[kind](*values)
+    lattice = None if step.lattice is None else Lattice(*step.lattice)
+    return step._replace(coding=Coding(*step.coding), lattice=lattice)

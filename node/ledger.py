@@ -2,29 +2,26 @@
 
 from dataclasses import dataclass
 
+from node.assignment import Assignment
+
 
 @dataclass
 class Ledger:
-    """Totals over all blocks. Every innermost list has one entry a round.
+    """Totals over all blocks, with an entry for each of the assignment's `sends` or `hears`.
 
-    The `heard_` lists have a row a neighbour, in ascending order, and count each frame once, when
-    it is decoded. `residual_squares` adds up the squares of what went into the quantizer. All
-    fields are plain lists, so `Ledger(**vars(ledger))` survives msgpack and JSON.
+    The `heard_` lists count each frame once, when it is decoded. `residual_squares` adds up the
+    squares of what went into the quantizer. All fields are plain lists, so
+    `Ledger(**vars(ledger))` survives msgpack and JSON.
     """
 
     payload_bytes: list[int]
     frame_bytes: list[int]
-    heard_payload_bytes: list[list[int]]
-    heard_frame_bytes: list[list[int]]
     residual_squares: list[float]
+    heard_payload_bytes: list[int]
+    heard_frame_bytes: list[int]
 
     @classmethod
-    def blank(cls, rounds: int, neighbours: int) -> "Ledger":
+    def blank(cls, assignment: Assignment) -> "Ledger":
         """A ledger before the first round."""
-        return cls(
-            payload_bytes=[0] * rounds,
-            frame_bytes=[0] * rounds,
-            heard_payload_bytes=[[0] * rounds for _ in range(neighbours)],
-            heard_frame_bytes=[[0] * rounds for _ in range(neighbours)],
-            residual_squares=[0.0] * rounds,
-        )
+        sends, hears = len(assignment.sends), len(assignment.hears)
+        return cls([0] * sends, [0] * sends, [0.0] * sends, [0] * hears, [0] * hears)

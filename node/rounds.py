@@ -5,15 +5,14 @@ Invariants:
 - The result depends only on the assignment, the samples and the first valid frame for each
   (sender, block, round). Arrival order, repeats and rejected frames leave no trace. So a node
   that starts again and hears the same frames sends the same bytes.
-- Sums run over the peers in ascending order, one multiplication and one addition at a time, never
+- Sums run in the order of their terms, one multiplication and one addition at a time, never
   through BLAS, so every backend and processor rounds alike.
-- A node updates from what its payload decodes to, as its neighbours do; that keeps the average.
-- Working memory is one block times the peers times the predictor order, whatever the length.
+- A node works on from what its payload decodes to, as its listeners do.
+- A slot is freed after its last use, so working memory is a few blocks, whatever the length.
 """
 
 import math
-from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -21,7 +20,7 @@ import numpy as np
 
 from node import quantizers
 from node.arrays import Floats
-from node.assignment import SILENT, Assignment, Coding
+from node.assignment import ESTIMATE, SILENT, STATE, Assignment, Hear, Lattice, Send, Sum, reads
 from node.dither import Dither
 from node.errors import AssignmentError, FrameError, PayloadError
 from node.frames import Frame, frame_limit
@@ -30,15 +29,16 @@ from node.ledger import Ledger
 
 @dataclass(frozen=True)
 class Broadcast:
-    """Send `data`, which is `frame` packed, to every neighbour."""
+    """Send `data`, which is `frame` packed, to `listeners`."""
 
     frame: Frame
     data: bytes
+    listeners: tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class RoundDone:
-    """One block has been through one round. `probe` is the head of the state, in block 0."""
+    """A block is through `round` and all before it. `probe` is the state's head, in block 0."""
 
     block: int
     round: int
@@ -47,11 +47,11 @@ class RoundDone:
 
 @dataclass(frozen=True)
 class BlockDone:
-    """The estimate and the final state of the samples from `start` on."""
+    """The estimate and any final state of the samples from `start` on."""
 
     start: int
     estimate: Floats
-    state: Floats
+    state: Floats | None
 
 
 @dataclass(frozen=True)
@@ -83,16 +83,18 @@ class Node:
             raise AssignmentError(
                 f"the run has {assignment.samples} samples a node, but this one has {count}"
             )
-        named = {coding.quantizer for row in assignment.rows for coding in row.codings}
-        if unknown := named - {*quantizers.QUANTIZERS, SILENT}:
+        messages: tuple[Send | Hear, ...] = (*assignment.sends.values(), *assignment.hears.values())
+        if unknown := {one.coding.quantizer for one in messages} - {*quantizers.QUANTIZERS, SILENT}:
             raise AssignmentError(f"this node has no quantizer called {min(unknown)!r}")
         self.assignment = assignment
-        self.ledger = Ledger.blank(len(assignment.rows), len(assignment.neighbours))
+        self.ledger = Ledger.blank(assignment)
         self.block = 0
         self.round = 0
         self._samples = samples
+        self._expiring = _expiring(assignment)
+        self._slots: dict[int, Floats] = {}
         self._inbox: dict[tuple[int, int, int], tuple[Frame, int]] = {}
-        self._decoded_up_to = dict.fromkeys(assignment.neighbours, (-1, -1))
+        self._decoded_up_to = dict.fromkeys(assignment.senders, (-1, -1))
         self._work = self._run()
 
     @property
@@ -102,14 +104,12 @@ class Node:
 
     @property
     def waiting_for(self) -> list[int]:
-        """The neighbours whose frame for the current block and round has not arrived."""
-        if self.done or not self.assignment.rows:
-            return []
+        """The senders whose frame for the current block and round has not arrived."""
         return [
-            peer
-            for peer in self.assignment.neighbours
-            if self.assignment.sends(peer, self.round)
-            and not self._holds(peer, self.block, self.round)
+            sender
+            for sender in self.assignment.senders
+            if (sender, self.round) in self.assignment.hears
+            and not (self.done or self._holds(sender, self.block, self.round))
         ]
 
     def receive(self, data: bytes) -> Frame:
@@ -123,14 +123,10 @@ class Node:
         frame = Frame.unpack(data)
         if frame.run != assignment.run:
             raise FrameError("the frame belongs to another run")
-        if frame.sender not in self._decoded_up_to:
-            raise FrameError("the frame is not from a neighbour")
-        if not (
-            0 <= frame.block < assignment.blocks
-            and 0 <= frame.round < len(assignment.rows)
-            and assignment.sends(frame.sender, frame.round)
-        ):
-            raise FrameError("the schedule has no such message")
+        if (frame.sender, frame.round) not in assignment.hears:
+            raise FrameError("this node listens to no such message")
+        if not 0 <= frame.block < assignment.blocks:
+            raise FrameError("the run has no such block")
         if not self._holds(frame.sender, frame.block, frame.round):
             self._inbox[frame.sender, frame.block, frame.round] = frame, len(data)
         return frame
@@ -151,84 +147,100 @@ class Node:
     def _run(self) -> Iterator[Event | None]:
         """The whole run, as a coroutine that yields None while it waits."""
         assignment = self.assignment
-        own = assignment.peers.index(assignment.index)
-        orders = [
-            max((len(row.codings[slot].predictor) for row in assignment.rows), default=0)
-            for slot in range(len(assignment.peers))
-        ]
+        ends = [*(one.number - 1 for one in assignment.program), assignment.rounds - 1]
         for start in range(0, assignment.samples, assignment.block):
-            state = np.array(self._samples[start : start + assignment.block], dtype=np.float64)
-            estimate = assignment.initial_weight * state + assignment.constant
-            histories = [deque[Floats](maxlen=order) for order in orders]
-            for self.round, row in enumerate(assignment.rows):
-                own_prediction = _predict(row.codings[own], histories[own], len(state))
-                own_news = yield from self._speak(row.codings[own], state - own_prediction)
-                state *= row.keep
-                for slot, peer in enumerate(assignment.peers):
-                    coding = row.codings[slot]
-                    if slot == own:
-                        prediction, news = own_prediction, own_news
+            readings = np.array(self._samples[start : start + assignment.block], dtype=np.float64)
+            count, expiring, sent, heard = len(readings), iter(self._expiring), 0, 0
+            slots = self._slots = {STATE: readings}
+            del readings
+            if ends[0] >= 0:
+                yield RoundDone(self.block, ends[0], np.empty(0))
+            for (self.round, steps), end in zip(assignment.program, ends[1:], strict=True):
+                for step in steps:
+                    if isinstance(step, Sum):
+                        slots[step.target] = _add_up(step, slots, count)
+                    elif isinstance(step, Send):
+                        yield from self._send(step, sent)
+                        sent += 1
                     else:
-                        news = yield from self._listen(peer, coding, len(state))
-                        prediction = _predict(coding, histories[slot], len(state))
-                    heard = prediction + news
-                    histories[slot].append(heard)
-                    if row.mix[slot]:
-                        trusted = heard if coding.gain == 1 else prediction + coding.gain * news
-                        state += row.mix[slot] * trusted
-                    if row.readout[slot]:
-                        estimate += row.readout[slot] * heard
+                        yield from self._hear(step, heard, count)
+                        heard += 1
+                    for slot in next(expiring):
+                        slots.pop(slot, None)
                 probe = assignment.probe if self.block == 0 else 0
-                yield RoundDone(self.block, self.round, state[:probe].copy())
-            if assignment.final_weight:
-                estimate += assignment.final_weight * state
+                yield RoundDone(self.block, end, slots[STATE][:probe].copy())
             self.block, self.round = self.block + 1, 0
-            yield BlockDone(start, estimate, state)
+            state = slots.pop(STATE)
+            yield BlockDone(start, slots.pop(ESTIMATE), state if assignment.has_state else None)
+            del state
 
-    def _speak(self, coding: Coding, residual: Floats) -> Generator[Event, None, Floats]:
-        """Broadcast `residual`, and return what the neighbours will make of it."""
-        assignment, ledger = self.assignment, self.ledger
-        ledger.residual_squares[self.round] += float((residual * residual).sum())
-        if coding.silent:
-            return np.zeros(len(residual))
-        payload, decoded = quantizers.encode(residual, coding, self._dither(assignment.index))
+    def _send(self, send: Send, entry: int) -> Iterator[Event]:
+        assignment, ledger, values = self.assignment, self.ledger, self._slots[send.source]
+        ledger.residual_squares[entry] += float((values * values).sum())
+        if send.coding.quantizer == SILENT:
+            return
+        dither = self._dither(assignment.index, send.lattice)
+        payload, self._slots[send.target] = quantizers.encode(values, send.coding, dither)
         frame = Frame(assignment.run, assignment.index, self.block, self.round, payload)
         data = frame.pack()
-        ledger.payload_bytes[self.round] += len(payload)
-        ledger.frame_bytes[self.round] += len(data)
-        yield Broadcast(frame, data)
-        return decoded
+        ledger.payload_bytes[entry] += len(payload)
+        ledger.frame_bytes[entry] += len(data)
+        yield Broadcast(frame, data, send.listeners)
 
-    def _listen(
-        self, peer: int, coding: Coding, count: int
-    ) -> Generator[Event | None, None, Floats]:
-        """Wait for `peer`'s frame and decode it."""
-        if coding.silent:
-            return np.zeros(count)
+    def _hear(self, hear: Hear, entry: int, count: int) -> Generator[Event | None, None, None]:
         while True:
-            held = self._inbox.pop((peer, self.block, self.round), None)
+            held = self._inbox.pop((hear.sender, self.block, self.round), None)
             if held is None:
                 yield None
                 continue
-            frame, size = held
+            (frame, size), dither = held, self._dither(hear.sender, hear.lattice)
             try:
-                decoded = quantizers.decode(frame.payload, count, coding, self._dither(peer))
+                decoded = quantizers.decode(frame.payload, count, hear.coding, dither)
             except PayloadError as error:
                 yield Rejected(frame, str(error))
                 continue
-            self._decoded_up_to[peer] = self.block, self.round
-            slot = self.assignment.neighbours.index(peer)
-            self.ledger.heard_payload_bytes[slot][self.round] += len(frame.payload)
-            self.ledger.heard_frame_bytes[slot][self.round] += size
-            return decoded
+            self._slots[hear.target] = decoded
+            self._decoded_up_to[hear.sender] = self.block, self.round
+            self.ledger.heard_payload_bytes[entry] += len(frame.payload)
+            self.ledger.heard_frame_bytes[entry] += size
+            return
 
-    def _dither(self, sender: int) -> Dither:
-        return Dither(self.assignment.seed, sender, self.block, self.round)
+    def _dither(self, sender: int, lattice: Lattice | None) -> Dither:
+        seed = self.assignment.seed
+        if lattice is None:
+            return Dither(seed, sender, self.block, self.round)
+        forwarded = (sender, self.round) != (lattice.sender, lattice.round)
+        prediction = self._slots[lattice.prediction]
+        return Dither(seed, lattice.sender, self.block, lattice.round, prediction, forwarded)
 
 
-def _predict(coding: Coding, history: Sequence[Floats], count: int) -> Floats:
-    prediction = np.full(count, coding.offset, dtype=np.float64)
-    for age, weight in enumerate(coding.predictor, -len(coding.predictor)):
-        if weight:
-            prediction += weight * history[age]
-    return prediction
+def _add_up(step: Sum, slots: dict[int, Floats], count: int) -> Floats:
+    """A new array: a slot's old one may be held by whoever took an event."""
+    terms = iter(step.terms)
+    if step.constant is None:
+        slot, weight = next(terms)
+        total = weight * slots[slot]
+    else:
+        total = np.full(count, step.constant, dtype=np.float64)
+    for slot, weight in terms:
+        total += slots[slot] if weight == 1 else weight * slots[slot]
+    return total
+
+
+def _expiring(assignment: Assignment) -> list[list[int]]:
+    """For each step, the slots that no later one uses. Refuses a read of an empty slot."""
+    last: dict[int, int] = {}
+    filled, expiring = {STATE}, list[list[int]]()
+    for number, step in assignment.steps():
+        needed = reads(step)
+        if not filled.issuperset(needed):
+            raise AssignmentError(f"round {number} reads a slot that nothing has filled")
+        if not (isinstance(step, Send) and step.coding.quantizer == SILENT):
+            filled.add(step.target)
+        last |= dict.fromkeys((*needed, step.target), len(expiring))
+        expiring.append([])
+    if ESTIMATE not in filled:
+        raise AssignmentError("the program makes no estimate")
+    for slot in last.keys() - {STATE, ESTIMATE}:
+        expiring[last[slot]].append(slot)
+    return expiring

@@ -180,9 +180,9 @@ def _execute(
     """The report, whole or partial, and what cut the run short."""
     total, done = len(job.labels) * conditions.blocks * schedule.rounds, 0
 
-    def advance() -> None:
+    def advance(steps: int) -> None:
         nonlocal done
-        done += 1
+        done += steps
         progress(done, total)
 
     seen = Observations(job.assignments, log, advance, capture)

@@ -5,15 +5,17 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from planner.comparators import COMPARATORS, plan_comparator
 from planner.errors import InputError, suggest
 from planner.families.choose import cheapest
+from planner.floor import floor_bits
 from planner.graphs import as_network
 from planner.graphs.weights import mixing_matrix
-from planner.limits import check_whole
+from planner.limits import MAX_RELAY_ROUNDS, check_limit, check_whole
 from planner.problem.consensus import Consensus
 from planner.problem.problem import Problem, Say
 from planner.problem.settings import CHOICES, make_settings
@@ -24,6 +26,8 @@ from planner.source import Source
 # Our own schemes, and the settings that define them.
 _OWN: dict[str, dict[str, Any]] = {
     "meanwire": {},
+    "relay": {},
+    "consensus": {"tune": "none"},
     "paper": {"coding": "memoryless", "readout": "state"},
 }
 SCHEMES = (*_OWN, *COMPARATORS)
@@ -41,7 +45,7 @@ def plan(
     max_node_mse: float | None = None,
     node_mse: ArrayLike | None = None,
     bits: float | None = None,
-    weights: str | ArrayLike = "metropolis",
+    weights: str | ArrayLike | None = None,
     coding: str | None = None,
     readout: str | None = None,
     distortion: str | None = None,
@@ -71,33 +75,46 @@ def plan(
             note(text)
 
     choices = _choices(scheme, {name: given[name] for name in CHOICES})
-    settings = make_settings(own_weights=not isinstance(weights, str), **choices)
+    settings = make_settings(scheme, weights, **choices)
     network = as_network(graph)
     if not isinstance(source, Source | None):
         raise InputError("the source must be a Source; for readings, use Source.fit(readings)")
     source = source or Source.signal_plus_noise(network.size)
-    consensus = Consensus(network, mixing_matrix(network, weights), source)
+    consensus = Consensus(
+        network, "metropolis" if weights is None else mixing_matrix(network, weights), source
+    )
     count, started = None, time.perf_counter()
     if not (isinstance(rounds, str) and rounds == "auto"):
         check_whole(rounds, 1, "--rounds", "auto or ")
         count = int(rounds)
-    consensus.check_rounds(count or 1)
+    if settings.relay:
+        check_limit(count or 1, MAX_RELAY_ROUNDS, "rounds")
+    else:
+        consensus.check_rounds(count or 1)
     # Threads slow small products down, and numpy's and scipy's pools fight over the cores.
     with _thread_pools().limit(limits=1):
         target = make_target(consensus, count, **{name: given[name] for name in TARGETS})
         problem = Problem(consensus, target, settings, count, progress, note_once)
         schedule = cheapest(problem) if scheme in _OWN else plan_comparator(scheme, problem)
+        reached = target.limits if target.budget is None else np.array([schedule.predicted.mse])
+        predicted = replace(schedule.predicted, floor_bits_per_sample=floor_bits(source, reached))
     for text in schedule.notes:
         note_once(text)
     record: dict[str, Setting] = {
         "name": scheme,
-        "weights": weights if isinstance(weights, str) else "matrix",
+        "weights": (weights or "metropolis") if isinstance(weights, str | None) else "matrix",
         **schedule.scheme,
         "target": target.name,
         "target_value": target.value,
     }
     solved = replace(schedule.solver, seconds=time.perf_counter() - started)
-    return replace(schedule, scheme=record, solver=solved, notes=network.notes + schedule.notes)
+    return replace(
+        schedule,
+        predicted=predicted,
+        scheme=record,
+        solver=solved,
+        notes=network.notes + schedule.notes,
+    )
 
 
 def plan_scheme(graph: object, source: Source | None = None, **options: Any) -> Schedule:

@@ -25,3 +25,8 @@ def finite_array(values: ArrayLike, what: str) -> Floats:
             f"{what} has {int(bad.sum())} NaN or infinite value(s), the first at position ({first})"
         )
     return array
+
+
+def sum_by(groups: Ints, values: ArrayLike, count: int) -> Floats:
+    """The sum of `values` in each of `count` groups."""
+    return np.bincount(groups, np.asarray(values), count).astype(np.float64, copy=False)

@@ -4,10 +4,12 @@ from numbers import Integral
 
 from planner.errors import InputError
 
-MAX_NODES = 5_000
+MAX_NODES = 20_000
+MAX_DENSE_NODES = 5_000  # where anything is nodes x nodes: a full covariance, or consensus
 MAX_LINKS = 1_000_000
-MAX_ROUNDS = 10_000
-MAX_MESSAGES = 2_000_000  # nodes x rounds
+MAX_ROUNDS = 10_000  # of a table
+MAX_RELAY_ROUNDS = 4 * MAX_NODES  # along a path: out with a first estimate, in, and out again
+MAX_MESSAGES = 2_000_000  # nodes x rounds in a table
 MAX_COEFFICIENTS = 20_000_000  # entries in any one array of a schedule
 MAX_SAMPLES = 100_000_000
 MAX_VALUES = 500_000_000  # nodes x samples

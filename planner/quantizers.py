@@ -38,9 +38,13 @@ class Quantizer:
         """What the real coder spends. A simulated quantizer is charged the program's rate."""
         return self.curve() if self.curve else self.program_curve(predictive)
 
+    def exact_rate(self, ratio: Floats, predictive: bool) -> Floats:
+        """What this quantizer spends at these log ratios."""
+        return (self.rate or self.coder_curve(predictive))(ratio)
+
     def codes(self, ratio: Floats, predictive: bool) -> tuple[NDArray[np.str_], Floats]:
         """The quantizer that each message uses at these log ratios, and its rate."""
-        rate = (self.rate or self.coder_curve(predictive))(ratio)
+        rate = self.exact_rate(ratio, predictive)
         if self.scalar_form is None:
             return np.full(ratio.shape, self.name), rate
         names, scalar = QUANTIZERS[self.scalar_form].codes(ratio, predictive)
@@ -72,6 +76,8 @@ QUANTIZERS = {
         Quantizer("ideal-vq", 0.0, None, tunable=True),
     )
 }
+# These have an additive error, and a rate for a message of any strength.
+RELAYING = [name for name, one in QUANTIZERS.items() if one.tunable]
 SIMULATED = [name for name, one in QUANTIZERS.items() if one.curve is None]
 
 # Every quantizer that a table may name, and whether it needs `levels`.

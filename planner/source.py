@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 
@@ -11,7 +10,15 @@ from numpy.typing import ArrayLike
 
 from planner.arrays import Floats, finite_array
 from planner.errors import InputError
-from planner.limits import MAX_NODES, MAX_SAMPLES, MAX_VALUES, check_limit, check_whole
+from planner.factors import Factors
+from planner.limits import (
+    MAX_DENSE_NODES,
+    MAX_NODES,
+    MAX_SAMPLES,
+    MAX_VALUES,
+    check_limit,
+    check_whole,
+)
 from planner.precision import COVARIANCE_SHARE
 
 # How far a correlation may be from its true value: a file with six significant digits passes.
@@ -19,40 +26,41 @@ _ROUNDING = 1e-5
 _BLOCK_VALUES = 1 << 18
 
 
-@dataclass(frozen=True, eq=False)
 class Source:
     """The `mean` [m] and `covariance` [m, m] of one sample at every node.
 
     The covariance may be singular. One that is asymmetric or indefinite only by rounding is
-    repaired. `variances` holds the two numbers that `signal_plus_noise` was given.
+    repaired. `variances`, of a common signal and of each node's own noise, may stand in its place,
+    and then nothing is nodes x nodes until `covariance` or `factor` is asked for.
     """
 
-    mean: Floats = field(repr=False)
-    covariance: Floats = field(repr=False)
-    variances: tuple[float, float] | None = None
-
-    def __post_init__(self) -> None:
-        mean = finite_array(self.mean, "the mean").copy()
-        covariance = finite_array(self.covariance, "the covariance")
-        if covariance.ndim != 2 or not 0 < covariance.shape[0] == covariance.shape[1]:
-            raise InputError(f"the covariance must be square, but its shape is {covariance.shape}")
-        size = len(covariance)
-        check_limit(size, MAX_NODES, "nodes")
-        if mean.shape != (size,):
+    def __init__(
+        self,
+        mean: ArrayLike,
+        covariance: ArrayLike | None = None,
+        variances: tuple[float, float] | None = None,
+    ) -> None:
+        self.mean = _frozen(finite_array(mean, "the mean").copy())
+        self.variances = None if variances is None else _checked_variances(*variances)
+        size = self.mean.size
+        if covariance is not None or variances is None:
+            given = finite_array(covariance, "the covariance")  # type: ignore[arg-type]
+            if given.ndim != 2 or not 0 < given.shape[0] == given.shape[1]:
+                raise InputError(f"the covariance must be square, but its shape is {given.shape}")
+            size = len(given)
+            check_limit(size, MAX_DENSE_NODES, "nodes with a full covariance")
+            if variances is None:
+                self.covariance = _frozen(_repaired(given))
+            elif not np.array_equal(given, self.covariance):
+                raise InputError("the covariance is not that of the signal and noise variances")
+        if self.mean.shape != (size,):
             raise InputError(
                 f"the covariance is {size} x {size}, so the mean needs {size} values, but its "
-                f"shape is {mean.shape}"
+                f"shape is {self.mean.shape}"
             )
-        if self.variances is None:
-            covariance = _repaired(covariance)
-        elif np.array_equal(covariance, _signal_plus_noise(size, *self.variances)):
-            covariance = covariance.copy()
-        else:
-            raise InputError("the covariance is not that of the signal and noise variances")
-        # The cached factor would go stale if a caller edited these.
-        mean.flags.writeable = covariance.flags.writeable = False
-        object.__setattr__(self, "mean", mean)
-        object.__setattr__(self, "covariance", covariance)
+
+    def __repr__(self) -> str:
+        return f"Source(size={self.size}, variances={self.variances})"
 
     @classmethod
     def signal_plus_noise(
@@ -61,8 +69,7 @@ class Source:
         """One zero-mean signal that every node sees, plus independent noise at each."""
         check_whole(nodes, 1, "the number of nodes")
         check_limit(nodes, MAX_NODES, "nodes")
-        covariance = _signal_plus_noise(nodes, signal_variance, noise_variance)
-        return cls(np.zeros(nodes), covariance, (float(signal_variance), float(noise_variance)))
+        return cls(np.zeros(nodes), variances=(signal_variance, noise_variance))
 
     @classmethod
     def fit(cls, readings: ArrayLike) -> "Source":
@@ -74,7 +81,7 @@ class Source:
                 f"shape is {values.shape}"
             )
         samples, size = values.shape
-        check_limit(size, MAX_NODES, "nodes")
+        check_limit(size, MAX_DENSE_NODES, "nodes with a full covariance")
         # Measured from the first row, a stuck sensor has a variance of exactly zero.
         shift, covariance = np.zeros(size), np.zeros((size, size))
         with np.errstate(over="ignore", invalid="ignore"):
@@ -93,6 +100,25 @@ class Source:
         return len(self.mean)
 
     @cached_property
+    def covariance(self) -> Floats:
+        """[m, m]. Only a source of `variances` has to work it out."""
+        assert self.variances is not None
+        check_limit(self.size, MAX_DENSE_NODES, "nodes with a full covariance")
+        return _frozen(self.variances[0] + self.variances[1] * np.eye(self.size))
+
+    @property
+    def variance(self) -> Floats:
+        """Each node's, [m]."""
+        if self.variances is None:
+            return self.covariance.diagonal()
+        return np.full(self.size, sum(self.variances))
+
+    @cached_property
+    def power(self) -> float:
+        """The largest mean square of any node. Rounding errors scale with it."""
+        return float((self.variance + self.mean**2).max())
+
+    @cached_property
     def factor(self) -> Floats:
         """A matrix F [m, m] with F F' = covariance, and a zero column for each missing rank."""
         if self.variances is None:
@@ -105,8 +131,15 @@ class Source:
             else:
                 factor = np.zeros_like(self.covariance)
                 factor[:, -1] = math.sqrt(signal)
-        factor.flags.writeable = False
-        return factor
+        return _frozen(factor)
+
+    @cached_property
+    def factors(self) -> Factors:
+        """The covariance in as few numbers as its form allows."""
+        if self.variances is None:
+            return Factors.white(self.factor[:, self.factor.any(axis=0)], np.zeros(self.size))
+        signal, noise = self.variances
+        return Factors.white(np.full((self.size, 1), math.sqrt(signal)), np.full(self.size, noise))
 
     def draw(self, samples: int, seed: int) -> Floats:
         """Gaussian readings [samples, m] with these statistics, the same for the same `seed`."""
@@ -132,11 +165,17 @@ def _blocks(table: Floats) -> Iterator[Floats]:
     return (table[start : start + rows] for start in range(0, len(table), rows))
 
 
-def _signal_plus_noise(size: int, signal: float, noise: float) -> Floats:
+def _frozen(array: Floats) -> Floats:
+    """What is cached from an array would go stale if a caller edited it."""
+    array.flags.writeable = False
+    return array
+
+
+def _checked_variances(signal: float, noise: float) -> tuple[float, float]:
     for value, flag in ((signal, "--signal-variance"), (noise, "--noise-variance")):
         if not isinstance(value, Real) or not 0 <= value < math.inf:
             raise InputError(f"{flag} must be a finite number, zero or more, not {value!r}")
-    return float(signal) + float(noise) * np.eye(size)
+    return float(signal), float(noise)
 
 
 def _correlation(covariance: Floats) -> tuple[Floats, Floats]:

@@ -18,6 +18,7 @@ each_release = pytest.mark.parametrize("folder", RELEASED, ids=lambda path: path
 def test_a_schedule_loses_nothing(folder):
     path = folder / "run" / "schedule.json"
     stored, loaded = json.loads(path.read_text()), json.loads(schedule_to_json(load_schedule(path)))
+    assert loaded.pop("predicted").items() >= stored.pop("predicted").items()
     assert {key: loaded[key] for key in stored} | {"format": 0} == stored | {"format": 0}
 
 
@@ -42,3 +43,4 @@ def test_a_scenario_and_its_schedule_still_give_the_same_bytes(folder, tmp_path)
         for one in (folder / "run", tmp_path)
     )
     assert after == before
+    assert new.measured.copy_bytes == old.measured.copy_bytes

@@ -6,7 +6,6 @@ last whole group of eight go through the scalar quantizer at the same distortion
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -54,7 +53,7 @@ _SCALAR = ScalarQuantizer(dithered=True)
 
 
 def _scalar_coding(coding: Coding) -> Coding:
-    return replace(coding, step=coding.step * math.sqrt(12 * SECOND_MOMENT))
+    return coding._replace(step=coding.step * math.sqrt(12 * SECOND_MOMENT))
 
 
 def _nearest_even_sum(targets: Floats) -> Ints:
@@ -67,10 +66,12 @@ def _nearest_even_sum(targets: Floats) -> Ints:
     return points
 
 
-def _draw_shift(dither: Dither, count: int) -> Floats:
+def _draw_shift(dither: Dither, count: int, step: float, centre: float) -> Floats:
     """Uniform on a box that tiles space by lattice points, which is all that a dither needs."""
     shift = dither.uniform(count).reshape(-1, 8)
     shift[:, 7] *= 2
+    if dither.prediction is not None:  # even integers are points of the lattice
+        shift += dither.taken_off(count, step, centre, 2).reshape(-1, 8)
     return shift
 
 
@@ -90,7 +91,7 @@ def _encode_groups(writer: Writer, values: Floats, coding: Coding, dither: Dithe
     scaled = (values - spread.centre) / coding.step
     # The model's own grade may round to a slightly narrower table than the spread's.
     outliers = Outliers.take(values, scaled, 0.8 * spread.limit)
-    shift = _draw_shift(dither, len(values))
+    shift = _draw_shift(dither, len(values), coding.step, spread.centre)
     points, coset = nearest_point(scaled.reshape(-1, 8) + shift)
     centres = shift - coset[:, None] / 2
     spread.write(writer, coding)
@@ -107,7 +108,8 @@ def _decode_groups(reader: Reader, count: int, coding: Coding, dither: Dither) -
     groups = count // 8
     spread = Spread.read(reader, coding)
     outliers = Outliers.read(reader, count)
-    centres = _draw_shift(dither, count) - reader.bits(groups, 1)[:, None] / 2
+    shift = _draw_shift(dither, count, coding.step, spread.centre)
+    centres = shift - reader.bits(groups, 1)[:, None] / 2
     points = np.empty((groups, 8), dtype=np.int64)
     code, whole = _code(spread, centres[:, :7].ravel(), 1)
     points[:, :7] = (code.read(reader, 7 * groups) + whole).reshape(-1, 7)

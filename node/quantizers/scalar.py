@@ -27,7 +27,7 @@ class ScalarQuantizer:
         spread = fit_spread(values, coding)
         scaled = (values - spread.centre) / coding.step
         outliers = Outliers.take(values, scaled, spread.limit)
-        shift = dither.uniform(len(values)) if self.dithered else None
+        shift = dither.shift(len(values), coding.step, spread.centre) if self.dithered else None
         symbols = np.rint(scaled if shift is None else scaled + shift).astype(np.int64)
         spread = replace(spread, grade=_settle_grade(symbols, shift, spread, coding))
         spread.write(writer, coding)
@@ -39,7 +39,7 @@ class ScalarQuantizer:
         """Read `count` values."""
         spread = Spread.read(reader, coding)
         outliers = Outliers.read(reader, count)
-        shift = dither.uniform(count) if self.dithered else None
+        shift = dither.shift(count, coding.step, spread.centre) if self.dithered else None
         symbols = GaussianCode(spread.grade, shift).read(reader, count)
         return outliers.restore(_rebuild(symbols, shift, spread, coding))
 

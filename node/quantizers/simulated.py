@@ -14,11 +14,12 @@ from node.entropy.stream import Reader, Writer
 
 
 class SimulatedQuantizer:
-    """Adds white Gaussian noise of variance step^2 / 12."""
+    """Adds white Gaussian noise of variance step^2 / 12, unless the value is only forwarded."""
 
     def encode(self, writer: Writer, values: Floats, coding: Coding, dither: Dither) -> Floats:
         """Write `values` with noise, and return them."""
-        noisy = values + dither.normal(len(values)) * (coding.step / math.sqrt(12))
+        deviation = 0 if dither.forwarded else coding.step / math.sqrt(12)
+        noisy = values + dither.normal(len(values)) * deviation
         writer.bits(noisy.view(np.int64), 64)
         return noisy
 

@@ -40,7 +40,9 @@ class Driver:
         readings: Floats | None,
     ) -> None:
         assignment = Assignment.unpack(start.assignment)
-        allow_open_files(256 + _FILES_A_NEIGHBOUR * len(assignment.neighbours))
+        allow_open_files(
+            256 + _FILES_A_NEIGHBOUR * max(len(assignment.senders), len(assignment.listeners))
+        )
         self._switchboard, self._control, self._start = switchboard, control, start
         self._feed = _Feed(assignment.samples)
         self._blocks_granted = 0
@@ -49,7 +51,7 @@ class Driver:
         self._inlets = {
             sender: Inlet(switchboard, self.node, sender, control.locate(*address), Link(**link))
             for sender, address, link in zip(
-                assignment.neighbours, start.addresses, start.links, strict=True
+                assignment.senders, start.addresses, start.links, strict=True
             )
         }
         self._reporter = Reporter(control.connection, start, self.node, readings is not None)

@@ -38,8 +38,8 @@ class Inlet:
         self.control_bytes = 0
         self._switchboard, self._node, self._sender = switchboard, node, sender
         self._emulator = Emulator(link, assignment.seed, sender, assignment.index)
-        self._rounds = [one for one in range(len(assignment.rows)) if assignment.sends(sender, one)]
-        self._asked = 0
+        self._rounds = [number for peer, number in assignment.hears if peer == sender]
+        self._asked = 0  # of the frames that the node listens to
         self._awaited: set[int] = set()  # asked for, and no copy has come off the socket since
         self._failures = Counter[int]()
         self._suspect: set[int] = set()  # bad as sent, so that trying again is not progress
@@ -72,10 +72,11 @@ class Inlet:
     def ask_ahead(self) -> None:
         """Top up the window once half of it is used, which keeps requests few."""
         node, rounds = self._node, self._rounds
-        used = self._number(node.block, node.round)
+        used = node.block * len(rounds) + bisect_left(rounds, node.round)
         limit = min(used + _WINDOW, node.assignment.blocks * len(rounds))
         if self._asked < limit and self._asked - used <= _WINDOW // 2:
-            self._ask(list(range(self._asked, limit)))
+            places = (divmod(count, len(rounds)) for count in range(self._asked, limit))
+            self._ask([self._number(block, rounds[place]) for block, place in places])
             self._asked = limit
 
     def collect(self, now: float) -> None:
@@ -122,7 +123,7 @@ class Inlet:
             frame = self._node.receive(data)
         except FrameError:
             return False
-        return (frame.sender, self._number(frame.block, frame.round)) == (self._sender, number)
+        return frame.sender == self._sender and self._number(frame.block, frame.round) == number
 
     def _retry(self, number: int, now: float) -> None:
         self._failures[number] += 1
@@ -133,7 +134,8 @@ class Inlet:
 
     def _number(self, block: int, round_number: int) -> int:
         """How many frames the sender broadcasts before that round."""
-        return block * len(self._rounds) + bisect_left(self._rounds, round_number)
+        hear = self._node.assignment.hears[self._sender, round_number]
+        return block * hear.of + hear.position
 
     def _connect(self, address: Address) -> None:
         limit = NUMBER_BYTES + frame_limit(self._node.assignment.block)

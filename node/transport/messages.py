@@ -10,7 +10,7 @@ import numpy as np
 from node.arrays import Floats
 from node.transport.errors import MessageError
 
-PROTOCOL_FORMAT = 1
+PROTOCOL_FORMAT = 2
 MESSAGE_LIMIT = 1 << 28
 
 
@@ -32,7 +32,7 @@ class Join:
 
 @dataclass(frozen=True)
 class Start:
-    """The run begins. `addresses` and `links` have an entry a neighbour, in ascending order."""
+    """The run begins. `addresses` and `links` follow the assignment's `senders`."""
 
     assignment: bytes
     label: str
@@ -77,8 +77,8 @@ class Dismiss:
 class Report:
     """Where a node stands. Counts and `clock` run from its latest `Start`.
 
-    `rounds` holds `[block, round, clock, probe]` for each round finished since the last report.
-    `sent` and `arrived` hold a `Tally` a neighbour. `ledger` is None if it has not changed.
+    `rounds` holds `[block, round, clock, probe]` for each `RoundDone` since the last report.
+    `sent` holds a `Tally` a listener, and `arrived` one a sender. `ledger` is None if unchanged.
     `moving` says that frames have arrived, or are on their way through an emulated link.
     """
 
@@ -107,7 +107,7 @@ class Captured:
 
 @dataclass(frozen=True)
 class Result:
-    """A finished block. A node with its own readings sends no `state`."""
+    """A finished block. `state` is None if the node has none, or has its own readings."""
 
     block: int
     estimate: bytes

@@ -6,7 +6,7 @@ So nothing is lost at start-up, and a neighbour that starts again can ask for ev
 import mmap
 from collections import defaultdict
 
-from node.assignment import Assignment
+from node.assignment import SILENT, Assignment
 from node.transport import messages
 from node.transport.errors import MessageError
 from node.transport.sockets import Listener
@@ -22,12 +22,17 @@ class Outlet:
 
     def __init__(self, listener: Listener, assignment: Assignment) -> None:
         self.listener = listener
-        self.sent = dict.fromkeys(assignment.neighbours, Tally())
+        self.sent = dict.fromkeys(assignment.listeners, Tally())
         self.control_bytes = 0
         self._assignment = assignment
+        self._listeners = [
+            set(one.listeners)
+            for one in assignment.sends.values()
+            if one.coding.quantizer != SILENT
+        ]
         self._frames: list[memoryview] = []
         self._room = memoryview(b"")
-        self._highest_sent = dict.fromkeys(assignment.neighbours, -1)
+        self._highest_sent = dict.fromkeys(assignment.listeners, -1)
         self._wanted: defaultdict[int, set[tuple[bytes, int]]] = defaultdict(set)
 
     def publish(self, frame: bytes) -> None:
@@ -40,7 +45,6 @@ class Outlet:
     def serve(self) -> None:
         """Answer the requests that have arrived, and ignore whatever is not one of this run's."""
         assignment = self._assignment
-        possible = range(assignment.blocks * len(assignment.rows))
         for route, data in self.listener.receive():
             try:
                 want = messages.unpack(data)
@@ -49,8 +53,7 @@ class Outlet:
             if not (
                 isinstance(want, messages.Want)
                 and (want.run, want.sender) == (assignment.run, assignment.index)
-                and want.receiver in self.sent
-                and all(isinstance(number, int) and number in possible for number in want.numbers)
+                and all(self._is_for(want.receiver, number) for number in want.numbers)
             ):
                 continue
             for number in want.numbers:
@@ -58,6 +61,12 @@ class Outlet:
                     self._send(route, want.receiver, number)
                 else:
                     self._wanted[number].add((route, want.receiver))
+
+    def _is_for(self, receiver: int, number: object) -> bool:
+        count = len(self._listeners)
+        if not (isinstance(number, int) and 0 <= number < self._assignment.blocks * count):
+            return False
+        return receiver in self._listeners[number % count]
 
     def _keep(self, data: bytes) -> None:
         """Outside the heap, where frames would pin the holes between short-lived arrays."""

@@ -45,7 +45,8 @@ class Reporter:
             self._rounds.append([event.block, event.round, time.monotonic() - self._began, probe])
         elif isinstance(event, BlockDone):
             self._measure_memory()  # now, while the whole working set is still alive
-            state = None if self._private else messages.pack_floats(event.state)
+            shown = None if self._private else event.state
+            state = None if shown is None else messages.pack_floats(shown)
             block = event.start // self._node.assignment.block
             self._send(messages.Result(block, messages.pack_floats(event.estimate), state))
         elif self._start.capture:
@@ -76,7 +77,7 @@ class Reporter:
     def _ledger(self) -> dict[str, Any]:
         ledger = vars(self._node.ledger)
         if self._private:
-            blank = [0.0] * len(self._node.assignment.rows)
+            blank = [0.0] * len(self._node.assignment.sends)
             return {**ledger, "residual_squares": blank}
         return ledger
 

@@ -39,7 +39,7 @@ def band(
     approximation would miss in a short run. `slack` is added on both sides.
     """
     centre = np.asarray(expected, dtype=np.float64)
-    sigmas = -NormalDist().inv_cdf(FALSE_ALARMS / 2 / centre.size)
+    sigmas = -NormalDist().inv_cdf(FALSE_ALARMS / 2 / max(centre.size, 1))
     width = sigmas * np.asarray(deviation) / math.sqrt(samples) + np.asarray(slack)
     width = width + SUM_ROUNDING * np.abs(centre)
     return Band(centre, centre - width, centre + width + sigmas**2 * np.asarray(tail) / samples)

@@ -21,40 +21,40 @@ class Expectations:
     """One band for each figure that the audit checks."""
 
     def __init__(self, schedule: Schedule, samples: int, blocks: int) -> None:
-        table, sampling, predicted = schedule.table, schedule.sampling, schedule.predicted
-        zeros = np.zeros(schedule.rate.shape)
-        slack = schedule.slack or Margins(0, zeros, zeros, 0, zeros[0])
-        variance = schedule.source.covariance.diagonal()
-        noise = ROUNDING_SHARE * float((variance + schedule.source.mean**2 + table.variance).max())
+        messages, sampling, predicted = schedule.messages, schedule.sampling, schedule.predicted
+        zeros = np.zeros(len(messages))
+        slack = schedule.slack or Margins(0, zeros, zeros, 0, np.zeros(len(schedule.nodes)))
+        variance = schedule.source.variance
+        noise = ROUNDING_SHARE * (schedule.source.power + float(messages.variance.max(initial=0)))
 
         def squares(expected: ArrayLike, deviation: ArrayLike, extra: ArrayLike) -> Band:
             tail = np.asarray(deviation) / math.sqrt(2)
             return band(expected, deviation, samples, slack=noise + np.asarray(extra), tail=tail)
 
         coded = sampling.rate > 0
-        coder = _CODER_SHARE * schedule.rate + _CODER_BITS * coded
-        rounding = table.sent * _ROUNDING_BITS * blocks / samples
+        coder = _CODER_SHARE * schedule.message_rate + _CODER_BITS * coded
+        rounding = messages.sent * _ROUNDING_BITS * blocks / samples
         # One payload in 256 happens to end in a zero byte, which is not sent.
         luck = 2 * _ROUNDING_BITS / samples
         self.rate = band(
-            schedule.rate,
+            schedule.message_rate,
             sampling.rate,
             samples,
-            slack=coder + rounding + luck * table.sent + slack.rate,
+            slack=coder + rounding + luck * messages.sent + slack.rate,
             tail=_BITS_TAIL * coded,
         )
         self.bits = band(
             predicted.bits_per_sample,
             sampling.bits_per_sample,
             samples,
-            slack=(coder + rounding).sum() + luck * table.sent.any() + slack.bits_per_sample,
+            slack=(coder + rounding).sum() + luck * messages.sent.any() + slack.bits_per_sample,
             tail=max(sampling.bits_per_sample / math.sqrt(2), _BITS_TAIL * coded.any()),
         )
         self.mse = squares(predicted.mse, sampling.mse, slack.mse)
         self.node_mse = squares(predicted.node_mse, sampling.node_mse, slack.node_mse)
         # A residual far below its quantizer's own error is planned only roughly, and harmlessly.
-        faint = 1e-3 * table.distortion + 100 * noise
-        self.residual_power = squares(table.variance, sampling.variance, slack.variance + faint)
+        faint = 1e-3 * messages.distortion + 100 * noise
+        self.residual_power = squares(messages.power, sampling.variance, slack.variance + faint)
         # A variance is measured about the sample's own mean, which takes one sample's worth away.
         self.data_variance = squares(variance, math.sqrt(2) * variance, variance / samples)
         self.data_mean = band(

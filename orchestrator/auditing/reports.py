@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from orchestrator.auditing.measured import Measured
+from orchestrator.auditing.measured import GRIDS, Measured
 from orchestrator.auditing.verdict import Audit, judge
 from orchestrator.errors import RunFailedError
 from orchestrator.inputs import read_text
@@ -17,9 +17,10 @@ from orchestrator.storage.files import load_schedule
 from planner.arrays import Floats
 from planner.errors import InputError
 from planner.schedules.documents import first_problem, parse_versioned, to_json
+from planner.schedules.messages import Messages
 from planner.schedules.schedule import Forecast, Schedule
 
-REPORT_FORMAT = 1
+REPORT_FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,16 @@ def make_report(
 def report_to_json(report: Report) -> str:
     """The text of report.json."""
     schedule, predicted = report.schedule, report.predicted
+    measured, audited = ({**vars(one)} for one in (report.measured, report.audit))
+    del measured["messages"], audited["messages"]
+    planned = {"sent_rate": schedule.message_rate.tolist()}
+    if schedule.messages.fits_grids:
+        planned = {"rate": schedule.rate.tolist()}
+        for grid, flat in GRIDS.items():
+            measured[grid] = getattr(report.measured, grid)
+            del measured[flat]
+        audited["rate_strain"] = report.audit.rate_strain
+        del audited["message_strain"]
     document = {
         "format": REPORT_FORMAT,
         "verdict": report.verdict,
@@ -86,13 +97,11 @@ def report_to_json(report: Report) -> str:
             "bits_per_sample": predicted.bits_per_sample,
             "mse": predicted.mse,
             "node_mse": predicted.node_mse.tolist(),
-            "rate": schedule.rate.tolist(),
+            "floor_bits_per_sample": predicted.floor_bits_per_sample,
+            **planned,
         },
-        "measured": {
-            **vars(report.measured),
-            "traffic": [vars(one) for one in report.measured.traffic],
-        },
-        "audit": {**vars(report.audit), "checks": [vars(one) for one in report.audit.checks]},
+        "measured": {**measured, "traffic": [vars(one) for one in report.measured.traffic]},
+        "audit": {**audited, "checks": [vars(one) for one in report.audit.checks]},
     }
     return to_json(document)
 
@@ -119,23 +128,40 @@ def audit(path: str | Path) -> Report:
         raise InputError(f"{path} is not a run's folder: it has no {run_folder.REPORT}")
     document = parse_versioned(read_text(name, "utf-8"), str(name), "report", REPORT_FORMAT)
     schedule = load_schedule(path / run_folder.SCHEDULE)
+    mismatch = InputError(f"{name} is damaged, or is not the report of the schedule beside it")
+    if isinstance(document.get("measured"), dict):
+        try:
+            document["measured"] = _by_message(document["measured"], schedule.messages)
+        except ValueError:
+            raise mismatch from None
     try:
         stored = TypeAdapter(_Stored).validate_python(document)
     except ValidationError as error:
         raise InputError(f"{name} is a damaged report: {first_problem(error)}") from None
     if not _fits(stored, schedule):
-        raise InputError(f"{name} is damaged, or is not the report of the schedule beside it")
+        raise mismatch
     report = make_report(schedule, stored.conditions, stored.measured, stored.failure)
     return replace(report, estimates=_estimates(path, stored, len(schedule.nodes)))
 
 
+def _by_message(measured: dict[str, Any], messages: Messages) -> dict[str, Any]:
+    """With any [T][m] grids read back into lists. Raises `ValueError` if one has another shape."""
+    found = {**measured, "messages": messages}
+    for name in GRIDS.keys() & measured.keys():
+        grid = np.array(measured[name], dtype=object)
+        if grid.shape != messages.shape:
+            raise ValueError
+        found[GRIDS[name]] = grid[messages.round, messages.sender].tolist()
+    return found
+
+
 def _fits(stored: _Stored, schedule: Schedule) -> bool:
-    measured, (rounds, size) = stored.measured, schedule.rate.shape
-    grids: list[Any] = [measured.rate, measured.message_bytes, measured.residual_power]
-    rows = [*(row for grid in grids for row in grid), measured.data_mean, measured.data_variance]
-    rows += [measured.traffic, measured.rounds_done, measured.node_mse or schedule.nodes]
+    measured, (rounds, size) = stored.measured, schedule.messages.shape
+    rows: list[Any] = [measured.data_mean, measured.data_variance, measured.traffic]
+    rows += [measured.rounds_done, measured.node_mse or schedule.nodes]
     return (
-        all(len(grid) == rounds for grid in [*grids, measured.round_seconds])
+        all(len(getattr(measured, name)) == len(schedule.messages) for name in GRIDS.values())
+        and len(measured.round_seconds) == rounds
         and len(measured.mse_by_round) == rounds + 1
         and all(len(row) == size for row in rows)
         and all(min(one) >= 0 and max(one[:2]) < size for one in measured.unmatched)

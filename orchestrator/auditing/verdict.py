@@ -2,7 +2,7 @@
 
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ import numpy as np
 from orchestrator.auditing.bands import Band
 from orchestrator.auditing.expectations import Expectations
 from orchestrator.auditing.measured import Measured
+from planner.schedules.messages import Messages
 from planner.schedules.schedule import Schedule
 
 _DRIFT = 1e-10  # as a share of the data's size
+_BY_MESSAGE = ("rate", "residual power")
 
 
 @dataclass(frozen=True)
@@ -37,15 +39,21 @@ class Check:
 class Audit:
     """`findings` say what failed and where, and `limits` what this run could not check.
 
-    The strains are deviations as signed shares of the tolerance, [T][m] and [m].
+    The strains are deviations as signed shares of the tolerance, for each message and each node.
     """
 
     passed: bool
     checks: list[Check]
     findings: list[str]
     limits: list[str]
-    rate_strain: list[list[float]]
+    message_strain: list[float]
     node_mse_strain: list[float] | None
+    messages: Messages = field(repr=False, compare=False)
+
+    @property
+    def rate_strain(self) -> list[list[float]]:
+        """`message_strain` as [T][m]."""
+        return list(self.messages.grid(self.message_strain).tolist())
 
 
 def judge(
@@ -53,18 +61,18 @@ def judge(
 ) -> Audit:
     """The audit of a run. One that ended in `failure` is not checked, and does not pass."""
     expected = Expectations(schedule, samples, blocks)
-    rate_strain = expected.rate.strain(np.array(measured.rate)).tolist()
+    rate_strain = expected.rate.strain(np.array(measured.sent_rate)).tolist()
     if failure is not None:
         limit = "the run is partial, so its figures are not set against the prediction"
-        return Audit(False, [], [failure], [limit], rate_strain, None)
+        return Audit(False, [], [failure], [limit], rate_strain, None, schedule.messages)
     figures: list[tuple[str, Any, Band]] = [
         ("readings' mean", measured.data_mean, expected.data_mean),
         ("readings' variance", measured.data_variance, expected.data_variance),
         ("bits per sample", measured.bits_per_sample, expected.bits),
         ("MSE", measured.mse, expected.mse),
-        ("rate", measured.rate, expected.rate),
+        ("rate", measured.sent_rate, expected.rate),
         ("node MSE", measured.node_mse, expected.node_mse),
-        ("residual power", measured.residual_power, expected.residual_power),
+        ("residual power", measured.sent_power, expected.residual_power),
     ]
     if schedule.keeps_average:
         figures.append(("drift of the average", measured.drift, _drift_band(schedule, measured)))
@@ -79,8 +87,9 @@ def judge(
         checks=checks,
         findings=[*_diagnosis({check.name: check for check in failed}), *map(_finding, failed)],
         limits=_limits(schedule, measured),
-        rate_strain=rate_strain,
+        message_strain=rate_strain,
         node_mse_strain=node_strain,
+        messages=schedule.messages,
     )
 
 
@@ -91,8 +100,11 @@ def _check(schedule: Schedule, name: str, figure: Any, band: Band) -> Check | No
         return None
     strain = np.where(known, np.abs(band.strain(values)), -1)
     at = np.unravel_index(strain.argmax(), strain.shape)
-    where = f"node {schedule.nodes[at[-1]]!r}" if at else ""
-    where += f", round {at[0]}" if len(at) == 2 else ""
+    messages, where = schedule.messages, ""
+    if name in _BY_MESSAGE:
+        where = f"node {schedule.nodes[messages.sender[at]]!r}, round {messages.round[at]}"
+    elif at:
+        where = f"node {schedule.nodes[at[0]]!r}"
     outside = int((strain > 1).sum())
     low = band.low[at] if name == "readings' mean" else max(band.low[at], 0)
     numbers = (values[at], band.expected[at], low, band.high[at])
@@ -105,7 +117,7 @@ def _check(schedule: Schedule, name: str, figure: Any, band: Band) -> Check | No
 def _drift_band(schedule: Schedule, measured: Measured) -> Band:
     moments = zip(measured.data_mean, measured.data_variance, strict=True)
     size = max(abs(mean or 0) + math.sqrt(variance or 0) for mean, variance in moments)
-    allowed = np.array(_DRIFT * max(size, math.sqrt(schedule.distortion.max())))
+    allowed = np.array(_DRIFT * max(size, math.sqrt(schedule.messages.distortion.max(initial=0))))
     return Band(np.array(0.0), -allowed, allowed)
 
 
@@ -182,6 +194,6 @@ def _limits(schedule: Schedule, measured: Measured) -> list[str]:
         )
     if schedule.slack is not None:
         limits.append("this scheme's prediction is approximate, and the tolerances allow for that")
-    if not schedule.keeps_average:
+    if not schedule.keeps_average and not schedule.relays:
         limits.append("this scheme does not keep the states' average, so drift is not checked")
     return limits

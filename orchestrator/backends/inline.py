@@ -1,6 +1,7 @@
 """All nodes in this process, with no sockets. Each still decodes every frame it is sent."""
 
 import time
+from collections.abc import Iterator
 
 from node.rounds import BlockDone, Broadcast, Node, RoundDone
 from orchestrator.jobs.job import Job
@@ -15,20 +16,23 @@ def execute(job: Job, observations: Observations) -> None:
         raise InputError("the inline backend has no links to emulate; use --backend process")
     nodes = [Node(one, job.samples[:, one.index]) for one in job.assignments]
     observations.ledgers = [node.ledger for node in nodes]
-    while not all(node.done for node in nodes):
-        for node in nodes:
-            _take_turn(node, nodes, observations)
+    ready = dict.fromkeys(nodes)  # in order, without repeats
+    while ready:
+        turn, ready = ready, {}
+        for node in turn:
+            ready |= dict.fromkeys(_take_turn(node, nodes, observations))
 
 
-def _take_turn(node: Node, nodes: list[Node], observations: Observations) -> None:
-    index, neighbours = node.assignment.index, node.assignment.neighbours
-    started = time.perf_counter()
+def _take_turn(node: Node, nodes: list[Node], observations: Observations) -> Iterator[Node]:
+    """Work until `node` must wait, and yield those that it sent to."""
+    index, started = node.assignment.index, time.perf_counter()
     for event in node.events():
         if isinstance(event, Broadcast):
             observations.payload(index, event.frame.block, event.frame.round, event.frame.payload)
-            observations.traffic[index].link_bytes += len(event.data) * len(neighbours)
-            for neighbour in neighbours:
-                nodes[neighbour].receive(event.data)
+            observations.traffic[index].link_bytes += len(event.data) * len(event.listeners)
+            for listener in event.listeners:
+                nodes[listener].receive(event.data)
+                yield nodes[listener]
         elif isinstance(event, RoundDone):
             observations.round_done(index, event.block, event.round, event.probe)
         elif isinstance(event, BlockDone):

@@ -1,6 +1,5 @@
 """Opens the files that a scenario names, and turns it into arguments for `plan` and `run`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -92,4 +91,4 @@ def _source(scenario: Scenario, network: Network, options: ReadOptions, note: No
     if scenario.mean is None:
         return source
     mean = read_vector(scenario.mean, network, "the mean", options, note)
-    return replace(source, mean=mean, variances=None)
+    return Source(mean, None if source.variances else source.covariance, source.variances)

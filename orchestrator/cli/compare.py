@@ -70,7 +70,7 @@ def command(
 
 
 def _print(comparison: "Comparison") -> None:
-    from orchestrator.cli.summaries import print_table
+    from orchestrator.cli.summaries import floor_line, print_table
 
     def shown(value: float | None, form: str) -> str:
         return "-" if value is None else format(value, form)
@@ -96,6 +96,8 @@ def _print(comparison: "Comparison") -> None:
     winners = [entry.name for entry in ranked if comparison.beats_default(entry)]
     lines = [f"{entry.name}: {entry.unreachable}" for entry in ranked if entry.unreachable]
     lines.append(f"our default is beaten by: {', '.join(winners) or 'none'}")
+    if comparison.floor_bits_per_sample is not None:
+        lines.append(floor_line(comparison.floor_bits_per_sample))
     if "tree" in winners:
         lines.append("the tree is not consensus: losing any one of its links loses part of the sum")
     print()

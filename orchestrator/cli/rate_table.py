@@ -17,7 +17,10 @@ _ROWS_A_HEADING, _LONGEST_NAME = 50, 32
 
 def print_rates(schedule: Schedule) -> None:
     """A row a node and a column a round, in as many panels as the window's width needs."""
-    rate, sent = schedule.rate, schedule.table.sent
+    if not schedule.messages.fits_grids:
+        print("this plan is too large for a table; --csv lists its messages\n")
+        return
+    rate, sent = schedule.rate, schedule.messages.grid(schedule.messages.sent)
     rows = [
         [f"{bits:.2f}" if speaks else "." for bits, speaks in zip(row, flags, strict=True)]
         for row, flags in zip(rate.T.tolist(), sent.T.tolist(), strict=True)
@@ -47,10 +50,15 @@ def print_rates(schedule: Schedule) -> None:
 
 
 def print_csv(schedule: Schedule) -> None:
-    """A row a message. A silent one has no rate and no distortion, so both are zero."""
+    """A row for each node and round, with zeros where it is silent. A huge plan omits those."""
     print("node,round,rate,distortion")
     # A label is quoted and comes first, so it stays one cell even where semicolons split cells.
     writer = csv.writer(sys.stdout, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    if not (messages := schedule.messages).fits_grids:
+        cells = [spreadsheet_cell(schedule.nodes[i]) for i in messages.sender]
+        columns = (messages.round, schedule.message_rate, messages.distortion)
+        writer.writerows(zip(cells, *(one.tolist() for one in columns), strict=True))
+        return
     for i, cell in enumerate(map(spreadsheet_cell, schedule.nodes)):
         pairs = zip(schedule.rate[:, i].tolist(), schedule.distortion[:, i].tolist(), strict=True)
         writer.writerows((cell, t, *pair) for t, pair in enumerate(pairs))

@@ -41,7 +41,7 @@ class ProblemOptions(_Options):
     )
     largest_component: bool | None = _option("Keep the largest part of a disconnected graph.")
     weights: str | None = _option(
-        "metropolis (default), max-degree, best-constant, fastest, or a matrix file.",
+        "Consensus weights: metropolis, max-degree, best-constant, fastest, or a matrix file.",
         path=True,
         value="NAME|FILE",
     )
@@ -68,12 +68,13 @@ class SchemeOptions(_Options):
     """How the messages are made."""
 
     scheme: str | None = _option(
-        "meanwire (default), paper, progq, yildiz-scaglione, choco, tree or float32; progq, "
-        "yildiz-scaglione and choco also with -coded; yildiz-scaglione-ideal-vq.",
+        "meanwire (default: the cheapest family), relay, consensus or paper; or a comparator: "
+        "progq, yildiz-scaglione or choco, each also with -coded; yildiz-scaglione-ideal-vq; "
+        "tree; float32.",
         value="NAME",
     )
     rounds: int | str | None = _option(
-        "A number, or auto (default): the count with the fewest bits."
+        "The most rounds, or auto (default): the count with the fewest bits."
     )
     coding: str | None = _option("predictive (default) or memoryless.")
     readout: str | None = _option("linear (default) or state.")

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
@@ -15,6 +16,8 @@ from orchestrator.text.wording import number
 if TYPE_CHECKING:
     from orchestrator.auditing.reports import Report
     from planner.schedules.schedule import Schedule
+
+_MOST_ROUNDS = 100  # `run` would scroll its checks out of sight; `audit` prints all
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
@@ -29,22 +32,41 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left:
 
 
 def print_schedule(schedule: "Schedule") -> None:
-    """A plan in four lines."""
-    predicted, sent, gap = schedule.predicted, schedule.table.sent, schedule.solver.gap_bits
-    shown = ("coding", "readout", "distortion", "quantizer", "tune")
+    """A plan in a few lines."""
+    predicted, messages, gap = schedule.predicted, schedule.messages, schedule.solver.gap_bits
+    shown = (
+        ("family", "quantizer")
+        if schedule.relays
+        else ("family", "coding", "readout", "distortion", "quantizer", "tune")
+    )
     scheme = [f"{key} {schedule.scheme[key]}" for key in shown if key in schedule.scheme]
+    size, sent = len(schedule.nodes), messages.sent.sum()
+    speakers = np.count_nonzero(messages.by_node(messages.sent))
     print(
-        f"{len(schedule.nodes)} nodes, {len(schedule.edges)} links, {schedule.rounds} rounds; "
-        f"{sent.sum()} of {sent.size} messages are sent"
+        f"{size} nodes, {len(schedule.edges)} links, {schedule.rounds} rounds; "
+        + (
+            f"{speakers} nodes send {sent} messages"
+            if schedule.relays
+            else f"{sent} of {size * schedule.rounds} messages are sent"
+        )
     )
     print(visible(f"{schedule.scheme.get('name')}: {', '.join(scheme)}".rstrip(": ")))
     print(
         f"predicted: {predicted.bits_per_sample:.2f} bits per sample"
         f"{' (simulated quantizer)' if schedule.simulated else ''}, MSE {predicted.mse:.4g}, "
-        f"worst node {predicted.node_mse.max():.4g}, lossless {predicted.lossless_mse:.4g}"
+        f"worst node {predicted.node_mse.max():.4g}"
+        + f", lossless {predicted.lossless_mse:.4g}"
+        * (not schedule.relays)
     )
+    if predicted.floor_bits_per_sample is not None:
+        print(floor_line(predicted.floor_bits_per_sample))
     proof = "no proven bound" if gap is None else f"within {gap:.2g} bits of the global optimum"
     print(f"planned in {schedule.solver.seconds:.3g} s, {proof}")
+
+
+def floor_line(bits: float) -> str:
+    """The floor, in words."""
+    return f"floor: no scheme can beat {bits:.2f} bits per sample on Gaussian readings"
 
 
 def print_audit(report: "Report", *, by_node: bool) -> None:
@@ -57,7 +79,8 @@ def print_audit(report: "Report", *, by_node: bool) -> None:
     )
     if audit.checks:
         _print_checks(report)
-    _print_rounds(report)
+    if by_node or report.schedule.rounds <= _MOST_ROUNDS:
+        _print_rounds(report)
     if by_node:
         _print_nodes(report)
     resent = sum(one.resent_frames for one in measured.traffic)
@@ -91,39 +114,28 @@ def _print_checks(report: "Report") -> None:
 
 
 def _print_rounds(report: "Report") -> None:
-    measured, schedule = report.measured, report.schedule
-    print_table(
-        ("round", "senders", "bits", "predicted", "state MSE", "predicted", "seconds"),
-        (
-            (
-                t,
-                schedule.table.sent[t].sum(),
-                f"{sum(measured.rate[t]):.3f}",
-                f"{schedule.rate[t].sum():.3f}",
-                number(measured.mse_by_round[t + 1]),
-                number(schedule.predicted.mse_by_round[t + 1]),
-                f"{measured.round_seconds[t]:.3f}",
-            )
-            for t in range(schedule.rounds)
-        ),
-    )
+    """A relay plan has no states, and so no columns for them."""
+    measured, schedule, messages = report.measured, report.schedule, report.schedule.messages
+    columns: dict[str, Iterable[object]] = {
+        "round": range(schedule.rounds),
+        "senders": messages.by_round(messages.sent).astype(int),
+        "bits": [f"{bits:.3f}" for bits in messages.by_round(measured.sent_rate)],
+        "predicted": [f"{bits:.3f}" for bits in messages.by_round(schedule.message_rate)],
+        "state MSE": map(number, measured.mse_by_round[1:]),
+        "predicted MSE": map(number, schedule.predicted.mse_by_round[1:]),
+        "seconds": [f"{seconds:.3f}" for seconds in measured.round_seconds],
+    }
+    if schedule.relays:
+        del columns["state MSE"], columns["predicted MSE"]
+    print_table(list(columns), zip(*columns.values(), strict=True))
     print()
 
 
 def _print_nodes(report: "Report") -> None:
-    measured, schedule = report.measured, report.schedule
-    print_table(
-        ("node", "bits", "predicted", "MSE", "predicted", "link bytes"),
-        (
-            (
-                label,
-                f"{sum(row[i] for row in measured.rate):.3f}",
-                f"{schedule.rate[:, i].sum():.3f}",
-                number(measured.node_mse[i] if measured.node_mse else None),
-                number(schedule.predicted.node_mse[i]),
-                f"{measured.traffic[i].link_bytes:,}",
-            )
-            for i, label in enumerate(schedule.nodes)
-        ),
-    )
+    from orchestrator.pages.tables import node_table
+
+    nodes = node_table(report)
+    print_table(nodes.headings, nodes.rows)
+    if len(nodes.rows) < len(report.schedule.nodes):
+        print(f"these are the {len(nodes.rows):,} nodes that spend most; --json has all")
     print()

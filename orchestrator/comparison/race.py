@@ -18,13 +18,14 @@ from planner.problem.targets import TARGETS
 from planner.source import Source
 
 CUSTOM = "custom"
+RACED = tuple(name for name in SCHEMES if name != "relay")  # the default is nearly always that
 
 
 def compare(
     graph: object,
     source: Source | None = None,
     *,
-    schemes: Sequence[str] = SCHEMES,
+    schemes: Sequence[str] = RACED,
     backend: str = "inline",
     samples: int | None = None,
     seed: int = 0,
@@ -84,4 +85,4 @@ def _plans(schemes: Sequence[str], options: dict[str, Any]) -> Iterator[tuple[st
     for name in dict.fromkeys([schemes] if isinstance(schemes, str) else schemes):
         check_scheme(name)
         if name != DEFAULT:
-            yield name, shared | {"scheme": name}
+            yield name, shared | {"scheme": name} | ({"weights": None} if name == "relay" else {})

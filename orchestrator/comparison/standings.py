@@ -9,7 +9,7 @@ from orchestrator.auditing.reports import Report
 from planner.schedules.documents import to_json
 from planner.schedules.schedule import Schedule
 
-COMPARISON_FORMAT = 1
+COMPARISON_FORMAT = 2
 DEFAULT = "meanwire"
 
 
@@ -47,6 +47,12 @@ class Comparison:
     def __getitem__(self, name: str) -> Entry:
         return {entry.name: entry for entry in self.schemes}[name]
 
+    @property
+    def floor_bits_per_sample(self) -> float | None:
+        """What no scheme can beat at the target, or under a budget at our default's error."""
+        schedule = self[DEFAULT].schedule
+        return None if schedule is None else schedule.predicted.floor_bits_per_sample
+
     def beats_default(self, entry: Entry) -> bool:
         """Whether it met the target with real bytes, and for less than our default needed."""
         default = self[DEFAULT]
@@ -78,7 +84,14 @@ class Comparison:
             | {"beats_default": self.beats_default(entry)}
             for entry in self.schemes
         ]
-        return to_json({"format": COMPARISON_FORMAT, **vars(self), "schemes": schemes})
+        return to_json(
+            {
+                "format": COMPARISON_FORMAT,
+                **vars(self),
+                "floor_bits_per_sample": self.floor_bits_per_sample,
+                "schemes": schemes,
+            }
+        )
 
 
 def entry_of(name: str, report: Report) -> Entry:

@@ -2,70 +2,32 @@
 
 import secrets
 
-import numpy as np
-
-from node.assignment import Assignment, Coding, Row
-from planner.graphs.slots import Slots
-from planner.quantizers import step_of
+from node.assignment import Assignment
+from orchestrator.jobs.programs import relay_programs, table_programs
 from planner.schedules.schedule import Schedule
 from planner.schedules.table import Table
 
+# Block lengths decide a run's bytes, so these must never change.
 _WORKING_BYTES = 6 << 20
 _SCRATCH_ARRAYS = 12
 _LEAST_BLOCK, _MOST_BLOCK = 1024, 32768
-_MOST_PROBE, _PROBE_VALUES = 2048, 1 << 22
+
+_MOST_PROBE, _PROBE_VALUES = 2048, 1 << 22  # enough to draw a curve; 32 MB for all rounds and nodes
 
 
 def assign(schedule: Schedule, samples: int, seed: int) -> tuple[Assignment, ...]:
     """The assignments of one run. All but the run's random name follow from the arguments."""
-    table, slots = schedule.table, Slots(schedule.network)
-    codings = [
-        [_coding(table, t, node) for node in range(slots.size)] for t in range(schedule.rounds)
-    ]
-    orders = np.array([[len(coding.predictor) for coding in row] for row in codings]).max(axis=0)
-    block = _block_size(samples, max(int(orders[peers].sum()) for peers in slots.peers))
-    probe = min(block, _MOST_PROBE, max(1, _PROBE_VALUES // table.distortion.size))
+    coefficients, messages = schedule.coefficients, schedule.messages
+    if isinstance(coefficients, Table):
+        programs, remembered = table_programs(messages, coefficients, schedule.network)
+    else:
+        programs, remembered = relay_programs(messages, coefficients), 0
+    block, has_state = _block_size(samples, remembered), not schedule.relays
+    probe = min(block, _MOST_PROBE, max(1, _PROBE_VALUES // len(messages))) if has_state else 0
     run = secrets.token_bytes(8)
-
-    def assignment(node: int) -> Assignment:
-        peers, own = tuple(slots.peers[node].tolist()), slots.of(node)
-        rows = tuple(
-            Row(
-                codings=tuple(codings[t][peer] for peer in peers),
-                keep=float(table.keep[t, node]),
-                mix=tuple(table.mix[t, own].tolist()),
-                readout=tuple(table.readout[t, own].tolist()),
-            )
-            for t in range(schedule.rounds)
-        )
-        return Assignment(
-            run=run,
-            index=node,
-            peers=peers,
-            seed=seed,
-            samples=samples,
-            block=block,
-            rows=rows,
-            initial_weight=float(table.initial_weight[node]),
-            final_weight=float(table.final_weight[node]),
-            constant=float(table.constant[node]),
-            probe=probe,
-        )
-
-    return tuple(assignment(node) for node in range(slots.size))
-
-
-def _coding(table: Table, t: int, node: int) -> Coding:
-    quantizer, lags = str(table.quantizer[t, node]), table.predictor[t, node, :t]
-    used = int(np.flatnonzero(lags).max(initial=-1)) + 1
-    return Coding(
-        quantizer=quantizer,
-        step=step_of(quantizer, float(table.distortion[t, node])),
-        deviation=float(np.sqrt(table.variance[t, node])),
-        levels=int(table.levels[t, node]),
-        offset=float(table.offset[t, node]),
-        predictor=tuple(lags[:used][::-1].tolist()),
-        gain=float(table.gain[t, node]),
+    return tuple(
+        Assignment(run, node, seed, samples, block, schedule.rounds, program, has_state, probe)
+        for node, program in enumerate(programs)
     )
 
 

@@ -37,22 +37,22 @@ class Observations:
         self,
         assignments: Sequence[Assignment],
         log: Callable[[dict[str, Any]], None] = lambda event: None,
-        advance: Callable[[], None] = lambda: None,
+        advance: Callable[[int], None] = lambda steps: None,
         capture: Path | None = None,
     ) -> None:
         first, nodes = assignments[0], len(assignments)
         self.capture = capture
         self.estimates = np.full((first.samples, nodes), np.nan)
         self.state_sum = np.zeros(first.samples)
-        self.probes = np.full((len(first.rows), nodes, first.probe), np.nan)
-        self.ledgers = [Ledger.blank(len(first.rows), len(one.neighbours)) for one in assignments]
+        self.probes = np.full((first.rounds, nodes, first.probe), np.nan)
+        self.ledgers = [Ledger.blank(one) for one in assignments]
         self.traffic = [Traffic() for _ in assignments]
         self.startup_seconds = 0.0
-        self.round_seconds = [0.0] * len(first.rows)
+        self.round_seconds = [0.0] * first.rounds
         self.steps_done = [0] * nodes  # blocks x rounds that each node has been through
         self.private: set[int] = set()  # nodes that kept their readings, and so their states
         self._log, self._advance = log, advance
-        self._rounds, self._blocks_due = len(first.rows), nodes * first.blocks
+        self._rounds, self._blocks_due = first.rounds, nodes * first.blocks
         self._blocks_seen: set[tuple[int, int]] = set()
 
     @property
@@ -74,23 +74,21 @@ class Observations:
                 raise RunFailedError(f"cannot write to {self.capture}: {error.strerror}") from None
 
     def round_done(self, node: int, block: int, round_number: int, probe: Floats) -> None:
-        """A node has finished a round. `probe` may be empty."""
+        """A node has finished that round, and all before it. `probe` may be empty."""
         if len(probe):
             self.probes[round_number, node] = probe
         step = block * self._rounds + round_number + 1
-        while self.steps_done[node] < step:
-            self.steps_done[node] += 1
-            self._advance()
+        if (gained := step - self.steps_done[node]) > 0:
+            self.steps_done[node] = step
+            self._advance(gained)
 
     def block_done(self, node: int, start: int, estimate: Floats, state: Floats | None) -> None:
-        """A node has finished a block. `state` is None if the node keeps its readings private."""
+        """A node has finished a block. With no `state`, its estimate stands for one."""
         if (node, start) in self._blocks_seen:
             return
         self._blocks_seen.add((node, start))
         span = slice(start, start + len(estimate))
         self.estimates[span, node] = estimate
-        if state is None:
-            self.private.add(node)
-        else:
+        if node not in self.private:
             with np.errstate(all="ignore"):
-                self.state_sum[span] += state
+                self.state_sum[span] += estimate if state is None else state

@@ -16,11 +16,11 @@ _LOSSLESS_REACH = 1e-4
 def rate_chart(report: Report) -> Drawing:
     """All nodes' bits per sample in each round."""
     schedule = report.schedule
-    measured = [sum(row) for row in report.measured.rate]
-    predicted, senders = schedule.rate.sum(axis=1).tolist(), schedule.table.sent.sum(axis=1)
+    columns = (report.measured.sent_rate, schedule.message_rate, schedule.messages.sent)
+    measured, predicted, senders = (schedule.messages.by_round(one).tolist() for one in columns)
     hints = [
         f"round {t}: {number(measured[t])} bits measured, {number(predicted[t])} predicted, "
-        f"{counted(senders[t], 'sender')}"
+        f"{counted(int(senders[t]), 'sender')}"
         for t in range(schedule.rounds)
     ]
     scale = linear_scale([*measured, *predicted])
@@ -103,9 +103,10 @@ def error_chart(report: Report) -> Drawing:
                 f", {number(expected[done])} predicted, {number(lossless[done])} lossless"
             )
             drawing.dot("state", (across[done], scale.pin(value)), 4 if rounds < 30 else 2.5, hint)
-    drawing.keys = [("predicted", "states, predicted"), ("lossless", "lossless consensus")]
+    held = "estimates so far" if report.schedule.relays else "states"
+    drawing.keys = [("predicted", f"{held}, predicted"), ("lossless", "lossless consensus")]
     if any(value is not None for value in measured.mse_by_round):
-        drawing.keys.insert(0, ("state", "states, measured"))
+        drawing.keys.insert(0, ("state", f"{held}, measured"))
     _draw_estimate(drawing, scale, measured.mse, predicted.mse)
     if scale.place(lossless[-1]) > 100:
         drawing.notes.append(f"Lossless consensus ends off the scale, at {number(lossless[-1])}.")

@@ -13,7 +13,7 @@ from orchestrator.pages.png import data_address
 from orchestrator.pages.scales import draw_round_ticks, whole_step
 from orchestrator.text.labels import shortened
 from orchestrator.text.wording import OVERFLOW, counted, number
-from planner.arrays import Floats
+from planner.arrays import Floats, Ints
 
 _MOST_CELLS, _MOST_ACROSS = 1_200, 80  # as elements with a hint each; more become one picture
 _MOST_NAMES = 40
@@ -24,8 +24,8 @@ _ROUNDS_WIDTH, _MSE_WIDTH = 89, 8
 
 def rate_grid(report: Report) -> Drawing:
     """Each message's bits per sample."""
-    rate = np.minimum(report.measured.rate, OVERFLOW).T
-    top = rate.max() or 1.0
+    rate = np.minimum(report.measured.sent_rate, OVERFLOW)
+    top = rate.max(initial=0) or 1.0
 
     def paint(values: Floats) -> Pixels:
         pixels = colours.shade(colours.AMOUNT, values / top)
@@ -34,7 +34,7 @@ def rate_grid(report: Report) -> Drawing:
 
     drawing = _grid(report, rate, paint, 100)
     drawing.keys += [("blank", "nothing counted yet")] * bool(report.failure)
-    if report.schedule.table.sent.any():
+    if report.schedule.messages.sent.any():
         drawing.colour_bar = ColourBar(colours.AMOUNT, ("0", number(top / 2, 3), number(top, 3)))
     return drawing
 
@@ -42,10 +42,18 @@ def rate_grid(report: Report) -> Drawing:
 def deviation_grid(report: Report) -> Drawing:
     """Each rate's deviation as a share of its tolerance, and beside them each node's MSE's."""
     audit, node_mse = report.audit, report.measured.node_mse
-    strain = np.array(audit.rate_strain).T
+    strain = np.array(audit.message_strain)
     drawing = _grid(report, strain, _paint_strain, _ROUNDS_WIDTH if node_mse else 100)
     if node_mse and audit.node_mse_strain:
-        column = _paint_strain(_pooled(np.array(audit.node_mse_strain)[:, None]))[:, 0]
+        size = len(node_mse)
+        column = _paint_strain(
+            _pooled(
+                np.array(audit.node_mse_strain),
+                np.arange(size),
+                np.zeros(size, dtype=np.int64),
+                (size, 1),
+            )
+        )[:, 0]
         left, height = 100 - _MSE_WIDTH, 100 / len(column)
         for i, pixel in enumerate(column):
             hint = (
@@ -71,21 +79,26 @@ def _paint_strain(strain: Floats) -> Pixels:
 def _grid(
     report: Report, values: Floats, paint: Callable[[Floats], Pixels], width: float
 ) -> Drawing:
-    schedule, (size, rounds) = report.schedule, values.shape
+    schedule, messages = report.schedule, report.schedule.messages
+    rounds, size = messages.shape
     named = range(0, size, 1 if size <= _MOST_NAMES else whole_step(size, 20))
     names = [shortened(schedule.nodes[i], 12) for i in named]
     margin = max(7 * max(map(len, names)) - 34, 0)
     drawing = Drawing(f"height:{min(max(15 * size, 60), 500)}px;margin-left:{margin}px", "round")
-    silent = ~schedule.table.sent.T & (values == 0)
-    pixels = paint(_pooled(values))
-    pixels[_pooled(1.0 - silent) == 0] = colours.channels(colours.SILENT)
-    if values.size > _MOST_CELLS or max(size, rounds) > _MOST_ACROSS:
+    cells = messages.sender, messages.round, (size, rounds)
+    silent = _pooled(1.0 * (messages.sent | (values != 0)), *cells) == 0
+    pixels = paint(_pooled(values, *cells))
+    pixels[silent] = colours.channels(colours.SILENT)
+    if size * rounds > _MOST_CELLS or max(size, rounds) > _MOST_ACROSS:
         drawing.picture(data_address(pixels), width)
     else:
         cell = width / rounds, 100 / size
+        measured, planned = report.measured.rate, schedule.rate.tolist()
         for i, t in np.ndindex(size, rounds):
             hint = f"node {shortened(schedule.nodes[i], 80)}, round {t}: " + (
-                "silent" if silent[i, t] else _message(report, i, t)
+                "silent"
+                if silent[i, t]
+                else f"{number(measured[t][i])} bits, {number(planned[t][i])} predicted"
             )
             corner = t * cell[0], i * cell[1]
             drawing.box("cell", corner, cell, hint, colours.css(pixels[i, t]))
@@ -95,7 +108,7 @@ def _grid(
         drawing.words("tick left", (0, (i + 0.5) * 100 / size), name, (-6, 0))
     if silent.any():
         drawing.keys.append(("silent", "silent"))
-    if pixels.shape[:2] != values.shape:
+    if pixels.shape[:2] != (size, rounds):
         nodes, turns = math.ceil(size / len(pixels)), math.ceil(rounds / pixels.shape[1])
         drawing.notes.append(
             f"A cell shows the extreme of up to {counted(nodes, 'node')} "
@@ -104,17 +117,11 @@ def _grid(
     return drawing
 
 
-def _message(report: Report, node: int, t: int) -> str:
-    measured, predicted = report.measured.rate[t][node], report.schedule.rate[t, node]
-    return f"{number(measured)} bits, {number(predicted)} predicted"
-
-
-def _pooled(values: Floats) -> Floats:
-    """Merge neighbouring cells until they fit, keeping of each group the one furthest from zero."""
-    for axis, most in enumerate((_MOST_ROWS, _MOST_COLUMNS)):
-        if (count := values.shape[axis]) > most:
-            starts = np.arange(most) * count // most
-            low = np.minimum.reduceat(values, starts, axis)
-            high = np.maximum.reduceat(values, starts, axis)
-            values = np.where(high >= -low, high, low)
-    return values
+def _pooled(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Floats:
+    """A grid with neighbouring cells merged until it fits, keeping the value furthest from zero."""
+    height, width = min(shape[0], _MOST_ROWS), min(shape[1], _MOST_COLUMNS)
+    cells = rows * height // shape[0], columns * width // shape[1]
+    low, high = np.zeros((2, height, width))
+    np.minimum.at(low, cells, values)
+    np.maximum.at(high, cells, values)
+    return np.where(high >= -low, high, low)

@@ -14,10 +14,19 @@ from orchestrator.text.labels import shortened
 from orchestrator.text.wording import OVERFLOW, counted, number
 from planner.arrays import Floats
 from planner.graphs.network import Network
+from planner.schedules.relay import Relay
+from planner.schedules.schedule import Schedule
 
 _MOST_LINKS, _MOST_NAMES = 8_000, 60
 _MOST_AT_FULL_SIZE = 20  # more nodes than this would pile up on a phone
 _HEIGHT, _WIDTH = 440, 500  # pixels, in a window that has room
+_MOST_UNUSED_LINKS = 2_000  # more would hide a relay plan's tree
+_ARROW = 2.2  # percent of the map
+_ROUTES = {
+    "gathered": "sums, toward the root",
+    "spread": "only the average, outward",
+    "overheard": "overheard",
+}
 _LETTER = np.array([6.5, 12])
 
 
@@ -33,7 +42,7 @@ def network_map(report: Report) -> Drawing:
         drawing.view_box = f"0 0 {pixels[0]:.0f} {pixels[1]:.0f}"
     drawing.notes.append(projection.note)
     drawing.lines("outline", outline.tolist())
-    _draw_links(drawing, network, points, projection.wraps)
+    _draw_links(drawing, report.schedule, points, projection.wraps)
     _draw_nodes(drawing, report, points, radius)
     if network.size <= _MOST_NAMES:
         _draw_names(drawing, network, points, pixels, radius)
@@ -66,30 +75,68 @@ def _part(points: Floats, radius: Floats) -> Floats:
     return np.asarray(parted.clip(0, 100))
 
 
-def _draw_links(drawing: Drawing, network: Network, points: Floats, wraps: bool) -> None:
-    stride = math.ceil(len(network.edges) / _MOST_LINKS) or 1
-    if stride > 1:
-        drawing.notes.append(f"One link in {stride:,} is drawn.")
-    pairs = points[np.array(network.edges[::stride], dtype=np.int64).reshape(-1, 2)]
-    laps = 100 * np.round((pairs[:, 1] - pairs[:, 0]) / 100) * wraps
+def _draw_links(drawing: Drawing, schedule: Schedule, points: Floats, wraps: bool) -> None:
+    """For a relay plan, who speaks to whom stands out, and other links fade or are left out."""
+    edges = np.array(schedule.edges, dtype=np.int64).reshape(-1, 2)
+    if wraps:
+        drawing.box("frame", (0, 0), (100, 100))
+    if not isinstance(schedule.coefficients, Relay):
+        stride = math.ceil(len(edges) / _MOST_LINKS) or 1
+        drawing.notes += [f"One link in {stride:,} is drawn."] * (stride > 1)
+        _draw_lines(drawing, "link", points[edges[::stride]], wraps)
+        return
+    routes = dict(
+        zip(
+            ("gathered", "spread", "overheard"),
+            schedule.coefficients.routes(schedule.messages),
+            strict=True,
+        )
+    )
+    if len(edges) <= _MOST_UNUSED_LINKS:
+        _draw_lines(drawing, "link unused", points[edges], wraps)
+    else:
+        del routes["overheard"]
+        drawing.notes.append("Only the links of the tree are drawn.")
+    for style, pairs in reversed(routes.items()):
+        _draw_lines(drawing, style, points[pairs], wraps, 1)
+        drawing.keys += [(style, _ROUTES[style])] * bool(len(pairs))
+    if schedule.network.size <= _MOST_NAMES:
+        ends = points[routes["gathered"]]
+        way = ends[:, 1] - ends[:, 0] - _laps(ends, wraps)
+        side = way / np.linalg.norm(way, axis=1, keepdims=True).clip(1e-9) * _ARROW
+        tips, across = ends[:, 0] + 0.55 * way, side[:, ::-1] * [0.5, -0.5]
+        drawing.lines(
+            "gathered",
+            np.stack([tips - side + across, tips, tips - side - across], axis=1).tolist(),
+        )
+
+
+def _laps(pairs: Floats, wraps: bool) -> Floats:
+    return np.asarray(100 * np.round((pairs[:, 1] - pairs[:, 0]) / 100) * wraps)
+
+
+def _draw_lines(
+    drawing: Drawing, style: str, pairs: Floats, wraps: bool, opacity: float = 0
+) -> None:
+    """Unless an `opacity` is given, the more ink there is, the fainter it is."""
+    laps = _laps(pairs, wraps)
     crosses = laps.any(axis=1)
     ink = np.linalg.norm(pairs[:, 1] - pairs[:, 0] - laps, axis=1).sum()
-    opacity = min(max(36 / math.sqrt(ink or 1), 0.08), 0.8)
-    drawing.lines("link", pairs[~crosses].tolist(), opacity)
-    if wraps:
-        # Each end reaches for the other's image beyond the frame, which cuts the line off.
-        shifts = np.stack([0 * laps, -laps], axis=1), np.stack([laps, 0 * laps], axis=1)
-        halves = np.concatenate([(pairs + shift)[crosses] for shift in shifts])
-        drawing.lines("link wrapped", halves.tolist(), 0.8 * opacity)
-        drawing.box("frame", (0, 0), (100, 100))
+    opacity = opacity or min(max(36 / math.sqrt(ink or 1), 0.08), 0.8)
+    drawing.lines(style, pairs[~crosses].tolist(), opacity)
+    # Each end reaches for the other's image beyond the frame, which cuts the line off.
+    shifts = np.stack([0 * laps, -laps], axis=1), np.stack([laps, 0 * laps], axis=1)
+    halves = np.concatenate([(pairs + shift)[crosses] for shift in shifts])
+    drawing.lines(f"{style} wrapped", halves.tolist(), 0.8 * opacity)
 
 
 def _draw_nodes(drawing: Drawing, report: Report, points: Floats, radius: float) -> None:
     schedule, audit = report.schedule, report.audit
-    bits = np.minimum(report.measured.rate, OVERFLOW).sum(axis=0)
-    speaks, predicted = schedule.table.sent.sum(axis=0) > 0, schedule.rate.sum(axis=0)
-    strain = np.abs(np.array([*audit.rate_strain, audit.node_mse_strain or [0.0] * len(bits)]))
-    out = (strain.max(axis=0) > 1) & (report.failure is None)
+    messages = schedule.messages
+    bits = messages.by_node(np.minimum(report.measured.sent_rate, OVERFLOW))
+    speaks, predicted = messages.by_node(messages.sent) > 0, messages.by_node(schedule.message_rate)
+    out = messages.by_node(np.abs(audit.message_strain) > 1) > 0
+    out = (out | (np.abs(audit.node_mse_strain or 0) > 1)) & (report.failure is None)
     spent = bits[speaks] if speaks.any() else bits
     # Nodes that spend much the same should look much the same.
     low, high = min(spent.min(), 0.8 * spent.max()), spent.max() or 1.0

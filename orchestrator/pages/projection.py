@@ -9,6 +9,7 @@ from orchestrator.pages.layout import lay_out
 from planner.arrays import Floats
 from planner.graphs.geometry import EARTH_RADIUS_KM
 from planner.graphs.network import Network
+from planner.precision import SUM_ROUNDING
 
 # Depth and height both show, and the rows of a regular lattice do not hide one another.
 _OBLIQUE = np.array([[1, 0], [0.43, 0.53], [0, 0.87]])
@@ -71,6 +72,8 @@ def _on_torus(network: Network, positions: Floats) -> bool:
     """A schedule does not name its space, so see which distance explains the links."""
     if positions.shape[1] != 2 or positions.min() < 0 or positions.max() >= 1 or not network.edges:
         return False
+    from scipy.spatial import KDTree
+
     ends = np.array(network.edges)
     offsets = np.abs(positions[ends[:, 0]] - positions[ends[:, 1]])
 
@@ -80,7 +83,8 @@ def _on_torus(network: Network, positions: Floats) -> bool:
             return apart[:, 0] ** 2 + apart[:, 1] ** 2
 
         reach = squares(offsets).max()
-        rows = (np.abs(positions[:i] - point) for i, point in enumerate(positions))
-        return sum(int((squares(row) <= reach).sum()) for row in rows) == len(ends)
+        tree = KDTree(positions, boxsize=1.0 if wrapping else None)
+        pairs = tree.count_neighbors(tree, np.sqrt(reach) * (1 + SUM_ROUNDING))
+        return bool(pairs - len(positions) == 2 * len(ends))
 
     return bool(offsets.max() > 0.5) and explains(True) and not explains(False)

@@ -11,7 +11,7 @@ from orchestrator.text.labels import shortened
 from orchestrator.text.wording import OVERFLOW, counted, duration, number
 from planner.graphs.network import Label
 
-_MOST_LINKS = 12
+_MOST_LINKS, _MOST_NODES = 12, 1_000  # the rest are in report.json
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def byte_counts(report: Report) -> list[tuple[str, str, int]]:
     return [
         ("Payload", f"{payload}, each broadcast counted once", measured.payload_bytes),
         ("Frames", "the payloads in their envelopes", measured.frame_bytes),
-        ("Links", "a copy for every neighbour, and every resend", measured.link_bytes),
+        ("Links", "a copy for every listener, and every resend", measured.link_bytes),
         ("Resends", "the part of that sent again", resent),
         ("Control", "besides frames, such as requests for them", control),
     ]
@@ -61,13 +61,18 @@ def check_table(report: Report) -> Listing:
 
 
 def node_table(report: Report) -> Listing:
-    """Every node's totals."""
+    """Each node's totals, or in a large network those of the nodes that spend most."""
     schedule, measured = report.schedule, report.measured
-    bits, planned = np.minimum(measured.rate, OVERFLOW).sum(axis=0), schedule.rate.sum(axis=0)
-    messages = schedule.table.sent.sum(axis=0)
+    columns = (
+        np.minimum(measured.sent_rate, OVERFLOW),
+        schedule.message_rate,
+        schedule.messages.sent,
+    )
+    bits, planned, messages = map(schedule.messages.by_node, columns)
+    shown = np.sort(np.argsort(-bits, kind="stable")[:_MOST_NODES]).tolist()
     rows: list[tuple[str, ...]] = [
         (
-            str(label),
+            str(schedule.nodes[i]),
             number(len(schedule.network.neighbours[i])),
             number(messages[i]),
             number(bits[i]),
@@ -76,7 +81,7 @@ def node_table(report: Report) -> Listing:
             number(report.predicted.node_mse[i]),
             number(measured.traffic[i].link_bytes),
         )
-        for i, label in enumerate(schedule.nodes)
+        for i in shown
     ]
     headings = ("node", "links", "messages", "bits", "predicted", "MSE", "predicted", "link bytes")
     return Listing(headings, rows)
@@ -101,12 +106,18 @@ def plan_facts(report: Report) -> list[tuple[str, str]]:
     """How the schedule was planned."""
     schedule = report.schedule
     scheme, gap = dict(schedule.scheme), schedule.solver.gap_bits
+    if scheme.get("tune") == "all":
+        scheme["weights"] = f"tuned, from {scheme.get('weights')}"
     if "target" in scheme:
         flag, value = str(scheme.pop("target")).replace("_", "-"), scheme.pop("target_value", None)
         scheme["target"] = f"--{flag}" + (f" {value:g}" if isinstance(value, float | int) else "")
     proof = "no proven bound" if gap is None else f"within {number(gap, 2)} bits of the optimum"
     return [
-        *((key.replace("_", " "), shortened(str(value), 120)) for key, value in scheme.items()),
+        *(
+            (key.replace("_", " "), shortened(str(value), 120))
+            for key, value in scheme.items()
+            if value is not None
+        ),
         ("planned in", f"{duration(schedule.solver.seconds)}, {proof}"),
         *(("note", note) for note in schedule.notes),
     ]

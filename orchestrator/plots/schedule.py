@@ -12,7 +12,7 @@ from orchestrator.plots.figures import new_figure, save_figure
 from orchestrator.text.labels import shortened
 from planner.schedules.schedule import Schedule
 
-_MOST_NAMES = 30
+_MOST_NAMES, _MOST_CELLS = 30, 600  # about a cell a pixel; each shows the highest rate in it
 
 
 def plot_schedule(schedule: Schedule, path: str | Path) -> None:
@@ -21,7 +21,9 @@ def plot_schedule(schedule: Schedule, path: str | Path) -> None:
     panels = figure.subplot_mosaic("mr;me")
     _messages(panels["m"], schedule)
     edges = np.arange(schedule.rounds + 1) - 0.5
-    panels["r"].stairs(schedule.rate.sum(axis=1), edges, fill=True, color="#5ba3c9")
+    panels["r"].stairs(
+        schedule.messages.by_round(schedule.message_rate), edges, fill=True, color="#5ba3c9"
+    )
     panels["r"].set(xlabel="round", ylabel="bits per sample, all nodes", ylim=(0, None))
     _errors(panels["e"], schedule)
     for axes in panels.values():
@@ -34,12 +36,18 @@ def plot_schedule(schedule: Schedule, path: str | Path) -> None:
 
 
 def _messages(axes: Axes, schedule: Schedule) -> None:
-    silent, size = ~schedule.table.sent.T, len(schedule.nodes)
+    messages, (rounds, size) = schedule.messages, schedule.messages.shape
+    height, width = min(size, _MOST_CELLS), min(rounds, _MOST_CELLS)
+    cells = messages.sender * height // size, messages.round * width // rounds
+    rate = np.full((height, width), np.nan)
+    np.fmax.at(rate, cells, np.where(messages.sent, schedule.message_rate, np.nan))
+    silent = np.isnan(rate)
     image = axes.imshow(
-        np.where(silent, np.nan, schedule.rate.T),
+        rate,
+        extent=(-0.5, rounds - 0.5, size - 0.5, -0.5),
         cmap=colormaps["YlGnBu"].with_extremes(bad="#dfe3e8"),
         vmin=0,
-        vmax=schedule.rate.max() or 1,
+        vmax=schedule.message_rate.max(initial=0) or 1,
         aspect="auto",
         interpolation="nearest",
     )
@@ -53,7 +61,13 @@ def _errors(axes: Axes, schedule: Schedule) -> None:
     predicted, after = schedule.predicted, np.arange(schedule.rounds)
     states, lossless = predicted.mse_by_round[1:], predicted.lossless_by_round[1:]
     marker = "." if schedule.rounds <= 50 else ""
-    axes.plot(after, states, marker=marker, color="#1f6fa8", label="states")
+    axes.plot(
+        after,
+        states,
+        marker=marker,
+        color="#1f6fa8",
+        label="estimates so far" if schedule.relays else "states",
+    )
     axes.plot(after, lossless, "--", marker=marker, color="grey", label="lossless consensus")
     axes.plot(after[-1], predicted.mse, "D", color="#d9640a", label="final estimate")
     if max(states.max(), lossless.max(), predicted.mse) > 0:

@@ -29,7 +29,7 @@ class Accounts:
     """Keeps `traffic` current."""
 
     def __init__(self, assignments: Sequence[Assignment], traffic: Sequence[Traffic]) -> None:
-        self._neighbours = [assignment.neighbours for assignment in assignments]
+        self._assignments = assignments
         self._traffic = traffic
         self._counters = defaultdict[tuple[object, ...], _Counter](_Counter)
         self._links = defaultdict[tuple[int, int], Tally](Tally)
@@ -41,10 +41,9 @@ class Accounts:
         traffic.control_bytes = self._total(index, "control", report.control_bytes)
         if report.private_bytes is not None:
             traffic.private_bytes = max(traffic.private_bytes or 0, report.private_bytes)
-        for peer, sent, arrived in zip(
-            self._neighbours[index], report.sent, report.arrived, strict=True
-        ):
+        for peer, sent in zip(self._assignments[index].listeners, report.sent, strict=True):
             self._record_link(index, index, peer, Tally(*sent))
+        for peer, arrived in zip(self._assignments[index].senders, report.arrived, strict=True):
             self._record_link(index, peer, index, Tally(*arrived))
 
     def _record_link(self, witness: int, sender: int, receiver: int, tally: Tally) -> None:

@@ -15,15 +15,15 @@ def heartbeat_seconds(job: Job) -> float:
 def start_for(job: Job, seats: Sequence[Seat], index: int, *, capture: bool) -> Start:
     """The message that sets a node going."""
     assignment, heartbeat = job.assignments[index], heartbeat_seconds(job)
-    joins = [seats[peer].join for peer in assignment.neighbours]
+    joins = [seats[peer].join for peer in assignment.senders]
     # Reading reports should take a small share of one core, however large the ledgers are.
-    ledger_entries = 2 * len(assignment.rows) * len(assignment.peers)
+    ledger_entries = 2 * (len(assignment.sends) + len(assignment.hears))
     report_seconds = len(seats) * (2e-3 + 1e-6 * ledger_entries)
     return Start(
         assignment=assignment.pack(),
         label=str(job.labels[index]),
         addresses=[[join.host, join.port] for join in joins if join is not None],
-        links=[vars(job.link_between(index, peer)) for peer in assignment.neighbours],
+        links=[vars(job.link_between(index, peer)) for peer in assignment.senders],
         capture=capture,
         timeout=float(job.timeout),
         heartbeat_seconds=heartbeat,

@@ -1,6 +1,7 @@
 """Writes what nodes report into the measurements. No I/O of its own."""
 
 import math
+from collections import Counter
 
 from node.ledger import Ledger
 from node.transport.messages import Captured, Report, Result, unpack_floats
@@ -18,7 +19,8 @@ class Recorder:
         self._nodes = len(job.assignments)
         self._clock_offsets: dict[tuple[int, int], float] = {}
         self._furthest = [(0, 0)] * self._nodes
-        self._open_rounds: dict[tuple[int, int], tuple[int, float]] = {}
+        self._nodes_at, self._slowest = Counter({0: self._nodes}), 0
+        self._left_at: dict[int, float] = {}
         self._last_round_ended = began
 
     def result(self, index: int, result: Result) -> None:
@@ -48,14 +50,18 @@ class Recorder:
             steps = observations.steps_done[index]
             observations.round_done(index, block, round_number, unpack_floats(probe))
             if observations.steps_done[index] > steps:
-                self._one_more_through(block, round_number, offset + clock)
+                self._moved_on(steps, observations.steps_done[index], offset + clock)
 
-    def _one_more_through(self, block: int, round_number: int, when: float) -> None:
-        count, latest = self._open_rounds.pop((block, round_number), (0, when))
-        latest = max(latest, when, self._last_round_ended)
-        if count + 1 < self._nodes:
-            self._open_rounds[block, round_number] = count + 1, latest
-            return
-        seconds, self._last_round_ended = latest - self._last_round_ended, latest
-        self._observations.round_seconds[round_number] += seconds
-        self._observations.event("round_done", round=round_number, block=block, seconds=seconds)
+    def _moved_on(self, before: int, after: int, when: float) -> None:
+        """Steps count the rounds of all blocks. A node passes its idle rounds in one move."""
+        self._nodes_at[before] -= 1
+        self._nodes_at[after] += 1
+        self._left_at[before] = max(self._left_at.get(before, when), when)
+        while not self._nodes_at[self._slowest]:
+            latest = max(self._left_at.pop(self._slowest, 0.0), self._last_round_ended)
+            seconds, self._last_round_ended = latest - self._last_round_ended, latest
+            block, number = divmod(self._slowest, self._first.rounds)
+            del self._nodes_at[self._slowest]
+            self._slowest += 1
+            self._observations.round_seconds[number] += seconds
+            self._observations.event("round_done", round=number, block=block, seconds=seconds)

@@ -172,7 +172,7 @@ class _Supervisor:
         if not awaited:
             self._count_restart(seat, "lost its connection")
         self._brief(seat)
-        for peer in self._job.assignments[seat.index].neighbours:
+        for peer in self._job.assignments[seat.index].listeners:
             self._send(self.roster.seats[peer], messages.Moved(seat.index, join.host, join.port))
 
     def _brief(self, seat: Seat) -> None:

@@ -40,5 +40,5 @@ def plan_comparator(name: str, problem: Problem) -> Schedule:
     rebuilt = COMPARATORS[name].reconstruction
     schedule = silence(problem) or COMPARATORS[name].plan(problem)
     notes = (f"{name} is a reconstruction from a description, not its authors' code",) * rebuilt
-    scheme = {"reconstruction": rebuilt, **schedule.scheme}
+    scheme = {"family": "comparator", "robust": False, "reconstruction": rebuilt, **schedule.scheme}
     return replace(schedule, scheme=scheme, notes=schedule.notes + notes)

@@ -59,5 +59,7 @@ def _schedule(problem: Problem, rounds: int, floor: float) -> Schedule:
     rate = np.full(shape, float(_BITS))
     schedule = forecast(consensus, table, rate, consensus.mse_by_round(table.distortion))
     # Rounding is not quite additive noise, so its whole share of each figure is in doubt.
-    slack = Margins(0, np.zeros(shape), np.full(shape, floor), floor, np.full(shape[1], floor))
+    slack = Margins(
+        0, np.zeros(rate.size), np.full(rate.size, floor), floor, np.full(shape[1], floor)
+    )
     return replace(schedule, scheme={"quantizer": "float32"}, slack=slack)

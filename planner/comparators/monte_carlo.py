@@ -51,19 +51,19 @@ def simulated_schedule(
         node_mse=node_mse,
         lossless_mse=consensus.lossless_mse(table.rounds),
         mse_by_round=found.mse_by_round,
-        lossless_by_round=np.array([consensus.lossless_mse(t) for t in range(table.rounds + 1)]),
+        lossless_by_round=consensus.lossless_by_round(table.rounds),
     )
     # Escapes are nearly independent between nodes; code lengths are taken to move together.
     total = np.linalg.norm(lengths, axis=1).sum() if by_norm and not coded else lengths.sum()
     network_error = np.sqrt((found.errors**2).mean(axis=0, keepdims=True))
     sampling = Margins(
         bits_per_sample=float(total),
-        rate=lengths,
-        variance=widen * spread,
+        rate=lengths.ravel(),
+        variance=widen * spread.ravel(),
         mse=widen * float(_square_spread(network_error)[0]),
         node_mse=widen * _square_spread(found.errors),
     )
-    own, model = _OWN_SIGMAS / math.sqrt(samples), _ENTROPY_MODEL_BITS * coded * table.sent
+    own, model = _OWN_SIGMAS / math.sqrt(samples), _ENTROPY_MODEL_BITS * coded * table.sent.ravel()
     slack = Margins(
         bits_per_sample=own * sampling.bits_per_sample + float(model.sum()),
         rate=own * sampling.rate + model,
@@ -78,7 +78,8 @@ def simulated_schedule(
         "prediction": "monte-carlo",
         "prediction_samples": samples,
     }
-    schedule = Schedule(consensus.network, source, table, found.rate, predicted, sampling)
+    messages, rate = table.messages(consensus.slots), found.rate.ravel()
+    schedule = Schedule(consensus.network, source, messages, table, rate, predicted, sampling)
     return replace(schedule, scheme=parameters, slack=slack, keeps_average=recipe.keeps_average)
 
 

@@ -15,8 +15,9 @@ from planner.comparators.wire_models import Steps, code, power
 from planner.evolution.means import centred
 from planner.precision import MOST_BITS, ROUNDING_SHARE
 from planner.problem.consensus import Consensus
+from planner.schedules.messages import SILENT
 from planner.schedules.schedule import Setting
-from planner.schedules.table import SILENT, Table
+from planner.schedules.table import Table
 from planner.source import Source
 
 WIDEST = MOST_BITS - 2  # bits a symbol, with room for a range of many deviations

@@ -11,18 +11,20 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from planner.arrays import Floats, Ints
-from planner.comparators.spanning_trees import candidate_trees
 from planner.errors import UnreachableTargetError
 from planner.evolution.forecast import forecast
 from planner.evolution.forward import moments
 from planner.evolution.means import centred
+from planner.graphs.trees import central_nodes, grow
 from planner.precision import MOST_BITS, NEGLIGIBLE_SHARE, TINY
 from planner.problem.consensus import Consensus
 from planner.problem.problem import Problem
 from planner.rates import dithered_curve
+from planner.schedules.messages import SILENT
 from planner.schedules.schedule import Schedule
-from planner.schedules.table import SILENT, Table
+from planner.schedules.table import Table
 
+_NODES_IN_ALL_TREES = 2_000  # every root of a small graph is tried, and one of a large graph
 _PRICE_STEPS = 60  # per-node prices settle slowly; one price for the network needs about ten
 
 
@@ -43,7 +45,10 @@ class _Allocation:
 
 def plan(problem: Problem) -> Schedule:
     """Choose the root, the tree and every message's distortion."""
-    trees = list(candidate_trees(problem.consensus.network))
+    network = problem.consensus.network
+    roots = central_nodes(network)[: max(1, _NODES_IN_ALL_TREES // network.size)].tolist()
+    grown = (grow(network, root, shallow) for root in roots for shallow in (True, False))
+    trees = [(tree.parent, tree.depth) for tree in grown]
     fewest = 2 * min(int(depth.max()) for _, depth in trees)
     if problem.rounds and problem.rounds < fewest:
         raise UnreachableTargetError(f"going up and down a spanning tree takes {fewest} rounds")

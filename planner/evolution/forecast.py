@@ -10,6 +10,7 @@ from planner.evolution.forward import simulate
 from planner.precision import NEGLIGIBLE_SHARE, TINY
 from planner.problem.consensus import Consensus
 from planner.rates import HIGH_RATE_SLOPE, cell_mass, code_length_deviation
+from planner.schedules.messages import Messages
 from planner.schedules.schedule import Forecast, Margins, Schedule
 from planner.schedules.table import Table
 
@@ -41,32 +42,42 @@ def forecast(
         node_mse=node_mse,
         lossless_mse=consensus.lossless_mse(table.rounds),
         mse_by_round=mse_by_round,
-        lossless_by_round=np.array([consensus.lossless_mse(t) for t in range(table.rounds + 1)]),
+        lossless_by_round=consensus.lossless_by_round(table.rounds),
     )
-    lengths = np.where(
-        table.quantizer == "dithered",
-        code_length_deviation(table.log_ratio),
-        np.maximum(code_length_deviation(table.log_ratio), math.sqrt(2) * HIGH_RATE_SLOPE),
-    ) * (table.sent & (table.levels == 0))
+    messages = table.messages(consensus.slots)
+    lengths = length_deviations(messages).reshape(rate.shape)
     scale = predicted.mse or 1.0  # squares of errors can overflow where the errors do not
     spread, shift = covariance / scale, bias / math.sqrt(scale)
     sampling = Margins(
         bits_per_sample=float(np.linalg.norm(lengths, axis=0).sum() if whitened else lengths.sum()),
-        rate=lengths,
-        variance=math.sqrt(2) * table.variance,
+        rate=lengths.ravel(),
+        variance=math.sqrt(2) * messages.variance,
         mse=scale * math.sqrt(2 * (spread**2).sum() + 4 * abs(shift @ spread @ shift)) / len(bias),
         node_mse=scale * np.sqrt(2 * spread.diagonal() * (spread.diagonal() + 2 * shift**2)),
     )
-    return Schedule(consensus.network, consensus.source, table, rate, predicted, sampling)
+    return Schedule(
+        consensus.network, consensus.source, messages, table, rate.ravel(), predicted, sampling
+    )
 
 
-def undithered_slack(consensus: Consensus, schedule: Schedule) -> tuple[Margins, float]:
+def length_deviations(messages: Messages) -> Floats:
+    """The standard deviation of the bits that one sample takes in each message."""
+    ones = np.ones(len(messages))
+    ratio = np.divide(messages.variance, messages.distortion, out=ones, where=messages.sent)
+    scalar = code_length_deviation(np.log(np.maximum(ratio, TINY)))
+    other = np.maximum(scalar, math.sqrt(2) * HIGH_RATE_SLOPE)
+    coded = messages.sent & (messages.levels == 0)
+    return np.asarray(np.where(messages.quantizer == "dithered", scalar, other) * coded)
+
+
+def undithered_slack(
+    consensus: Consensus, table: Table, schedule: Schedule
+) -> tuple[Margins, float]:
     """How far a simulation without dither lands from the forecast, and its own MSE.
 
     Without dither the error depends on the input, so the state evolution holds only roughly.
     """
-    table, rate = schedule.table, schedule.rate
-    predicted, sampling = schedule.predicted, schedule.sampling
+    rate, predicted, sampling = schedule.rate, schedule.predicted, schedule.sampling
     depth = table.predictor.shape[2] + 8
     most = min(_HELD_VALUES, _ALL_VALUES / table.rounds) / (consensus.size * depth)
     samples = int(min(max(most, _LEAST_SAMPLES), _MOST_SAMPLES))
@@ -94,8 +105,8 @@ def undithered_slack(consensus: Consensus, schedule: Schedule) -> tuple[Margins,
     apart = np.array([found.rate, entropy * table.sent]) - rate
     slack = Margins(
         bits_per_sample=np.abs(apart.sum(axis=(1, 2))).max() + own * sampling.bits_per_sample,
-        rate=np.abs(apart).max(axis=0) + own * sampling.rate,
-        variance=np.abs(found.variance - table.variance) + own * sampling.variance,
+        rate=np.abs(apart).max(axis=0).ravel() + own * sampling.rate,
+        variance=np.abs(found.variance - table.variance).ravel() + own * sampling.variance,
         mse=abs(node_mse.mean() - predicted.mse) + own * sampling.mse * growth.mean(),
         node_mse=np.abs(node_mse - predicted.node_mse) + own * sampling.node_mse * growth,
     )

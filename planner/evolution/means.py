@@ -7,7 +7,8 @@ import numpy as np
 from planner.arrays import Floats
 from planner.graphs.slots import Slots
 from planner.problem.consensus import Consensus
-from planner.schedules.table import SILENT, Table
+from planner.schedules.messages import SILENT
+from planner.schedules.table import Table
 
 
 def _state_means(table: Table, slots: Slots, mean: Floats) -> Floats:

@@ -18,7 +18,8 @@ from scipy.linalg.lapack import dposv
 from planner.arrays import Floats
 from planner.precision import RIDGE, ROUNDING_SHARE
 from planner.problem.consensus import Consensus
-from planner.schedules.table import SILENT, Table
+from planner.schedules.messages import SILENT
+from planner.schedules.table import Table
 
 
 @dataclass(frozen=True)

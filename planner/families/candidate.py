@@ -1,7 +1,7 @@
 """What a family offers, and how a table of our own becomes one."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from planner.evolution.forecast import forecast, undithered_slack
 from planner.precision import LEAST_DISTORTION_SHARE, MOST_BITS
 from planner.problem.problem import Problem
 from planner.quantizers import QUANTIZERS
+from planner.schedules.messages import SILENT
 from planner.schedules.schedule import Schedule, Setting, SolverReport
-from planner.schedules.table import SILENT, Table
+from planner.schedules.table import Table
 
+_LOCAL_ROUNDS = 2
 _ROUGH_FORECAST = 1.05  # a simulated MSE this far over the forecast earns a note
 
 
@@ -21,12 +23,30 @@ _ROUGH_FORECAST = 1.05  # a simulated MSE this far over the forecast earns a not
 class Candidate:
     """`schedule` has its own rates and notes, and `cost` is what the target minimises.
 
-    `untried_rounds` is a longer round count that the family could not afford to try, or 0.
+    `untried_rounds` is a round count at which the family could not do its best, or 0.
     """
 
     schedule: Schedule
     cost: float
     untried_rounds: int = 0
+
+    @property
+    def is_nearly_local(self) -> bool:
+        """Whether a round or two of lossless consensus would be as accurate.
+
+        Only then has consensus been seen to beat a relay plan on more than a handful of nodes.
+        """
+        predicted = self.schedule.predicted
+        return bool(predicted.lossless_by_round[: 1 + _LOCAL_ROUNDS].min() < predicted.mse)
+
+
+def check_precision(rate: Floats, distortion: Floats, power: float) -> None:
+    """Refuse messages that float64 cannot carry."""
+    if (rate > MOST_BITS).any() or (distortion < LEAST_DISTORTION_SHARE * power).any():
+        raise InputError(
+            "this plan needs quantizer steps finer than float64 can carry; allow more rounds, "
+            "fewer bits or more error"
+        )
 
 
 def finished(
@@ -45,12 +65,7 @@ def finished(
     consensus, settings, sent = problem.consensus, problem.settings, table.sent
     quantizer, ratio = QUANTIZERS[settings.quantizer], table.log_ratio
     codes, rate = quantizer.codes(ratio, settings.predictive)
-    finest = table.distortion[sent].min(initial=np.inf)
-    if rate.max() > MOST_BITS or finest < LEAST_DISTORTION_SHARE * consensus.power:
-        raise InputError(
-            "this plan needs quantizer steps finer than float64 can carry; allow more rounds, "
-            "fewer bits or more error"
-        )
+    check_precision(rate, table.distortion[sent], consensus.power)
     levels = (2**rate * sent * quantizer.whole_bits).astype(np.int64)
     table, rate = (
         replace(table, quantizer=np.where(sent, codes, SILENT), levels=levels),
@@ -61,7 +76,7 @@ def finished(
     schedule = forecast(consensus, table, rate, mse_by_round, gp_bits=gp_bits, whitened=whitened)
     predicted, slack = schedule.predicted, None
     if not quantizer.additive:
-        slack, simulated = undithered_slack(consensus, schedule)
+        slack, simulated = undithered_slack(consensus, table, schedule)
         if simulated > _ROUGH_FORECAST * predicted.mse > 0:
             notes += (
                 "without dither the prediction is only rough at these rates: a simulation gave "
@@ -69,5 +84,5 @@ def finished(
             )
     minimised = predicted.bits_per_sample if settings.rate_model == "exact" else gp_bits
     solver = SolverReport(0.0, None if bound is None else max(0.0, minimised - bound))
-    scheme = {**asdict(settings), **changed}
+    scheme = {"family": "tuned", **settings.record(), **changed}
     return replace(schedule, scheme=scheme, solver=solver, slack=slack, notes=notes)

@@ -2,7 +2,8 @@
 
 from typing import Protocol
 
-from planner.families import consensus, tuned
+from planner.errors import InputError
+from planner.families import consensus, relay, tuned
 from planner.families.candidate import Candidate
 from planner.problem.problem import Problem
 from planner.schedules.schedule import Schedule
@@ -17,14 +18,21 @@ class Family(Protocol):
 
 
 # In the order tried. With no rival, the last one that accepts plans or raises the reason why not.
-FAMILIES: tuple[Family, ...] = (tuned, consensus)
+FAMILIES: tuple[Family, ...] = (relay, tuned, consensus)
 
 
 def cheapest(problem: Problem) -> Schedule:
     """The best schedule of any family that accepts `problem`."""
     best = None
     for family in FAMILIES:
-        found = family.plan(problem, best) if family.accepts(problem) else None
+        if not family.accepts(problem) or (best and best.cost == 0):
+            continue
+        try:
+            found = family.plan(problem, best)
+        except InputError:
+            if best is None:
+                raise
+            continue
         if found and (best is None or found.cost < best.cost):
             best = found
     assert best is not None

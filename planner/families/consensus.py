@@ -8,34 +8,40 @@ from planner.arrays import Floats
 from planner.evolution.means import centred, silent_table
 from planner.families.candidate import Candidate, finished
 from planner.problem.problem import Problem
+from planner.schedules.messages import SILENT
 from planner.schedules.schedule import Setting
-from planner.schedules.table import SILENT, Table
+from planner.schedules.table import Table
 from planner.solvers.allocation import Allocator
 from planner.solvers.effort import UNTUNED, choose_effort
 from planner.solvers.program import Program
 
 # About the most that a full search gains over a draft with half as many rounds again.
 _SEARCH_GAIN = 0.8
-_PLAIN: dict[str, Setting] = {"tune": "none"}
+_LEAST_BITS_A_NODE = 0.5  # every node speaks, so consensus that gains anything spends more
+_PLAIN: dict[str, Setting] = {"family": "consensus", "tune": "none"}
 
 
 def accepts(problem: Problem) -> bool:
-    """Every problem."""
-    return True
+    """Whether the settings leave room for consensus."""
+    return problem.settings.consensus
 
 
 def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
-    """Against a rival, only a round count that the rival could not try is worth a search."""
+    """A rival is challenged only where it was short of rounds, or neighbours alone suffice."""
     if problem.consensus.size == 1:  # it holds the average already
         table = silent_table(problem.consensus, problem.rounds or 1)
         return Candidate(finished(problem, table, np.zeros(table.rounds + 1), (), _PLAIN, 0), 0)
+    longer = rival.untried_rounds if rival else 0
+    if rival and rival.schedule.relays and rival.is_nearly_local:
+        spent = rival.schedule.predicted.bits_per_sample / problem.consensus.size
+        longer = longer or int(spent > _LEAST_BITS_A_NODE)
+    if rival and not longer:
+        return None
     effort = choose_effort(problem)
     allocator, notes = Allocator(problem, effort), effort.notes
-    if rival:
-        longer = rival.untried_rounds
-        if not longer or _SEARCH_GAIN * allocator.score(longer) >= rival.cost:
-            return None
-    for text in notes:
+    if rival and not rival.schedule.relays and _SEARCH_GAIN * allocator.score(longer) >= rival.cost:
+        return None
+    for text in () if rival else notes:
         problem.note(text)
     count = problem.rounds or allocator.search(effort.most)
     if rival and rival.cost <= allocator.score(count):

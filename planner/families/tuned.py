@@ -17,16 +17,22 @@ from planner.solvers.allocation import Allocator
 from planner.solvers.effort import choose_effort, tuning_effort
 from planner.solvers.tuning import tune
 
+_HANDFUL, _COARSE_RATE = 6, 3.0  # nodes, and bits a message: tuning gains up to a sixth there
+_MOST_CHALLENGING_NODES = 64  # past this, tuning takes far longer than the relay plan did
+
 
 def accepts(problem: Problem) -> bool:
     """Whether the settings ask for tuning."""
-    return problem.consensus.size > 1 and problem.settings.tune != "none"
+    settings = problem.settings
+    return problem.consensus.size > 1 and settings.consensus and settings.tune != "none"
 
 
 def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
     """Find the best round count without tuning, and tune there and at its neighbours."""
+    if rival and not _could_beat(problem, rival):
+        return None
     effort, settings = choose_effort(problem), problem.settings
-    for text in effort.notes:
+    for text in () if rival else effort.notes:
         problem.note(text)
     if not effort.most_tuned:
         return None
@@ -48,6 +54,14 @@ def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
     return Candidate(schedule, cost, longer if longer > effort.most_tuned else 0)
 
 
+def _could_beat(problem: Problem, rival: Candidate) -> bool:
+    """Tuning wins only with coarse messages, or where a relay plan is short of rounds."""
+    size, schedule = problem.consensus.size, rival.schedule
+    coarse = schedule.predicted.bits_per_sample < _COARSE_RATE * len(schedule.messages)
+    near = rival.is_nearly_local or bool(rival.untried_rounds)
+    return (coarse and size <= _HANDFUL) or (near and size <= _MOST_CHALLENGING_NODES)
+
+
 def _tables(problem: Problem, allocator: Allocator, rounds: int) -> Iterator[tuple[float, Table]]:
     """Each tuned table that beats its untuned start and still holds, with its cost."""
     consensus = problem.consensus
@@ -63,7 +77,11 @@ def _tables(problem: Problem, allocator: Allocator, rounds: int) -> Iterator[tup
         if tuned is not None and tuned.score < program.score(draft):
             table = tuned.run.table() if problem.rounds else _trimmed(tuned.run.table())
             table = centred(table, consensus.slots, consensus.source.mean, unbiased=True)
-            if _holds(problem, table):
+            # The default has no empty round, and here even an empty round moves the states.
+            wasteful = (
+                problem.settings.relay and not problem.rounds and not table.sent.any(axis=1).all()
+            )
+            if _holds(problem, table) and not wasteful:
                 yield tuned.score, table
 
 

@@ -71,8 +71,10 @@ def components(size: int, pairs: Ints) -> list[Ints]:
     from scipy.sparse.csgraph import connected_components
 
     adjacency = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
-    count, membership = connected_components(adjacency, directed=False)
-    groups = [np.flatnonzero(membership == group) for group in range(count)]
+    _, membership = connected_components(adjacency, directed=False)
+    groups = np.split(
+        np.argsort(membership, kind="stable"), np.cumsum(np.bincount(membership))[:-1]
+    )
     return sorted(groups, key=lambda group: (-len(group), group[0]))
 
 

@@ -16,7 +16,7 @@ from planner.graphs.generators import generate
 from planner.graphs.geometry import Space, least_radius, pairs_within
 from planner.graphs.labels import integer_label
 from planner.graphs.network import Network
-from planner.limits import MAX_LINKS, MAX_NODES, check_limit
+from planner.limits import MAX_DENSE_NODES, MAX_LINKS, MAX_NODES, check_limit
 
 LATITUDE = ("lat", "latitude")
 LONGITUDE = ("lon", "long", "lng", "longitude")
@@ -48,7 +48,7 @@ def as_network(graph: object, *, largest_component: bool = False) -> Network:
     if hasattr(graph, "is_multigraph"):
         return _from_networkx(graph, largest_component)
     if hasattr(graph, "toarray") and hasattr(graph, "shape"):
-        check_limit(max(graph.shape), MAX_NODES, "nodes")
+        check_limit(max(graph.shape), MAX_DENSE_NODES, "nodes in a matrix")
         return from_adjacency(graph.toarray(), largest_component=largest_component)
     if hasattr(graph, "__array__"):
         array = np.asarray(graph)
@@ -69,7 +69,7 @@ def from_adjacency(
     entries = finite_array(matrix, "the adjacency matrix")
     if entries.ndim != 2 or entries.shape[0] != entries.shape[1]:
         raise InputError(f"the adjacency matrix must be square, but its shape is {entries.shape}")
-    check_limit(len(entries), MAX_NODES, "nodes")
+    check_limit(len(entries), MAX_DENSE_NODES, "nodes in a matrix")
     linked = entries != 0
     upper = np.triu(linked | linked.T)
     check_limit(int(upper.sum() - upper.trace()), MAX_LINKS, "links")

@@ -39,6 +39,18 @@ def mixing_matrix(network: Network, weights: str | ArrayLike = "metropolis") -> 
     return _matrix(network.size, links, link_weights)
 
 
+def sparse_metropolis(network: Network) -> Floats:
+    """The default design as a scipy sparse array, for a graph of any size."""
+    from scipy.sparse import csr_array, diags_array
+
+    size, links = network.size, np.array(network.edges, dtype=np.int64).reshape(-1, 2)
+    upper = csr_array((_metropolis(size, links), tuple(links.T)), (size, size))
+    matrix: Floats = (
+        upper + upper.T + diags_array(1 - upper.sum(axis=0) - upper.sum(axis=1))
+    ).tocsr()
+    return matrix
+
+
 def _matrix(size: int, links: Ints, link_weights: Floats) -> Floats:
     matrix = np.zeros((size, size))
     matrix[links[:, 0], links[:, 1]] = matrix[links[:, 1], links[:, 0]] = link_weights

@@ -7,28 +7,44 @@ import numpy as np
 from planner.arrays import Floats
 from planner.errors import InputError
 from planner.graphs.network import Network
-from planner.graphs.slots import Slots
-from planner.limits import MAX_COEFFICIENTS, MAX_MESSAGES, MAX_ROUNDS, check_limit
+from planner.graphs.slots import Matrix, Slots
+from planner.graphs.weights import mixing_matrix, sparse_metropolis
+from planner.limits import MAX_COEFFICIENTS, MAX_DENSE_NODES, MAX_MESSAGES, MAX_ROUNDS, check_limit
 from planner.precision import NEGLIGIBLE_SHARE, RIDGE
 from planner.source import Source
 
+_MOST_EXACT_NODES, _DRAWS = 1_000, 16  # a decomposition takes under a second up to there
 _MOST_ROUNDS_NAMED = 1 << 40  # where the search for a sufficient round count gives up
 
 
 class Consensus:
-    """Everything about a problem that depends on neither the target nor the scheme."""
+    """`weights` is a matrix or the name of a design. Nothing large is made until it is used."""
 
-    def __init__(self, network: Network, weights: Floats, source: Source) -> None:
+    def __init__(self, network: Network, weights: str | Floats, source: Source) -> None:
         if source.size != network.size:
             raise InputError(
                 f"the source describes {source.size} nodes, but the graph has {network.size}"
             )
-        self.network, self.weights, self.source = network, weights, source
-        self.size = network.size
-        self.slots = Slots(network)
-        self.mixer = self.slots.operator(self.slots.gather(weights))
-        # Rounding errors in the nodes' arithmetic scale with this.
-        self.power = float((source.covariance.diagonal() + source.mean**2).max())
+        self.network, self.source, self._given = network, source, weights
+        self.size, self.power = network.size, source.power
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The mixing matrix, W."""
+        if not isinstance(self._given, str):
+            return np.asarray(self._given)
+        check_limit(self.size, MAX_DENSE_NODES, "nodes for a consensus scheme")
+        return mixing_matrix(self.network, self._given)
+
+    @cached_property
+    def slots(self) -> Slots:
+        """Who hears whom."""
+        return Slots(self.network)
+
+    @cached_property
+    def mixer(self) -> Matrix:
+        """W, in the form that multiplies fastest."""
+        return self.slots.operator(self.slots.gather(self.weights))
 
     @property
     def most_rounds(self) -> int:
@@ -36,7 +52,8 @@ class Consensus:
         return min(MAX_ROUNDS, MAX_MESSAGES // self.size, MAX_COEFFICIENTS // len(self.slots))
 
     def check_rounds(self, rounds: int) -> None:
-        """Refuse a round count past the limits."""
+        """Refuse a table past the limits."""
+        check_limit(self.size, MAX_DENSE_NODES, "nodes for a consensus scheme")
         check_limit(rounds, MAX_ROUNDS, "rounds")
         check_limit(rounds * self.size, MAX_MESSAGES, "messages (nodes x rounds)")
         check_limit(rounds * len(self.slots), MAX_COEFFICIENTS, "weights (links x 2 x rounds)")
@@ -77,6 +94,23 @@ class Consensus:
         values, _, shares = self._modes
         error = float(shares @ np.abs(values) ** (2.0 * rounds))
         return error if error > NEGLIGIBLE_SHARE * self.power else 0.0
+
+    def lossless_by_round(self, rounds: int) -> Floats:
+        """The same at the start and after each round, [T + 1].
+
+        On a large graph whose weights nothing else has needed, it is estimated from a few draws.
+        """
+        if self.size <= _MOST_EXACT_NODES or "weights" in vars(self):
+            return np.array([self.lossless_mse(t) for t in range(rounds + 1)])
+        factors, random = self.source.factors, np.random.default_rng(0)
+        draws = factors.common @ random.standard_normal((factors.common.shape[1], _DRAWS))
+        draws += np.sqrt(factors.own)[:, None] * random.standard_normal(draws.shape)
+        states = np.column_stack([draws / np.sqrt(_DRAWS), self.source.mean])
+        states, mixer, errors = states - states.mean(axis=0), sparse_metropolis(self.network), []
+        for _ in range(rounds + 1):
+            errors.append(np.vdot(states, states) / self.size)
+            states = mixer @ states
+        return np.array(errors)
 
     def lossless_node_mse(self, rounds: int) -> Floats:
         """Each node's MSE under unquantized consensus, [m]."""

@@ -1,9 +1,10 @@
 """The choices that make up a scheme, checked against each other."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from planner.errors import InputError, suggest
-from planner.quantizers import QUANTIZERS
+from planner.quantizers import QUANTIZERS, RELAYING
 
 # The first of each is the default.
 CHOICES = {
@@ -27,7 +28,10 @@ _TUNING_NEEDS = {
 
 @dataclass(frozen=True)
 class Settings:
-    """One value from each entry of `CHOICES`, with `tune` no longer "auto"."""
+    """One value from each entry of `CHOICES`, with `tune` no longer "auto".
+
+    `relay` and `consensus` say which kinds of plan may be chosen.
+    """
 
     coding: str
     readout: str
@@ -36,6 +40,13 @@ class Settings:
     rate_model: str
     solver: str
     tune: str
+    robust: bool
+    relay: bool
+    consensus: bool
+
+    def record(self) -> dict[str, Any]:
+        """What a schedule keeps of them."""
+        return {name: getattr(self, name) for name in ("robust", *CHOICES)}
 
     @property
     def predictive(self) -> bool:
@@ -48,7 +59,7 @@ class Settings:
         return self.readout == "linear"
 
 
-def make_settings(*, own_weights: bool, **given: str | None) -> Settings:
+def make_settings(scheme: str, weights: object, **given: str | None) -> Settings:
     """Fill in defaults. A caller's own weight matrix is left alone unless they ask otherwise."""
     chosen = {name: value for name, value in given.items() if value is not None}
     for name, value in chosen.items():
@@ -57,6 +68,18 @@ def make_settings(*, own_weights: bool, **given: str | None) -> Settings:
                 f"{_flag(name)} must be one of {', '.join(CHOICES[name])}, not {value!r}"
                 f"{suggest(str(value), CHOICES[name])}"
             )
+    # Any flag that describes consensus asks for it.
+    asked = [
+        f"{_flag(name)} {value}"
+        for name, value in chosen.items()
+        if name != "quantizer" or value not in RELAYING
+    ]
+    asked += ["--weights"] * (weights is not None)
+    if scheme == "relay" and asked:
+        raise InputError(
+            f"{asked[0]} does not apply to --scheme relay, which settles that for itself"
+        )
+    own_weights = not isinstance(weights, str | None)
     if chosen.get("solver") == "cvxpy":
         for name, value in _CVXPY_NEEDS.items():
             if chosen.setdefault(name, value) != value:
@@ -74,7 +97,8 @@ def make_settings(*, own_weights: bool, **given: str | None) -> Settings:
             f"--tune {chosen['tune']} needs {_flag(name)} {' or '.join(_TUNING_NEEDS[name])}, "
             f"not {chosen[name]}"
         )
-    return Settings(**chosen)
+    relay = scheme in ("meanwire", "relay") and not asked
+    return Settings(robust=False, relay=relay, consensus=scheme != "relay", **chosen)
 
 
 def _flag(name: str) -> str:

@@ -57,6 +57,15 @@ class Target:
         """The factor on the prices of error that would about meet the limits at high rates."""
         return self.usage(bits, node_mse).clip(0.01, 100)
 
+    def importance(self, size: int) -> Floats:
+        """A first guess at how much each node's error matters. They sum to one."""
+        weights = np.broadcast_to(self.limits.min() / self.limits if self.by_node else 1.0, size)
+        return np.asarray(weights / weights.sum())
+
+    def usual_error(self, variance: float, size: int, messages: int) -> float:
+        """About the MSE of a plan with so many messages, on readings of that variance."""
+        return float(self.limits.min())
+
     def usual_rounds(self, consensus: Consensus) -> int:
         """About the rounds of the paper's scheme."""
         return consensus.least_rounds(self.limits.mean(keepdims=True))
@@ -80,6 +89,10 @@ class BitBudget(Target):
 
     def price_step(self, bits: float, node_mse: Floats, messages: int) -> Floats:
         return np.asarray(4 ** np.clip((self.budget - bits) / messages, -3, 3))
+
+    def usual_error(self, variance: float, size: int, messages: int) -> float:
+        rate = min(self.budget / messages, MOST_BITS)
+        return float((variance or 1.0) * messages / size**2 * 4**-rate)
 
     def usual_rounds(self, consensus: Consensus) -> int:
         return max(1, round(self.budget / (_USUAL_RATE * consensus.size)))

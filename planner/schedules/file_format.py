@@ -1,32 +1,30 @@
 """A schedule as versioned JSON, and back.
 
-Any array with a row a round may be stored as a single row that stands for all rounds, except
-`distortion` and `rate`, which are always whole.
+Format 1 always holds a table, to which every neighbour listens. Format 2 lists its messages.
 """
 
-import math
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr, ValidationError
 
 from planner.arrays import Floats, finite_array
-from planner.errors import InputError, suggest
+from planner.errors import InputError
 from planner.graphs import as_network
 from planner.graphs.network import Network
-from planner.graphs.slots import Slots
-from planner.limits import MAX_COEFFICIENTS, MAX_MESSAGES, MAX_NODES, MAX_ROUNDS, check_limit
-from planner.quantizers import WIRE_QUANTIZERS
+from planner.limits import MAX_NODES, MAX_RELAY_ROUNDS
 from planner.schedules.documents import first_problem, parse_versioned, to_json
+from planner.schedules.messages import Messages
+from planner.schedules.relay import Relay
 from planner.schedules.schedule import Forecast, Margins, Schedule, Setting, SolverReport
-from planner.schedules.table import SILENT, Table
+from planner.schedules.stored_arrays import array
+from planner.schedules.stored_relay import load_relay, store_relay
+from planner.schedules.stored_table import load_table, store_table
+from planner.schedules.table import Table
 from planner.source import Source
 
-SCHEDULE_FORMAT = 1
-_MOST_LEVELS = 1 << 52
-_LARGEST = 1e300
+SCHEDULE_FORMAT = 2
 
 _Size = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
 _Label = StrictInt | StrictStr
@@ -52,6 +50,7 @@ class _Predicted(_Record):
     lossless_mse: _Size
     mse_by_round: Any
     lossless_by_round: Any
+    floor_bits_per_sample: _Size | None = None
 
 
 class _Margins(_Record):
@@ -68,17 +67,20 @@ class _Solver(_Record):
 
 
 class _Stored(_Record):
+    format: int
     nodes: Annotated[list[_Label], Field(min_length=1, max_length=MAX_NODES)]
     edges: list[tuple[StrictInt, StrictInt]]
     positions: Any
     geographic: bool
     left_out: list[_Label]
-    rounds: Annotated[StrictInt, Field(ge=1, le=MAX_ROUNDS)]
+    rounds: Annotated[StrictInt, Field(ge=1, le=MAX_RELAY_ROUNDS)]
     scheme: dict[str, Setting]
     source: _Source
-    distortion: Any
-    rate: Any
-    table: dict[str, Any]
+    distortion: Any = None
+    rate: Any = None
+    messages: dict[str, Any] | None = None
+    table: dict[str, Any] | None = None
+    relay: dict[str, Any] | None = None
     predicted: _Predicted
     sampling: _Margins
     slack: _Margins | None
@@ -89,9 +91,24 @@ class _Stored(_Record):
 
 def schedule_to_json(schedule: Schedule) -> str:
     """The text of a schedule file."""
-    network, source = schedule.network, schedule.source
-    table = _plain(schedule.table, squeeze=True)
-    del table["distortion"]
+    network, source, messages = schedule.network, schedule.source, schedule.messages
+    if isinstance(schedule.coefficients, Table):
+        scheme, shape = store_table(messages, schedule.coefficients), list(messages.shape)
+    else:
+        scheme, shape = store_relay(messages, schedule.coefficients), [len(messages)]
+        scheme["messages"]["rate"] = schedule.message_rate.tolist()
+
+    def margins(one: Margins) -> dict[str, Any]:
+        return _plain(
+            replace(one, rate=one.rate.reshape(shape), variance=one.variance.reshape(shape))
+        )
+
+    grids = ("distortion", "rate") if messages.fits_grids else ()
+    statistics: dict[str, Any] = {"variances": source.variances}
+    if not source.variances:
+        statistics = {"mean": source.mean.tolist(), "covariance": source.covariance.tolist()}
+    elif source.mean.any():
+        statistics["mean"] = source.mean.tolist()
     document = {
         "format": SCHEDULE_FORMAT,
         "scheme": dict(schedule.scheme),
@@ -101,20 +118,15 @@ def schedule_to_json(schedule: Schedule) -> str:
         "edges": network.edges,
         "predicted": _plain(schedule.predicted),
         "solver": _plain(schedule.solver),
-        "distortion": schedule.distortion.tolist(),
-        "rate": schedule.rate.tolist(),
+        **{name: getattr(schedule, name).tolist() for name in grids},
         "positions": None if network.positions is None else network.positions.tolist(),
         "geographic": network.geographic,
         "left_out": network.left_out,
-        "source": (
-            {"variances": source.variances}
-            if source.variances
-            else {"mean": source.mean.tolist(), "covariance": source.covariance.tolist()}
-        ),
+        "source": statistics,
         "keeps_average": schedule.keeps_average,
-        "sampling": _plain(schedule.sampling),
-        "slack": schedule.slack and _plain(schedule.slack),
-        "table": table,
+        "sampling": margins(schedule.sampling),
+        "slack": schedule.slack and margins(schedule.slack),
+        **scheme,
     }
     return to_json(document)
 
@@ -131,49 +143,77 @@ def schedule_from_json(text: str, name: str = "the text") -> Schedule:
     raise InputError(f"{name} is a damaged schedule: {problem}")
 
 
-def _plain(record: Any, *, squeeze: bool = False) -> dict[str, Any]:
-    def convert(value: Any) -> Any:
-        if not isinstance(value, np.ndarray):
-            return value
-        same = squeeze and value.ndim > 1 and (value == value[:1]).all()
-        return (value[:1] if same else value).tolist()
-
-    return {field.name: convert(getattr(record, field.name)) for field in fields(record)}
+def _plain(record: Any) -> dict[str, Any]:
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    return {
+        key: one.tolist() if isinstance(one, np.ndarray) else one for key, one in values.items()
+    }
 
 
 def _build(stored: _Stored) -> Schedule:
-    size, rounds = len(stored.nodes), stored.rounds
-    check_limit(size * rounds, MAX_MESSAGES, "messages (nodes x rounds)")
-    network, shape = _network(stored), (rounds, size)
-    if stored.source.variances is not None:
-        source = Source.signal_plus_noise(size, *stored.source.variances)
+    size, rounds, network = len(stored.nodes), stored.rounds, _network(stored)
+    coefficients: Table | Relay
+    shape: tuple[int, ...]
+    if stored.format > 1 and stored.messages is None:
+        raise InputError("messages is missing")
+    if stored.table is not None:
+        messages, coefficients = load_table(
+            stored.table, stored.distortion, stored.messages, network, rounds
+        )
+        shape = messages.shape
+        rate = array(stored.rate, "rate", shape, least=0).ravel()
+    elif stored.relay is not None and stored.messages is not None:
+        messages, coefficients = load_relay(stored.relay, stored.messages, network, rounds)
+        shape = (len(messages),)
+        rate = array(stored.messages.get("rate"), "messages.rate", shape, least=0)
+        _check_grids(stored, messages, rate)
     else:
-        mean = _array(stored.source.mean, "source.mean", (size,))
-        source = Source(mean, _array(stored.source.covariance, "source.covariance", (size, size)))
+        raise InputError("it has neither a table nor a relay")
 
     def sizes(record: _Record, name: str, **shapes: tuple[int, ...]) -> dict[str, Any]:
         return dict(record) | {
-            key: _array(getattr(record, key), f"{name}.{key}", shape, least=0)
+            key: array(getattr(record, key), f"{name}.{key}", shape, least=0)
             for key, shape in shapes.items()
         }
 
     def margins(record: _Margins, name: str) -> Margins:
-        return Margins(**sizes(record, name, rate=shape, variance=shape, node_mse=(size,)))
+        found = Margins(**sizes(record, name, rate=shape, variance=shape, node_mse=(size,)))
+        return replace(found, rate=found.rate.ravel(), variance=found.variance.ravel())
 
     curves = dict.fromkeys(("mse_by_round", "lossless_by_round"), (rounds + 1,))
     return Schedule(
         network=network,
-        source=source,
-        scheme=stored.scheme,
-        table=_table(stored, network),
-        rate=_array(stored.rate, "rate", shape, least=0),
+        source=_source(stored.source, size),
+        messages=messages,
+        coefficients=coefficients,
+        message_rate=rate,
         predicted=Forecast(**sizes(stored.predicted, "predicted", node_mse=(size,), **curves)),
         sampling=margins(stored.sampling, "sampling"),
+        scheme=stored.scheme,
         solver=SolverReport(stored.solver.seconds, stored.solver.gap_bits),
         slack=margins(stored.slack, "slack") if stored.slack else None,
         keeps_average=stored.keeps_average,
         notes=tuple(stored.notes),
     )
+
+
+def _check_grids(stored: _Stored, messages: Messages, rate: Floats) -> None:
+    """A relay plan's grids are copies for scripts. An edit to one must not pass unnoticed."""
+    for name, values in (("distortion", messages.distortion), ("rate", rate)):
+        given = getattr(stored, name)
+        if (
+            given is not None
+            and (array(given, name, messages.shape, least=0) != messages.grid(values)).any()
+        ):
+            raise InputError(f"{name} differs from messages.{name}")
+
+
+def _source(stored: _Source, size: int) -> Source:
+    plain = stored.variances is not None and stored.mean is None
+    mean = np.zeros(size) if plain else array(stored.mean, "source.mean", (size,))
+    if stored.variances is not None:
+        return Source(mean, variances=stored.variances)
+    return Source(mean, array(stored.covariance, "source.covariance", (size, size)))
 
 
 def _network(stored: _Stored) -> Network:
@@ -191,54 +231,3 @@ def _network(stored: _Stored) -> Network:
     network = Network(nodes, tuple(edges), positions, stored.geographic, left_out=left_out)
     as_network(network)  # refuses one that is disconnected
     return network
-
-
-def _table(stored: _Stored, network: Network) -> Table:
-    rounds, size, given = stored.rounds, network.size, stored.table
-    shape, slots = (rounds, size), len(Slots(network))
-    check_limit(rounds * slots, MAX_COEFFICIENTS, "weights (links x 2 x rounds)")
-    shapes: dict[str, tuple[int, ...]] = {
-        **dict.fromkeys(("variance", "levels", "offset", "gain", "keep"), shape),
-        **dict.fromkeys(("mix", "readout"), (rounds, slots)),
-        **dict.fromkeys(("initial_weight", "final_weight", "constant"), (size,)),
-    }
-    if missing := {*shapes, "predictor", "quantizer"} - set(given):
-        raise InputError(f"table.{min(missing)} is missing")
-    order = finite_array(given["predictor"], "table.predictor").shape[-1:] or (0,)
-    check_limit(order[0] * rounds * size, MAX_COEFFICIENTS, "predictor coefficients")
-    arrays: dict[str, Any] = {
-        key: _array(given[key], f"table.{key}", wanted, repeat=True)
-        for key, wanted in {**shapes, "predictor": (*shape, *order)}.items()
-    }
-    distortion = _array(stored.distortion, "distortion", shape, least=0)
-    quantizer, levels = _quantizers(given["quantizer"], shape), arrays.pop("levels")
-    if (distortion[quantizer != SILENT] < 1 / _LARGEST).any() or arrays["variance"].min() < 0:
-        raise InputError("every message needs a distortion above zero and a variance of 0 or more")
-    counted = np.isin(quantizer, [name for name, fixed in WIRE_QUANTIZERS.items() if fixed])
-    if (levels % 1).any() or not ((levels >= 2 * counted) & (levels <= _MOST_LEVELS)).all():
-        raise InputError("table.levels must be whole, and from 2 to 2^52 for a fixed-width message")
-    return Table(
-        quantizer=quantizer, distortion=distortion, levels=levels.astype(np.int64), **arrays
-    )
-
-
-def _quantizers(given: Any, shape: tuple[int, int]) -> NDArray[np.str_]:
-    rows_fit = isinstance(given, list) and len(given) in (1, shape[0])
-    if not rows_fit or not all(isinstance(row, list) and len(row) == shape[1] for row in given):
-        raise InputError(f"table.quantizer must be {shape[0]} x {shape[1]}")
-    known = [*WIRE_QUANTIZERS, SILENT]
-    for name in (name for row in given for name in row if name not in known):
-        raise InputError(f"table.quantizer has the unknown {name!r}{suggest(str(name), known)}")
-    return np.broadcast_to(np.array(given), shape)
-
-
-def _array(
-    given: Any, name: str, shape: tuple[int, ...], *, least: float = -math.inf, repeat: bool = False
-) -> Floats:
-    array = finite_array(given, name)
-    if array.shape != shape and not (repeat and len(shape) > 1 and array.shape == (1, *shape[1:])):
-        wanted, found = (" x ".join(map(str, one)) or "one number" for one in (shape, array.shape))
-        raise InputError(f"{name} must be {wanted}, but it is {found}")
-    if array.size and (array.min() < least or np.abs(array).max() > _LARGEST):
-        raise InputError(f"{name} holds a value that is negative or far too large")
-    return np.broadcast_to(array, shape)

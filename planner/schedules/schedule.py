@@ -1,13 +1,16 @@
-"""A finished plan: the table to run, and what running it should measure."""
+"""A finished plan: the messages to send, and what running it should measure."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from planner.arrays import Floats
 from planner.graphs.network import Label, Network
 from planner.quantizers import SIMULATED
+from planner.schedules.messages import Messages
+from planner.schedules.relay import Relay
 from planner.schedules.table import Table
 from planner.source import Source
 
@@ -19,6 +22,7 @@ class Forecast:
     """What a run should measure. The two `_by_round` arrays are of the states, [T + 1].
 
     `gp_bits_per_sample` is the geometric program's objective, and None for a scheme that has none.
+    `floor_bits_per_sample` is what no scheme can beat on Gaussian readings, where that is known.
     """
 
     bits_per_sample: float
@@ -28,13 +32,14 @@ class Forecast:
     lossless_mse: float
     mse_by_round: Floats = field(repr=False)
     lossless_by_round: Floats = field(repr=False)
+    floor_bits_per_sample: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Margins:
     """One margin for each figure that the audit checks, in that figure's own units.
 
-    `rate` and `variance` are [T, m], and `node_mse` is [m].
+    `rate` and `variance` have an entry a message, and `node_mse` is [m].
     """
 
     bits_per_sample: float
@@ -63,8 +68,9 @@ class Schedule:
 
     network: Network = field(repr=False)
     source: Source = field(repr=False)
-    table: Table = field(repr=False)
-    rate: Floats = field(repr=False)
+    messages: Messages = field(repr=False)
+    coefficients: Table | Relay = field(repr=False)
+    message_rate: Floats = field(repr=False)
     predicted: Forecast
     sampling: Margins = field(repr=False)
     scheme: Mapping[str, Setting] = field(default_factory=dict)
@@ -86,14 +92,24 @@ class Schedule:
     @property
     def rounds(self) -> int:
         """The number of rounds, T."""
-        return self.table.rounds
+        return self.messages.shape[0]
+
+    @cached_property
+    def rate(self) -> Floats:
+        """The bits a sample that each message should take, [T, m]; zero where there is none."""
+        return self.messages.grid(self.message_rate)
+
+    @cached_property
+    def distortion(self) -> Floats:
+        """Each message's quantization error variance, [T, m]; zero where there is none."""
+        return self.messages.grid(self.messages.distortion)
 
     @property
-    def distortion(self) -> Floats:
-        """Each message's quantization error variance, [T, m]; zero where it is silent."""
-        return self.table.distortion
+    def relays(self) -> bool:
+        """Whether it gathers and spreads, so that nodes keep no state."""
+        return isinstance(self.coefficients, Relay)
 
     @property
     def simulated(self) -> bool:
         """Whether noise stands in for a quantizer, so that rates are charged and not counted."""
-        return bool(np.isin(self.table.quantizer, SIMULATED).any())
+        return bool(np.isin(self.messages.quantizer, SIMULATED).any())

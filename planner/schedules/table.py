@@ -1,4 +1,4 @@
-"""A scheme as numbers: the coefficient table of the whole network.
+"""The coefficients of a consensus scheme, in which every node has a state that all rounds move.
 
 In round t, for node i, with j running over i and its neighbours:
 
@@ -18,8 +18,7 @@ from numpy.typing import NDArray
 
 from planner.arrays import Flags, Floats, Ints
 from planner.graphs.slots import Slots
-
-SILENT = "silent"
+from planner.schedules.messages import SILENT, Messages, Ragged
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,3 +79,35 @@ class Table:
         """ln(variance / distortion) for each message; zero for a silent one."""
         ones = np.ones(self.distortion.shape)
         return np.log(np.divide(self.variance, self.distortion, out=ones, where=self.sent))
+
+    def needed(self, slots: Slots) -> Flags:
+        """[T, slots]: whether the hearer uses that q, directly or in a later prediction."""
+        needed = (self.mix != 0) | (self.readout != 0) | (slots.hearer == slots.sender)
+        for t in reversed(range(1, self.rounds if self.predictor.size else 0)):
+            lags = min(t, self.predictor.shape[2])
+            used = (self.predictor[t, :, :lags] != 0)[slots.sender] & needed[t][:, None]
+            needed[t - lags : t] |= used.T[::-1]
+        return np.asarray(needed)
+
+    def messages(self, slots: Slots, *, all_listen: bool = False) -> Messages:
+        """An entry for every node in every round. Unless `all_listen`, only those in need do."""
+        order = np.lexsort((slots.hearer, slots.sender))
+        sender, hearer = slots.sender[order], slots.hearer[order]
+        listens = self.sent[:, sender] & (sender != hearer)
+        if not all_listen:
+            listens &= self.needed(slots)[:, order]
+        when, slot = np.nonzero(listens)
+        counts = np.bincount(when * slots.size + sender[slot], minlength=self.sent.size)
+        listeners = Ragged(np.concatenate([[0], np.cumsum(counts)]), hearer[slot])
+        rounds, senders = np.divmod(np.arange(self.sent.size), slots.size)
+        return Messages(
+            (self.rounds, slots.size),
+            rounds,
+            senders,
+            listeners,
+            self.quantizer.ravel(),
+            self.distortion.ravel(),
+            self.variance.ravel(),
+            self.levels.ravel(),
+            np.zeros(self.sent.size, dtype=bool),
+        )

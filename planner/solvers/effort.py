@@ -57,6 +57,7 @@ class Effort:
 def choose_effort(problem: Problem) -> Effort:
     """The deepest predictor and readout that fit, and how long to search."""
     consensus, target, rounds = problem.consensus, problem.target, problem.rounds
+    consensus.check_rounds(rounds or 1)
     costs, notes = Costs(consensus), []
     window, guess = 0, rounds or target.usual_rounds(consensus)
     if problem.settings.linear_readout:

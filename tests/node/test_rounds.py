@@ -11,26 +11,35 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from node.assignment import Assignment, Coding, Row
+from node.assignment import ESTIMATE, Assignment, Round, Sum
 from node.errors import AssignmentError, FrameError
 from node.frames import Frame
 from node.rounds import BlockDone, Broadcast, Node, Rejected
+from orchestrator.jobs.programs import table_programs
+from planner import as_network
+from planner.graphs.slots import Slots
+from planner.schedules.table import Table
 
 WEIGHTS = np.array([[2, 1, 0], [1, 1, 1], [0, 1, 2]]) / 3
-PEERS = [(0, 1), (0, 1, 2), (1, 2)]
 SAMPLES = np.random.default_rng(0).normal(size=(3, 50))
 
 
-def path_of_three(step=0.1, samples=50, block=20, rounds=3):
-    def row(index, t):
-        coding = Coding("dithered", step, 1.0, predictor=(0.1, 0.6)[2 - min(t, 2) :])
-        mix = tuple((WEIGHTS - np.eye(3))[index, list(PEERS[index])].tolist())
-        return Row((coding,) * len(mix), 1.0, mix, (0.0,) * len(mix))
+def assignments_of(graph, samples, block, rounds, weights, **columns):
+    network = as_network(graph)
+    slots = Slots(network)
+    table = replace(Table.plain(slots, weights, rounds), **columns)
+    programs, _ = table_programs(table.messages(slots), table, network)
+    return [Assignment(b"run", i, 7, samples, block, rounds, one) for i, one in enumerate(programs)]
 
-    return [
-        Assignment(b"run", i, PEERS[i], 7, samples, block, tuple(row(i, t) for t in range(rounds)))
-        for i in range(3)
-    ]
+
+def path_of_three(step=0.1):
+    ones = np.ones((3, 3))
+    columns = {
+        "distortion": ones * step**2 / 12,
+        "variance": ones,
+        "predictor": ones[..., None] * [0.6, 0.1],
+    }
+    return assignments_of("path:nodes=3", 50, 20, 3, WEIGHTS, **columns)
 
 
 def play(assignments, post=lambda waiting: waiting):
@@ -43,7 +52,7 @@ def play(assignments, post=lambda waiting: waiting):
             for event in node.events():
                 if isinstance(event, Broadcast):
                     sent.append(event.data)
-                    waiting += [(peer, event.data) for peer in node.assignment.neighbours]
+                    waiting += [(peer, event.data) for peer in event.listeners]
                 elif isinstance(event, BlockDone):
                     estimates[node.assignment.index].append(event.estimate)
         for peer, data in post(waiting):
@@ -64,12 +73,21 @@ def test_coarse_steps_keep_the_average():
 
 
 def test_every_column_of_the_table_has_its_documented_effect():
-    loud, quiet = (
-        Coding("dithered", 1e-12, 1.0, offset=1.0, gain=0.25),
-        Coding("silent", offset=2.0),
-    )
-    rows = (Row((loud, quiet), 0.5, (3.0, 5.0), (7.0, 11.0)),)
-    both = [Assignment(b"run", i, (0, 1), 0, 50, 50, rows, 13.0, 17.0, 19.0) for i in (0, 1)]
+    columns = {
+        "quantizer": [["dithered", "silent"]],
+        "distortion": [[1e-25, 0]],
+        "variance": [[1.0, 0]],
+        "offset": [[1.0, 2.0]],
+        "gain": [[0.25, 1]],
+        "keep": [[0.5, 0.5]],
+        "mix": [[3.0, 5.0] * 2],
+        "readout": [[7.0, 11.0] * 2],
+        "initial_weight": [13.0] * 2,
+        "final_weight": [17.0] * 2,
+        "constant": [19.0] * 2,
+    }
+    arrays = {name: np.array(value) for name, value in columns.items()}
+    both = assignments_of("path:nodes=2", 50, 50, 1, np.eye(2), **arrays)
     estimates, sent, _ = play(both)
     state = 0.5 * SAMPLES[1] + 3 * (1 + 0.25 * (SAMPLES[0] - 1)) + 5 * 2
     expected = 19 + 7 * SAMPLES[0] + 11 * 2 + 13 * SAMPLES[1] + 17 * state
@@ -82,7 +100,8 @@ def test_ledgers_count_the_bytes_that_were_sent():
     assert sum(sum(node.ledger.frame_bytes) for node in nodes) == sum(map(len, sent))
     payloads = sum(len(Frame.unpack(data).payload) for data in sent)
     assert sum(sum(node.ledger.payload_bytes) for node in nodes) == payloads
-    assert nodes[1].ledger.heard_payload_bytes == [nodes[i].ledger.payload_bytes for i in (0, 2)]
+    heard = np.reshape(nodes[1].ledger.heard_payload_bytes, (3, 2)).T.tolist()
+    assert heard == [nodes[i].ledger.payload_bytes for i in (0, 2)]
 
 
 @settings(max_examples=40)
@@ -123,8 +142,11 @@ def test_an_undecodable_payload_is_rejected_and_the_right_one_is_then_taken():
 
 def test_working_memory_does_not_grow_with_the_length():
     def peak(count):
-        rows = (Row((Coding("dithered", 0.1, 1.0),), 1.0, (0.0,), (1.0,)),) * 2
-        node = Node(Assignment(b"run", 0, (0,), 0, count, 4096, rows), np.resize(SAMPLES, count))
+        ones = np.ones((2, 1))
+        (alone,) = assignments_of(
+            "path:nodes=1", count, 4096, 2, np.eye(1), distortion=ones / 1200, variance=ones
+        )
+        node = Node(alone, np.resize(SAMPLES, count))
         tracemalloc.start()
         assert sum(isinstance(event, BlockDone) for event in node.events()) == count // 4096
         used = tracemalloc.get_traced_memory()[1]
@@ -139,6 +161,15 @@ def test_an_assignment_survives_the_wire():
     assert Assignment.unpack(assignment.pack()) == assignment
     with pytest.raises(AssignmentError, match="malformed"):
         Assignment.unpack(assignment.pack()[:-3])
+
+
+@pytest.mark.parametrize(
+    ("step", "words"),
+    [(Sum(ESTIMATE, 0.0, ((5, 1.0),)), "nothing has filled"), (Sum(5, 0.0, ()), "no estimate")],
+)
+def test_a_program_that_cannot_run_is_refused_before_it_starts(step, words):
+    with pytest.raises(AssignmentError, match=words):
+        Node(Assignment(b"run", 0, 0, 50, 50, 1, (Round(0, (step,)),)), SAMPLES[0])
 
 
 def test_the_wrong_number_of_samples_is_the_callers_error():

@@ -121,7 +121,7 @@ def test_bad_input_leaves_no_folder(options, words, schedule, tmp_path):
     ("name", "damage", "words"),
     [
         ("report.json", lambda data: data[:900], "cut short"),
-        ("report.json", lambda data: data.replace(b'"format": 1', b'"format": 9'), "newer report"),
+        ("report.json", lambda data: data.replace(b'"format": 2', b'"format": 9'), "newer report"),
         ("report.json", lambda data: data.replace(b'"link_bytes"', b'"x"'), "link_bytes"),
         (
             "report.json",

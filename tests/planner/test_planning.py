@@ -91,8 +91,8 @@ def test_an_unreachable_target_names_the_least_rounds(readout, kind):
 
 @pytest.mark.slow
 def test_each_idea_saves_bits():
-    ladder = [PAPER, {"readout": "state"}, {"tune": "none"}, {"tune": "messages"}, {}]
-    ladder.append({"quantizer": "e8"})
+    ladder = [PAPER, {"readout": "state"}, {"tune": "none"}, {"tune": "messages"}]
+    ladder += [{"tune": "all"}, {}, {"quantizer": "e8"}]
     bits = [
         plan("ring:nodes=8", mse=1e-3, **options).predicted.bits_per_sample for options in ladder
     ]
@@ -113,7 +113,7 @@ def test_a_stuck_sensor_never_sends_rounding_error(seed):
     random = np.random.default_rng(seed)
     factor = random.normal(size=(4, 6)) * [[0], [1], [1], [1]]
     source = Source(30 * random.normal(size=4), factor @ factor.T)
-    table = plan("path:nodes=4", source, max_node_mse=0.05).table
+    table = plan("path:nodes=4", source, max_node_mse=0.05, tune="all").coefficients
     assert table.variance[table.sent].min() > 1e-20
 
 
@@ -135,11 +135,12 @@ def test_a_users_weights_are_kept():
     schedule = plan(network, mse=1e-3, weights=weights)
     assert schedule.scheme["tune"] == "messages"
     wanted = (weights - np.eye(8))[np.nonzero(weights)]
-    assert schedule.table.mix == pytest.approx(np.tile(wanted, (schedule.rounds, 1)))
+    assert schedule.coefficients.mix == pytest.approx(np.tile(wanted, (schedule.rounds, 1)))
 
 
-def test_the_same_input_gives_the_same_schedule():
-    first, second = (plan("ring:nodes=5", mse=1e-3) for _ in range(2))
+@pytest.mark.parametrize("tune", [None, "all"])
+def test_the_same_input_gives_the_same_schedule(tune):
+    first, second = (plan("ring:nodes=5", mse=1e-3, tune=tune) for _ in range(2))
     assert first.distortion.tobytes() == second.distortion.tobytes()
 
 
@@ -151,7 +152,7 @@ def test_one_percent_of_undithered_symbols_are_not_zero(
     options = {"quantizer": "uniform", "distortion": distortion, "rate_model": rate_model}
     table = plan(
         reference_graph("lollipop8"), uneven, rounds=6, emse_db=12, **options, **PAPER
-    ).table
+    ).coefficients
     share = 2 * norm.sf(np.sqrt(3 * table.distortion / table.variance))
     assert share.min() >= 0.01 * (1 - 1e-6)
     assert share.min() < 0.05
@@ -162,7 +163,7 @@ def test_fixed_rates_are_whole_and_span_twelve_deviations(distortion):
     schedule = plan(
         SMALL, rounds=6, emse_db=2, quantizer="fixed-rate", distortion=distortion, **PAPER
     )
-    table = schedule.table
+    table = schedule.coefficients
     assert (2**schedule.rate == table.levels).all()
     span = (table.levels - 1) * np.sqrt(12 * table.distortion / table.variance)
     assert span.min() >= 12 * (1 - 1e-5)
@@ -180,17 +181,21 @@ def test_a_plan_too_large_for_the_default_says_so_first_and_records_it(monkeypat
     monkeypatch.setattr(effort, "_TUNING_BYTES", 0)
     said = []
     schedule = plan(
-        "ring:nodes=12", mse=1e-3, note=said.append, progress=lambda _: said.append(None)
+        "ring:nodes=12",
+        mse=1e-3,
+        tune="auto",
+        note=said.append,
+        progress=lambda _: said.append(None),
     )
     assert said[: len(schedule.notes)] == list(schedule.notes)
     assert said[-1] is None
     assert schedule.scheme["tune"] == "none"
     assert (
         schedule.scheme["predictor_order"]
-        == schedule.table.predictor.shape[2]
+        == schedule.coefficients.predictor.shape[2]
         < schedule.rounds - 1
     )
-    assert schedule.scheme["readout_window"] == schedule.table.readout.any(axis=1).sum()
+    assert schedule.scheme["readout_window"] == schedule.coefficients.readout.any(axis=1).sum()
     assert schedule.predicted.mse <= 1e-3
 
 
@@ -208,7 +213,12 @@ def test_a_plan_too_large_for_the_default_says_so_first_and_records_it(monkeypat
         ({"emse_db": 1, "rounds": 2, "graph": "complete:nodes=4"}, "give --mse"),
         ({"node_mse": [1, 2]}, "needs 4 values"),
         ({"mse": 1, "rounds": 0}, "whole number"),
-        ({"mse": 1, "rounds": 10**9}, "limit of 10,000"),
+        ({"mse": 1, "rounds": 10**9}, "limit of 80,000"),
+        ({"mse": 1, "rounds": 10**9, **PAPER}, "limit of 10,000"),
+        ({"mse": 1, "scheme": "relay", "tune": "all"}, "--tune all does not apply"),
+        ({"mse": 1, "scheme": "relay", "quantizer": "uniform"}, "uniform does not apply"),
+        ({"mse": 1, "scheme": "consensus", "tune": "all"}, "--tune all does not apply"),
+        ({"mse": 1e-4, "scheme": "relay", "rounds": 3}, "takes 4 rounds"),
         ({"mse": 1, "coding": "predictiv"}, "did you mean 'predictive'"),
         ({"mse": 1, "solver": "cvxpy", "readout": "linear"}, "needs --readout state"),
         ({"mse": 1, "tune": "all", **PAPER}, "needs --coding predictive"),

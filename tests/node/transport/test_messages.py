@@ -21,16 +21,16 @@ def test_a_message_survives_the_wire():
 
 
 def test_a_newer_protocol_is_named():
-    with pytest.raises(MessageError, match="protocol other than 1"):
-        messages.unpack(msgpack.packb([2, "join", {}]))
+    with pytest.raises(MessageError, match="protocol other than 2"):
+        messages.unpack(msgpack.packb([3, "join", {}]))
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(
     st.binary(max_size=40)
-    | VALUES.map(lambda value: msgpack.packb([1, value, value]))
+    | VALUES.map(lambda value: msgpack.packb([2, value, value]))
     | st.builds(
-        lambda name, value: msgpack.packb([1, "join", {**vars(JOIN), name: value}]),
+        lambda name, value: msgpack.packb([2, "join", {**vars(JOIN), name: value}]),
         st.sampled_from([*vars(JOIN), "surplus"]),
         VALUES,
     )

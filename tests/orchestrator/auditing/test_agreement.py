@@ -16,7 +16,7 @@ def assert_agrees(report, bits=0.01, mse=0.03):
         report.predicted.bits_per_sample, rel=bits
     )
     assert report.measured.mse == pytest.approx(report.predicted.mse, rel=mse)
-    assert report.measured.drift < 1e-9
+    assert report.measured.drift < 1e-9 or report.schedule.relays
 
 
 @pytest.mark.parametrize("excess", [0.1, 1, 3, 6])
@@ -27,9 +27,9 @@ def test_the_papers_scheme(excess, reference_graph):
 
 @pytest.mark.parametrize(("mse", "most"), [(1e-2, 92), (1e-4, 270), (1e-6, 455), (1e-12, 8708 / 3)])
 @pytest.mark.slow
-def test_the_default_scheme(mse, most, reference_graph):
+def test_the_tuned_scheme(mse, most, reference_graph):
     report = run(
-        plan(reference_graph("torus20-0"), mse=mse),
+        plan(reference_graph("torus20-0"), mse=mse, tune="all"),
         backend="process" if mse == 1e-4 else "inline",
         samples=30_000,
     )
@@ -40,9 +40,17 @@ def test_the_default_scheme(mse, most, reference_graph):
 @pytest.mark.parametrize(
     "options",
     [
-        {"max_node_mse": 1e-3},
-        {"node_mse": np.geomspace(1e-4, 1e-1, 8)},
-        {"bits": 80},
+        *(
+            {**target, "rounds": 6, "tune": tune}
+            for target in (
+                {"max_node_mse": 1e-3},
+                {"node_mse": np.geomspace(1e-4, 1e-1, 8)},
+                {"bits": 80},
+            )
+            for tune in (None, "all")
+        ),
+        {"mse": 1e-3, "quantizer": "e8", "tune": "all"},
+        {"mse": 1e-3, "quantizer": "ideal-vq", "tune": "all"},
         {"mse": 1e-3, "distortion": "shared"},
         {"mse": 1e-2, "readout": "state"},
         {"mse": 1e-3, "coding": "memoryless"},
@@ -62,18 +70,14 @@ def test_the_default_scheme(mse, most, reference_graph):
 )
 @pytest.mark.slow
 def test_every_option_with_unequal_means_and_variances(options, reference_graph, uneven):
-    schedule = plan(
-        reference_graph("lollipop8"),
-        uneven,
-        **{"rounds": 6 if len(options) == 1 else "auto", **options},
-    )
+    schedule = plan(reference_graph("lollipop8"), uneven, **options)
     report = run(schedule, backend="inline", samples=40_003)
     assert_agrees(report)
     assert report.schedule.simulated == (options.get("quantizer") == "ideal-vq")
     assert any("simulated" in limit for limit in report.audit.limits) == report.schedule.simulated
 
 
-@pytest.mark.parametrize("options", [PAPER, {}], ids=["paper", "default"])
+@pytest.mark.parametrize("options", [PAPER, {}, {"tune": "all"}], ids=["paper", "default", "tuned"])
 @pytest.mark.parametrize(
     ("graph", "source"),
     [

@@ -14,7 +14,7 @@ from planner import plan
 
 @pytest.fixture(scope="module")
 def schedule():
-    return plan([("a", "b"), ("b", "c"), ("c", "d"), ("d", "a"), ("d", "e")], mse=1e-3)
+    return plan([("a", "b"), ("b", "c"), ("c", "d"), ("d", "a"), ("d", "e")], mse=1e-3, tune="all")
 
 
 @pytest.fixture
@@ -30,12 +30,14 @@ def test_wider_data_is_named_and_not_clipped(schedule, readings):
         10, rel=0.03
     )
     assert report.measured.mse < 100 * schedule.predicted.mse
-    most = schedule.predicted.bits_per_sample + np.log2(10) * schedule.table.sent.sum()
+    most = schedule.predicted.bits_per_sample + np.log2(10) * schedule.messages.sent.sum()
     assert report.measured.bits_per_sample < 1.01 * most
     assert report.measured.drift < 1e-9
 
 
-@pytest.mark.parametrize("options", [{}, {"tune": "none"}, {"readout": "state"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"tune": "all"}, {"tune": "none"}, {"readout": "state"}], ids=str
+)
 def test_shifted_data_is_named_and_costs_neither_bits_nor_error(options, readings):
     schedule = plan("ring:nodes=5", mse=1e-3, **options)
     report = run(schedule, backend="inline", data=readings + 1000)

@@ -8,11 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from node.assignment import SILENT, Assignment, Coding, Row
+from node.assignment import SILENT, Assignment
 from orchestrator.backends import load_backend
 from orchestrator.jobs.job import Job
 from orchestrator.jobs.links import Link
 from orchestrator.jobs.observations import Observations
+from orchestrator.jobs.programs import table_programs
+from planner import as_network
+from planner.graphs.slots import Slots
+from planner.graphs.weights import mixing_matrix
+from planner.schedules.table import Table
 
 # With this latency and several blocks, a fault injected on an event of block 0 is certain to land
 # mid-run however busy the machine is: nodes get a later block only after that event is handled.
@@ -22,21 +27,24 @@ PACED = Link(latency=0.02)
 def ring_job(nodes=5, rounds=4, samples=1000, block=250, silent=(), **settings) -> Job:
     """Predictive consensus on a ring. `silent` lists (node, round) pairs that send nothing."""
 
-    def coding(peer, number):
-        if (peer, number) in silent:
-            return Coding(SILENT, predictor=(1.0,) * min(number, 1))
-        return Coding("dithered", 0.05, 0.7**number, predictor=(1.0,) * min(number, 1))
-
-    assignments = []
-    for index in range(nodes):
-        peers = tuple(sorted({(index - 1) % nodes, index, (index + 1) % nodes}))
-        mix = tuple(1 / len(peers) - (peer == index) for peer in peers)
-        rows = tuple(
-            Row(tuple(coding(peer, number) for peer in peers), 1.0, mix, (0.0,) * len(peers))
-            for number in range(rounds)
-        )
-        probe = min(samples, block, 50)
-        assignments.append(Assignment(b"test", index, peers, 7, samples, block, rows, probe=probe))
+    network = as_network(f"ring:nodes={nodes}")
+    slots, shape = Slots(network), (rounds, nodes)
+    quantizer = np.full(shape, "dithered")
+    for node, number in silent:
+        quantizer[number, node] = SILENT
+    table = replace(
+        Table.plain(slots, mixing_matrix(network), rounds),
+        quantizer=quantizer,
+        distortion=np.full(shape, 0.05**2 / 12),
+        variance=np.tile(0.49 ** np.arange(rounds)[:, None], nodes),
+        predictor=np.ones((*shape, 1)),
+    )
+    programs, _ = table_programs(table.messages(slots), table, network)
+    probe = min(samples, block, 50)
+    assignments = [
+        Assignment(b"test", index, 7, samples, block, rounds, program, probe=probe)
+        for index, program in enumerate(programs)
+    ]
     labels = tuple(f"n{index}" for index in range(nodes))
     values = np.random.default_rng(0).normal(size=(samples, nodes))
     return Job(labels, tuple(assignments), values, **settings)

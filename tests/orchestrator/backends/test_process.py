@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from node.assignment import ESTIMATE, STATE, Coding, Round, Send, Sum
 from orchestrator.errors import RunFailedError
 from tests.orchestrator.backends.rig import (
     Run,
@@ -29,10 +30,10 @@ ROOT = Path(__file__).parents[3]
         {"nodes": 12, "rounds": 6, "samples": 3001, "block": 300},
         {"nodes": 1},
         {"nodes": 2, "samples": 1},
-        {"rounds": 0},
+        {"rounds": 1, "silent": [(node, 0) for node in range(5)]},
         {"rounds": 20, "silent": [(0, n) for n in range(20)] + [(1, 0), (1, 19), (2, 7)]},
     ],
-    ids=["blocks", "one node", "one sample", "no rounds", "silences"],
+    ids=["blocks", "one node", "one sample", "no messages", "silences"],
 )
 def test_a_clean_run_equals_the_inline_one_and_resends_nothing(shape):
     run = Run(ring_job(**shape)).on("process")
@@ -73,9 +74,13 @@ def test_two_runs_share_the_machine_from_threads_beside_an_event_loop():
 
 def test_an_assignment_that_a_node_cannot_run_fails_the_run_with_its_reason():
     job = ring_job(nodes=1, rounds=1)
-    (row,) = job.assignments[0].rows
-    row = replace(row, codings=(replace(row.codings[0], quantizer="leech"),))
-    job = replace(job, assignments=(replace(job.assignments[0], rows=(row,)),))
+    leech = Send(2, STATE, Coding("leech"), ())
+    job = replace(
+        job,
+        assignments=(
+            replace(job.assignments[0], program=(Round(0, (leech, Sum(ESTIMATE, 0.0, ()))),)),
+        ),
+    )
     with pytest.raises(RunFailedError, match=r"node 'n0' cannot run .*leech"):
         Run(job).on("process")
 

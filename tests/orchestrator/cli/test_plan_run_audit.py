@@ -58,7 +58,7 @@ def test_flags_override_a_scenario_whose_paths_are_its_own(meanwire):
     assert meanwire("plan site/s.toml --mse 0.01 --rounds 3 -o s.json").code == 0
     schedule = stored("s.json")
     assert (schedule["nodes"], schedule["source"]["mean"]) == (["x", "y", "z"], [1, 2, 3])
-    assert schedule["source"]["covariance"][0] == [3, 1, 1]
+    assert schedule["source"]["variances"] == [1, 2]
     assert (schedule["scheme"]["target"], schedule["scheme"]["rate_model"]) == ("mse", "gp")
 
 

@@ -169,7 +169,7 @@ def test_an_ambiguous_file_names_its_flag(saved, text, radius, flag, settings, s
         ("<graphml><graph>", None, "not valid GraphML"),
         ('{"nodes": [{"id": "a"}], "links": [["a", "b"]]}', None, "ends at 'b'"),
         ("graph G {\n a -- b\n}", None, "DOT"),
-        ("graph [\n" + "node [ ]" * 5001, None, "past the limit"),
+        pytest.param("graph [\n" + "node [ ]" * 20001, None, "past the limit", id="huge"),
     ],
     ids=lambda value: str(value)[:20],
 )

@@ -89,7 +89,7 @@ def test_rates_can_be_read_off_the_chart(report):
 
 
 def test_errors_can_be_read_off_the_chart_with_the_estimate_apart():
-    report = ran("ring:nodes=5", rounds=3, mse=1e-3)
+    report = ran("ring:nodes=5", rounds=3, mse=1e-3, tune="all")
     chart = panel(drawn(report), "error")
     for style, expected in {
         "state": report.measured.mse_by_round,
@@ -103,6 +103,17 @@ def test_errors_can_be_read_off_the_chart_with_the_estimate_apart():
     assert "need not converge" in words(chart)
 
 
+def test_a_relay_plan_shows_who_speaks_to_whom_and_an_error_that_only_falls():
+    report = ran("path:nodes=5", mse=1e-4)
+    page = drawn(report)
+    lines, arrows = styled(panel(page, "network"), "path", "gathered")
+    assert lines.get("d").count("M") == arrows.get("d").count("M") == 4
+    assert "states" not in words(panel(page, "error")).lower()
+    assert (np.diff(report.measured.mse_by_round) <= 0).all()
+    assert report.measured.mse_by_round[-1] == pytest.approx(report.measured.mse)
+    assert f"floor {report.predicted.floor_bits_per_sample:.3g}" in words(panel(page, "verdict"))
+
+
 def test_the_node_that_spends_most_is_darkest(report):
     dots = styled(panel(drawn(report), "network"), "circle", "node")
     (darkest,) = (dot for dot in dots if dot.get("fill") == colours.AMOUNT[-1])
@@ -113,7 +124,7 @@ def test_the_node_that_spends_most_is_darkest(report):
 def test_a_failed_audit_says_and_shows_where(report):
     rate = np.array(report.measured.rate)
     rate[2, 3] += 1
-    failed = altered(report, rate=rate.tolist())
+    failed = altered(report, sent_rate=rate.ravel().tolist())
     page = drawn(failed)
     assert words(panel(page, "verdict")).startswith("Fail")
     assert [one.text for one in styled(page, "li", "finding")] == failed.audit.findings
@@ -129,7 +140,7 @@ def test_a_partial_run_tells_its_story(report):
         "node 2 stopped",
         mse=None,
         node_mse=None,
-        rate=[*report.measured.rate[:2], [0.0] * 5, [0.0] * 5],
+        sent_rate=[*report.measured.sent_rate[:10], *[0.0] * 10],
         mse_by_round=[*report.measured.mse_by_round[:2], None, None, None],
         rounds_done=[2, 2, 1, 2, 2],
         traffic=[Traffic(resent_frames=i, restarts=int(i == 2)) for i in range(5)],
@@ -198,7 +209,9 @@ def test_one_bad_message_survives_in_a_large_run(graph, rounds, cell):
     report = ran(graph, 20, rounds=rounds, mse=0.3, **PAPER)
     strain = np.full(report.schedule.rate.shape, 0.5)
     strain[-1, -1] = -1.5
-    page = drawn(replace(report, audit=replace(report.audit, rate_strain=strain.tolist())))
+    page = drawn(
+        replace(report, audit=replace(report.audit, message_strain=strain.ravel().tolist()))
+    )
     red = (pixels(panel(page, "deviation")) == colours.channels(colours.OUT_OF_TOLERANCE)).all(-1)
     assert np.argwhere(red).tolist() == [list(cell)]
     assert len(list(panel(page, "deviation").iter("text"))) < 40

@@ -66,7 +66,7 @@ def test_progq_is_differential_coding_in_a_shrinking_range():
 
 def test_yildiz_scaglione_mixes_the_broadcasts_and_loses_the_average():
     schedule = planned("yildiz-scaglione")
-    table, state, heard = schedule.table, READINGS, np.zeros_like(READINGS)
+    table, state, heard = schedule.coefficients, READINGS, np.zeros_like(READINGS)
     for t in range(schedule.rounds):
         weight = table.predictor[t, :, 0]
         if t:
@@ -87,7 +87,7 @@ def test_tuned_ranges_keep_track_of_rare_large_readings():
     readings = 4.5 * np.sqrt(0.5) * slowest[None]  # one in 150,000 is this far along that mode
     measured = run(schedule, data=readings).measured
     # The tuner's limit on the lag is 14 deviations.
-    assert (np.array(measured.residual_power) < 14**2 * schedule.table.variance).all()
+    assert (np.array(measured.residual_power) < 14**2 * schedule.coefficients.variance).all()
 
 
 def test_yildiz_scaglione_with_ideal_vq_follows_its_covariance_recursion():
@@ -163,7 +163,7 @@ def test_a_bit_budget_is_used_and_kept(name):
 
 @pytest.mark.parametrize("name", COMPARATORS)
 def test_one_and_two_nodes(name):
-    assert not plan_scheme("path:nodes=1", scheme=name, mse=1e-3).table.sent.any()
+    assert not plan_scheme("path:nodes=1", scheme=name, mse=1e-3).messages.sent.any()
     pair = plan_scheme("path:nodes=2", scheme=name, max_node_mse=1e-3, rounds=2)
     assert pair.predicted.node_mse.max() <= 1e-3
     assert run(pair, samples=2000).passed

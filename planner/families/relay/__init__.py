@@ -1,0 +1,80 @@
+"""Gather toward a root, and spread the average back. See "Relay plans" in the method."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from planner.errors import UnreachableTargetError
+from planner.families.candidate import Candidate
+from planner.families.relay.allocation import Program
+from planner.families.relay.assembly import assemble
+from planner.families.relay.readout import Average
+from planner.families.relay.search import Search
+from planner.families.relay.timetable import Shape, Timetable
+from planner.graphs.trees import grow
+from planner.limits import MAX_DENSE_NODES
+from planner.precision import ROUNDING_SHARE
+from planner.problem.problem import Problem
+from planner.schedules.schedule import Schedule
+
+
+def accepts(problem: Problem) -> bool:
+    """Whether the settings leave room for a relay plan."""
+    return problem.settings.relay
+
+
+def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
+    """None if the rounds are too few, and consensus may be tried."""
+    consensus, settings, target = problem.consensus, problem.settings, problem.target
+    average = Average(
+        consensus.source.factors, np.full(consensus.size, 1 / consensus.size), settings.robust
+    )
+    silent = _silent(problem, average)
+    if silent and (
+        silent.predicted.mse <= ROUNDING_SHARE * consensus.power or target.budget is None
+    ):
+        return Candidate(silent, 0.0)
+    search = Search(problem, average)
+    best = search.run()
+    found = [silent, best and assemble(problem, best.program, best.allocation)]
+    offers = [
+        (target.cost(one.predicted.bits_per_sample, one.predicted.mse), one) for one in found if one
+    ]
+    if not offers:
+        if settings.consensus and consensus.size <= MAX_DENSE_NODES:
+            return None
+        raise _unreachable(problem, search.fewest_rounds)
+    cost, schedule = min(offers, key=lambda offer: offer[0])
+    cramped = problem.rounds and problem.rounds < search.fewest_rounds
+    return Candidate(_described(problem, schedule), cost, schedule.rounds if cramped else 0)
+
+
+def _silent(problem: Problem, average: Average) -> Schedule | None:
+    """The plan in which each node keeps its own reading, if that meets the target."""
+    network, target = problem.consensus.network, problem.target
+    if (average.robust and network.size > 1) or target.usage(0, average.alone).max() > 1:
+        return None
+    tree = grow(network, 0, shallow=True)
+    shape = replace(Shape.usual(network, tree), speaks=tree.depth == 0, spreads=tree.depth < 0)
+    timetable = Timetable(network, shape, average.shares)
+    program = Program(
+        timetable, average, 1.0 * (tree.depth == 0), target, problem.settings.quantizer
+    )
+    found = program.solve(0)
+    schedule = assemble(problem, program, found) if found else None
+    return schedule and _described(problem, schedule)
+
+
+def _described(problem: Problem, schedule: Schedule) -> Schedule:
+    unused = dict.fromkeys(("weights", "solver", "tune"))
+    return replace(schedule, scheme={"family": "relay", **problem.settings.record(), **unused})
+
+
+def _unreachable(problem: Problem, fewest_rounds: int) -> UnreachableTargetError:
+    kind = "robust" if problem.settings.robust else "relay"
+    if problem.rounds and problem.rounds < fewest_rounds:
+        return UnreachableTargetError(
+            f"a {kind} plan cannot meet {problem.target} in {problem.rounds} round(s); gathering "
+            f"every reading and spreading the average takes {fewest_rounds} rounds"
+        )
+    return UnreachableTargetError(f"{problem.target} is too few for a {kind} plan; give more bits")

@@ -1,0 +1,142 @@
+"""Turns a solved program into messages, coefficients and a forecast."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner.arrays import Floats
+from planner.evolution.forecast import length_deviations
+from planner.families.candidate import check_precision
+from planner.families.relay.allocation import Allocation, Program
+from planner.precision import SAFETY, TINY
+from planner.problem.problem import Problem
+from planner.quantizers import QUANTIZERS
+from planner.schedules.messages import Messages
+from planner.schedules.relay import Pairs, Relay, Terms
+from planner.schedules.schedule import Forecast, Margins, Schedule
+from planner.solvers.prices import falling_root
+
+
+def assemble(problem: Problem, program: Program, found: Allocation) -> Schedule | None:
+    """None if even the coarsest messages are over a budget."""
+    consensus, timetable, budget = problem.consensus, program.timetable, problem.target.budget
+    if budget is not None and timetable.messages:
+
+        def scaled(factor: float, start: Allocation = found) -> Allocation:
+            return program.at(factor * start.distortion, start.prices, start)
+
+        found = scaled(
+            falling_root(lambda x: _codes(program, scaled(x))[2].sum() - SAFETY * budget, 1)
+        )
+    quantizer, variance, rate = _codes(program, found)
+    if rate.sum() > (budget or math.inf):
+        return None
+    distortion = found.distortion[program.intervals.noise]
+    check_precision(rate, distortion, consensus.power)
+    when = np.array(timetable.rounds(), dtype=np.int64)
+    sender = np.array([one.sender for one in timetable.messages], dtype=np.int64)
+    order = np.lexsort((sender, when))
+    relay = _coefficients(program, found, order.tolist(), consensus.source.mean)
+    rounds = problem.rounds or int(when.max(initial=0)) + 1
+    messages = Messages(
+        shape=(rounds, consensus.size),
+        round=when[order],
+        sender=sender[order],
+        listeners=relay.listeners(sender[order]),
+        quantizer=quantizer[order],
+        distortion=distortion[order],
+        variance=variance[order],
+        levels=np.zeros(len(order), dtype=np.int64),
+        forwarded=relay.forwarded,
+    )
+    node_mse, lossless = found.node_mse, consensus.lossless_by_round(rounds)
+    bias = consensus.source.mean - program.average.shares @ consensus.source.mean
+    curve = QUANTIZERS[program.quantizer].program_curve(True)
+    predicted = Forecast(
+        bits_per_sample=float(rate.sum()),
+        gp_bits_per_sample=float(curve(np.log(variance / distortion + TINY)).sum()),
+        mse=float(node_mse.mean()),
+        node_mse=node_mse,
+        lossless_mse=float(lossless[-1]),
+        mse_by_round=messages.settling(program.average.alone + bias**2, node_mse),
+        lossless_by_round=lossless,
+    )
+    # The nodes' errors are nearly the same one, so they are taken to move together.
+    lengths, spread = length_deviations(messages), math.sqrt(2)
+    sampling = Margins(
+        float(lengths.sum()),
+        lengths,
+        spread * messages.power,
+        spread * predicted.mse,
+        spread * node_mse,
+    )
+    schedule = Schedule(
+        consensus.network, consensus.source, messages, relay, rate[order], predicted, sampling
+    )
+    return replace(schedule, keeps_average=False)
+
+
+def _codes(program: Program, found: Allocation) -> tuple[NDArray[np.str_], Floats, Floats]:
+    """Each message's quantizer, variance and exact rate. Those on one lattice share a quantizer."""
+    noise, shares = program.intervals.noise, program.average.factors.shares
+    variance = program.moments.exact_variance(found.distortion, found.residuals.form)
+    ratio = np.log(variance / found.distortion[noise, None] + TINY)
+    quantizer = QUANTIZERS[program.quantizer]
+    forms = [quantizer, QUANTIZERS[quantizer.scalar_form or quantizer.name]]
+    rates = np.array([one.exact_rate(ratio, True) @ shares for one in forms])
+    choice = np.array([np.bincount(noise, one)[noise] for one in rates]).argmin(axis=0)
+    names = np.array([one.name for one in forms])[choice]
+    return names, variance @ shares, rates[choice, np.arange(len(noise))]
+
+
+def _coefficients(program: Program, found: Allocation, order: list[int], mean: Floats) -> Relay:
+    """The coefficients, with the messages renumbered to follow `order`."""
+    timetable, weight, blend = program.timetable, program.weight, found.blend
+    listed, tree = timetable.messages, timetable.shape.tree
+    number = {k: place for place, k in enumerate(order)}
+    own, means, offset = np.zeros((3, len(listed)))
+    lattice, first, predictors = np.full(len(listed), -1), dict[int, int](), Pairs()
+    mixes = Pairs()
+
+    def unquantized(node: int) -> list[tuple[int, float]]:
+        """With the node's weighted reading, these put its own sum in place of the quantized one."""
+        sent = [(timetable.up[node], -1.0)] if node in timetable.up else []
+        return [(timetable.up[child], 1.0) for child in timetable.speaking[node]] + sent
+
+    for k, (one, form) in enumerate(zip(listed, found.residuals.form.tolist(), strict=True)):
+        mix, forwards = [(j, 1.0) for j in one.inputs], first.setdefault(one.noise, k) != k
+        if forwards:
+            lattice[[k, first[one.noise]]] = number[first[one.noise]]
+        else:
+            own[k] = weight[one.sender]
+            mix += unquantized(one.sender) if one.kind == "down" and one.sender != tree.root else []
+        means[k] = own[k] * mean[one.sender] + sum(value * means[j] for j, value in mix)
+        terms = [(j, -value) for j, value in zip(one.predictors, form[1:], strict=False) if value]
+        offset[k] = means[k] - sum(value * means[j] for j, value in terms)
+        mixes.append([(number[j], value) for j, value in mix])
+        predictors.append([(number[j], value) for j, value in terms])
+
+    readouts, reading_weight, constant = Pairs(), blend.copy(), np.zeros(len(mean))
+    wanted = program.average.shares @ mean
+    for node, (parent, rest) in enumerate(
+        zip(tree.parent.tolist(), (1 - blend).tolist(), strict=True)
+    ):
+        heard = [] if node == parent or not rest else [(timetable.down[parent], 1.0)]
+        terms = [(j, rest * value) for j, value in unquantized(node) + heard if rest]
+        reading_weight[node] += rest * weight[node]
+        constant[node] = (
+            wanted - reading_weight[node] * mean[node] - sum(value * means[j] for j, value in terms)
+        )
+        readouts.append([(number[j], value) for j, value in terms])
+    return Relay(
+        own=own[order],
+        offset=offset[order],
+        lattice=lattice[order],
+        mix=Terms.of([mixes[k] for k in order]),
+        predictor=Terms.of([predictors[k] for k in order]),
+        reading_weight=reading_weight,
+        constant=constant,
+        readout=Terms.of(readouts),
+    )

@@ -1,0 +1,105 @@
+"""The coefficients of a scheme in which nodes keep no state, and speak only now and then.
+
+For message k from node i, with j running over earlier messages:
+
+    p_k = offset[k] + sum of predictor[k, j] * q_j          known to i and to k's listeners
+    q_k = p_k + Quantize(own[k] * x_i + sum of mix[k, j] * q_j - p_k)
+
+Node i's estimate is constant[i] + reading_weight[i] * x_i + sum of readout[i, k] * q_k.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from planner.arrays import Flags, Floats, Ints
+from planner.schedules.messages import Messages, Ragged
+
+Pairs = list[list[tuple[int, float]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """For each row, some messages and a weight on each."""
+
+    messages: Ragged
+    weights: Floats
+
+    @classmethod
+    def of(cls, rows: Pairs) -> Self:
+        """From a list of (message, weight) a row."""
+        weights = np.array([weight for row in rows for _, weight in row], dtype=np.float64)
+        return cls(Ragged.of([[message for message, _ in row] for row in rows]), weights)
+
+    def tolist(self) -> Pairs:
+        """The inverse of `of`."""
+        weights = Ragged(self.messages.starts, self.weights).tolist()
+        return [
+            list(zip(*row, strict=True))
+            for row in zip(self.messages.tolist(), weights, strict=True)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Relay:
+    """The first five have a row a message, and the rest a row a node.
+
+    `lattice[k]` is the message whose lattice q_k lies on, or -1 if k shares none. All that share a
+    lattice have one quantizer and step, and all but the first only forward its value.
+    """
+
+    own: Floats
+    offset: Floats
+    lattice: Ints
+    mix: Terms
+    predictor: Terms
+    reading_weight: Floats
+    constant: Floats
+    readout: Terms
+
+    @property
+    def forwarded(self) -> Flags:
+        """Which messages only pass on the value of an earlier one."""
+        return np.asarray((self.lattice >= 0) & (self.lattice != np.arange(len(self.lattice))))
+
+    def listeners(self, sender: Ints) -> Ragged:
+        """The nodes that need each message, directly or to undo another's prediction."""
+        needing: list[set[int]] = [set() for _ in sender]
+        for node, row in enumerate(self.readout.messages.tolist()):
+            for message in row:
+                needing[message].add(node)
+        senders, mixes, predictors = (
+            sender.tolist(),
+            self.mix.messages.tolist(),
+            self.predictor.messages.tolist(),
+        )
+        for k in reversed(range(len(senders))):
+            for message in mixes[k]:
+                needing[message].add(senders[k])
+            for message in predictors[k]:
+                needing[message] |= {senders[k], *needing[k]}
+        return Ragged.of(
+            [sorted(nodes - {own}) for nodes, own in zip(needing, senders, strict=True)]
+        )
+
+    def routes(self, messages: Messages) -> list[Ints]:
+        """The links [sender, listener] that gather, that only spread, and that are overheard."""
+        sender, listeners, mix, readout = (
+            messages.sender,
+            messages.listeners,
+            self.mix.messages,
+            self.readout.messages,
+        )
+        # A node's sum is the one message of its own that it takes back off its estimate.
+        is_sum = np.zeros(len(sender), dtype=bool)
+        is_sum[readout.values[sender[readout.values] == readout.rows]] = True
+        used = np.concatenate([mix.values, readout.values])
+        direct = np.column_stack([sender[used], np.concatenate([sender[mix.rows], readout.rows])])
+        overheard = np.column_stack([sender[listeners.rows], listeners.values])
+        seen, found = {frozenset([node]) for node in sender.tolist()}, []
+        for pairs in (direct[is_sum[used]], direct, overheard):
+            new = {frozenset(pair): pair for pair in pairs.tolist() if frozenset(pair) not in seen}
+            seen.update(new)
+            found.append(np.array(list(new.values()), dtype=np.int64).reshape(-1, 2))
+        return found

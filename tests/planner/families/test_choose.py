@@ -1,0 +1,75 @@
+"""The default against everything that it might have been."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from hypothesis import given, settings, strategies as st
+
+from planner import Source, UnreachableTargetError, as_network, plan
+from planner.api import SCHEMES
+from tests.planner.families.test_relay import GRAPHS, random_source
+
+PROBLEMS = {
+    "graph": st.sampled_from([*GRAPHS, "ring:nodes=4", "small-world:nodes=16,seed=1"]),
+    "seed": st.integers(0, 999),
+    "source": st.sampled_from(["paper", "independent", "random"]),
+    "kind": st.sampled_from(["mse", "max_node_mse", "node_mse", "bits"]),
+    "level": st.sampled_from([1e-1, 1e-2, 1e-3, 1e-5]),
+}
+
+
+def assert_cheapest(schemes, graph, seed, source, kind, level):
+    size = as_network(graph).size
+    named = {"paper": None, "independent": Source.signal_plus_noise(size, 0, 1)}
+    source = named.get(source, random_source(size, seed))
+    limits = level * np.random.default_rng(seed).uniform(0.3, 1, size)
+    target = {kind: {"node_mse": limits, "bits": -size * np.log2(level) / 2}.get(kind, level)}
+
+    def cost(scheme):
+        predicted = plan(graph, source, scheme=scheme, **target).predicted
+        return predicted.mse if kind == "bits" else predicted.bits_per_sample
+
+    ours = cost("meanwire")
+    for scheme in schemes:
+        with contextlib.suppress(UnreachableTargetError):
+            assert ours <= cost(scheme) * (1 + 1e-9) + 1e-20, scheme
+
+
+@settings(max_examples=10)
+@given(**PROBLEMS)
+def test_the_default_never_costs_more_than_a_tree(**problem):
+    assert_cheapest(["tree", "float32"], **problem)
+
+
+@pytest.mark.slow
+@settings(max_examples=20)
+@given(**PROBLEMS)
+def test_the_default_never_costs_more_than_any_real_scheme(**problem):
+    assert_cheapest([name for name in SCHEMES[1:] if "ideal" not in name], **problem)
+
+
+@pytest.mark.parametrize(
+    ("options", "family"),
+    [
+        ({}, "relay"),
+        ({"quantizer": "e8"}, "relay"),
+        ({"scheme": "consensus"}, "consensus"),
+        ({"scheme": "paper"}, "consensus"),
+        ({"quantizer": "uniform"}, "consensus"),
+        ({"tune": "auto"}, "tuned"),
+        ({"weights": "metropolis"}, "tuned"),
+        ({"coding": "predictive"}, "tuned"),
+    ],
+    ids=str,
+)
+def test_a_flag_of_consensus_selects_consensus(options, family):
+    assert (
+        plan(
+            "star:nodes=4",
+            mse=1e-5,
+            rounds=3 if options.get("scheme") != "paper" else "auto",
+            **options,
+        ).scheme["family"]
+        == family
+    )
