@@ -2,9 +2,12 @@
 
 import os
 import sys
+from unittest import mock
+
+import numpy as np
 
 from orchestrator import Report, run
-from planner import Schedule, plan
+from planner import Network, Schedule, plan
 
 _TARGET_RATIO, _LEAST_SPEEDUP = 0.75, 5
 
@@ -25,6 +28,27 @@ def timed(schedule: Schedule, backend: str, samples: int) -> Report:
         flush=True,
     )
     return report
+
+
+def choice_of_bands(network: Network) -> bool:
+    """What the choice costs on white readings, and how a run in bands compares."""
+    schedule, count = plan(network, mse=1e-4), 200_000
+    white = schedule.source.draw(count, 0)
+    always_plain = mock.patch("orchestrator.jobs.programs.SIMULATED", ["dithered"])
+    turns = []
+    for _ in range(3):
+        with always_plain:
+            plain = run(schedule, backend="process", data=white).measured
+        turns.append((plain, run(schedule, backend="process", data=white).measured))
+    plain, free = (min(runs, key=lambda one: one.seconds) for runs in zip(*turns, strict=True))
+    smooth = run(schedule, backend="process", data=np.cumsum(white, axis=0) / 30).measured
+    bits, time = free.bits_per_sample / plain.bits_per_sample - 1, free.seconds / plain.seconds - 1
+    print(f"the choice, on white readings: {bits:+.4%} bits, {time:+.0%} time")
+    print(
+        f"random walks: {smooth.bits_per_sample / plain.bits_per_sample:.2f} of the bits, "
+        f"{smooth.seconds / plain.seconds:.1f} times the time"
+    )
+    return bits <= 0.002 and time <= 0.25
 
 
 def main() -> int:
@@ -48,6 +72,7 @@ def main() -> int:
     print(f"ten times the nodes:   {many / few:5.1f} times the time")
     print(f"default / paper:       {million / default:5.1f} times the throughput")
     met = verdict == "met" and million >= _LEAST_SPEEDUP * default
+    met &= choice_of_bands(paper.network)
     return 0 if met and all(report.passed for report in reports) else 1
 
 

@@ -1,7 +1,3 @@
 """Array type names."""
 
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from meanwire_bands.arrays import Floats as Floats, Ints as Ints

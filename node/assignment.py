@@ -23,25 +23,23 @@ class Coding(NamedTuple):
     """How a message is quantized. Its sender and its listeners hold the same one.
 
     `deviation` is the planned standard deviation of what is quantized, and `levels` the alphabet
-    size of a fixed-width quantizer.
+    size of a fixed-width quantizer. If `adaptive`, the sender may code it in bands, and `share` is
+    the most that its noise is of any node's MSE.
     """
 
     quantizer: str
     step: float = 0.0
     deviation: float = 0.0
     levels: int = 0
+    adaptive: bool = False
+    share: float = 1.0
 
 
 class Lattice(NamedTuple):
-    """Quantize so that the decoded value plus the slot `prediction` falls on a shared lattice.
-
-    The lattice is that of the message that `sender` sends in `round`. A value that is on it
-    already is forwarded with no new error, whatever prediction is taken off it.
-    """
+    """The message on whose lattice another lies: a value that is on it gains no new error."""
 
     sender: int
     round: int
-    prediction: int
 
 
 class Sum(NamedTuple):
@@ -55,6 +53,7 @@ class Sum(NamedTuple):
 class Send(NamedTuple):
     """Send the slot `source` to `listeners`, and put what they will decode in `target`.
 
+    `prediction` is the slot of what was taken off `source`, which a `lattice` and bands need.
     If `coding` is silent, `source` is only measured, for the audit.
     """
 
@@ -62,6 +61,7 @@ class Send(NamedTuple):
     source: int
     coding: Coding
     listeners: tuple[int, ...]
+    prediction: int | None = None
     lattice: Lattice | None = None
 
 
@@ -73,6 +73,7 @@ class Hear(NamedTuple):
     coding: Coding
     position: int
     of: int
+    prediction: int | None = None
     lattice: Lattice | None = None
 
 
@@ -178,7 +179,7 @@ def reads(step: Step) -> list[int]:
     if isinstance(step, Sum):
         return [slot for slot, _ in step.terms]
     slots = [step.source] if isinstance(step, Send) else []
-    return [*slots, step.lattice.prediction] if step.lattice else slots
+    return slots if step.prediction is None else [*slots, step.prediction]
 
 
 def _step(kind: str, *values: Any) -> Step:

@@ -18,6 +18,7 @@ from typing import Protocol
 
 import numpy as np
 
+from meanwire_bands.grid import Layout
 from node import quantizers
 from node.arrays import Floats
 from node.assignment import ESTIMATE, SILENT, STATE, Assignment, Hear, Lattice, Send, Sum, reads
@@ -93,6 +94,7 @@ class Node:
         self._samples = samples
         self._expiring = _expiring(assignment)
         self._slots: dict[int, Floats] = {}
+        self._layouts: dict[Lattice | None, Layout | None] = {}  # as last heard
         self._inbox: dict[tuple[int, int, int], tuple[Frame, int]] = {}
         self._decoded_up_to = dict.fromkeys(assignment.senders, (-1, -1))
         self._work = self._run()
@@ -179,7 +181,7 @@ class Node:
         ledger.residual_squares[entry] += float((values * values).sum())
         if send.coding.quantizer == SILENT:
             return
-        dither = self._dither(assignment.index, send.lattice)
+        dither = self._dither(assignment.index, send)
         payload, self._slots[send.target] = quantizers.encode(values, send.coding, dither)
         frame = Frame(assignment.run, assignment.index, self.block, self.round, payload)
         data = frame.pack()
@@ -193,25 +195,28 @@ class Node:
             if held is None:
                 yield None
                 continue
-            (frame, size), dither = held, self._dither(hear.sender, hear.lattice)
+            (frame, size), dither = held, self._dither(hear.sender, hear)
             try:
                 decoded = quantizers.decode(frame.payload, count, hear.coding, dither)
             except PayloadError as error:
                 yield Rejected(frame, str(error))
                 continue
-            self._slots[hear.target] = decoded
+            self._slots[hear.target], self._layouts[hear.lattice] = decoded, dither.layout
             self._decoded_up_to[hear.sender] = self.block, self.round
             self.ledger.heard_payload_bytes[entry] += len(frame.payload)
             self.ledger.heard_frame_bytes[entry] += size
             return
 
-    def _dither(self, sender: int, lattice: Lattice | None) -> Dither:
-        seed = self.assignment.seed
-        if lattice is None:
-            return Dither(seed, sender, self.block, self.round)
-        forwarded = (sender, self.round) != (lattice.sender, lattice.round)
-        prediction = self._slots[lattice.prediction]
-        return Dither(seed, lattice.sender, self.block, lattice.round, prediction, forwarded)
+    def _dither(self, sender: int, step: Send | Hear) -> Dither:
+        own = Lattice(sender, self.round)
+        first, prediction = (
+            step.lattice or own,
+            None if step.prediction is None else self._slots[step.prediction],
+        )
+        dither = Dither(self.assignment.seed, first.sender, self.block, first.round, prediction)
+        dither.shared, dither.forwarded = step.lattice is not None, first != own
+        dither.layout = self._layouts.get(step.lattice)
+        return dither
 
 
 def _add_up(step: Sum, slots: dict[int, Floats], count: int) -> Floats:

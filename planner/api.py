@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from planner.comparators import COMPARATORS, plan_comparator
-from planner.errors import InputError, suggest
+from planner.errors import InputError, UnreachableTargetError, suggest
 from planner.families.choose import cheapest
 from planner.floor import floor_bits
 from planner.graphs import as_network
@@ -39,6 +39,7 @@ def plan(
     source: Source | None = None,
     *,
     scheme: str = "meanwire",
+    robust: bool | None = None,
     rounds: int | Literal["auto"] = "auto",
     mse: float | None = None,
     emse_db: float | None = None,
@@ -75,11 +76,11 @@ def plan(
             note(text)
 
     choices = _choices(scheme, {name: given[name] for name in CHOICES})
-    settings = make_settings(scheme, weights, **choices)
     network = as_network(graph)
     if not isinstance(source, Source | None):
         raise InputError("the source must be a Source; for readings, use Source.fit(readings)")
     source = source or Source.signal_plus_noise(network.size)
+    settings = make_settings(scheme, weights, robust, source.readings is not None, **choices)
     consensus = Consensus(
         network, "metropolis" if weights is None else mixing_matrix(network, weights), source
     )
@@ -95,9 +96,23 @@ def plan(
     with _thread_pools().limit(limits=1):
         target = make_target(consensus, count, **{name: given[name] for name in TARGETS})
         problem = Problem(consensus, target, settings, count, progress, note_once)
-        schedule = cheapest(problem) if scheme in _OWN else plan_comparator(scheme, problem)
+        try:
+            schedule = cheapest(problem) if scheme in _OWN else plan_comparator(scheme, problem)
+        except UnreachableTargetError as error:
+            if robust or not settings.robust:
+                raise
+            note_once(
+                text
+                := f"this plan is not robust, and holds only for readings like the fit: {error}"
+            )
+            schedule = cheapest(
+                replace(problem, settings=make_settings(scheme, weights, False, True, **choices))
+            )
+            schedule = replace(schedule, notes=(text, *schedule.notes))
         reached = target.limits if target.budget is None else np.array([schedule.predicted.mse])
-        predicted = replace(schedule.predicted, floor_bits_per_sample=floor_bits(source, reached))
+        # The floor is for independent samples, and structure along the vector can go below it.
+        floor = floor_bits(source, reached) if schedule.drawn_rate is None else None
+        predicted = replace(schedule.predicted, floor_bits_per_sample=floor)
     for text in schedule.notes:
         note_once(text)
     record: dict[str, Setting] = {

@@ -1,13 +1,10 @@
 """Array type names, and the check that turns a caller's numbers into one."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from meanwire_bands.arrays import Flags as Flags, Floats as Floats, Ints as Ints
 from planner.errors import InputError
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 
 def finite_array(values: ArrayLike, what: str) -> Floats:

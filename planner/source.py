@@ -23,6 +23,7 @@ from planner.precision import COVARIANCE_SHARE
 
 # How far a correlation may be from its true value: a file with six significant digits passes.
 _ROUNDING = 1e-5
+_KEPT_VALUES = 1 << 22  # of a fit: enough to show their structure, and quick to rehearse on
 _BLOCK_VALUES = 1 << 18
 
 
@@ -32,6 +33,8 @@ class Source:
     The covariance may be singular. One that is asymmetric or indefinite only by rounding is
     repaired. `variances`, of a common signal and of each node's own noise, may stand in its place,
     and then nothing is nodes x nodes until `covariance` or `factor` is asked for.
+
+    A fitted source keeps the first of its `readings`, for the planner. No schedule stores them.
     """
 
     def __init__(
@@ -42,6 +45,7 @@ class Source:
     ) -> None:
         self.mean = _frozen(finite_array(mean, "the mean").copy())
         self.variances = None if variances is None else _checked_variances(*variances)
+        self.readings: Floats | None = None
         size = self.mean.size
         if covariance is not None or variances is None:
             given = finite_array(covariance, "the covariance")  # type: ignore[arg-type]
@@ -92,7 +96,9 @@ class Source:
                 covariance += centred.T @ centred
         if not np.isfinite(covariance).all():
             raise InputError("the readings are too large to square; rescale them")
-        return cls(values[0] + shift, covariance / samples)
+        source = cls(values[0] + shift, covariance / samples)
+        source.readings = _frozen(values[: max(_KEPT_VALUES // size, 2)].copy())
+        return source
 
     @property
     def size(self) -> int:

@@ -1,15 +1,18 @@
 """Values to a payload and back. A new quantizer is one file here and one line in the table."""
 
+import math
 from typing import Protocol
 
 import numpy as np
 
+from meanwire_bands.choice import Rounded, choose_layout, round_in_bands
 from node.arrays import Floats
 from node.assignment import Coding
 from node.dither import Dither
 from node.entropy.stream import Reader, Writer
+from node.quantizers import banded
 from node.quantizers.clipped import ClippedQuantizer
-from node.quantizers.e8 import E8Quantizer
+from node.quantizers.e8 import E8Quantizer, scalar_coding
 from node.quantizers.fixed_rate import FixedRateQuantizer
 from node.quantizers.float32 import Float32Quantizer
 from node.quantizers.scalar import ScalarQuantizer
@@ -44,11 +47,48 @@ def encode(values: Floats, coding: Coding, dither: Dither) -> tuple[bytes, Float
     """The payload for `values`, and what it decodes to."""
     writer = Writer()
     with np.errstate(all="ignore"):  # whatever overflows becomes an outlier
-        decoded = QUANTIZERS[coding.quantizer].encode(writer, values, coding, dither)
+        rounded = _in_bands(values, coding, dither) if coding.adaptive else None
+        if coding.adaptive:
+            writer.flag(rounded is not None)
+        if rounded is None:
+            decoded = QUANTIZERS[coding.quantizer].encode(writer, values, coding, dither)
+        else:
+            banded.write(writer, rounded)
+            decoded = rounded.grid.residual(rounded.numbers)
     return writer.finish(), decoded
 
 
 def decode(payload: bytes, count: int, coding: Coding, dither: Dither) -> Floats:
     """The `count` values in `payload`. Raises `PayloadError` if it cannot be one."""
+    reader = Reader(payload)
     with np.errstate(all="ignore"):
-        return QUANTIZERS[coding.quantizer].decode(Reader(payload), count, coding, dither)
+        if not (coding.adaptive and reader.flag()):
+            dither.layout = None
+            return QUANTIZERS[coding.quantizer].decode(reader, count, coding, dither)
+        prediction, step = _prediction(dither, count), _scalar_step(coding)
+        decoded, dither.layout = banded.read(reader, prediction, step, dither.uniform(count))
+        return decoded
+
+
+def _in_bands(values: Floats, coding: Coding, dither: Dither) -> Rounded | None:
+    """A value that is forwarded keeps its layout. For any other the sender chooses."""
+    prediction, step = _prediction(dither, len(values)), _scalar_step(coding)
+    if not dither.forwarded:
+        saving = math.log2(coding.step / step)  # what a lattice gains at high rates
+        dither.layout = choose_layout(values, prediction, step, coding.share, dither.pilot, saving)
+    if dither.layout is None:
+        return None
+    drawn = dither.uniform(len(values))
+    found = round_in_bands(values, prediction, step, dither.layout, drawn, dither.forwarded)
+    if found is None:
+        dither.rewind()
+    return found
+
+
+def _prediction(dither: Dither, count: int) -> Floats:
+    return np.zeros(count) if dither.prediction is None else dither.prediction
+
+
+def _scalar_step(coding: Coding) -> float:
+    """Bands are always scalar, at the distortion of the message's own quantizer."""
+    return scalar_coding(coding).step if coding.quantizer == "e8" else coding.step

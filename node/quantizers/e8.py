@@ -30,7 +30,7 @@ class E8Quantizer:
         whole = len(values) - len(values) % 8
         parts = [_encode_groups(writer, values[:whole], coding, dither)] if whole else []
         if whole < len(values):
-            parts.append(_SCALAR.encode(writer, values[whole:], _scalar_coding(coding), dither))
+            parts.append(_SCALAR.encode(writer, values[whole:], scalar_coding(coding), dither))
         return np.concatenate(parts)
 
     def decode(self, reader: Reader, count: int, coding: Coding, dither: Dither) -> Floats:
@@ -38,7 +38,7 @@ class E8Quantizer:
         whole = count - count % 8
         parts = [_decode_groups(reader, whole, coding, dither)] if whole else []
         if whole < count:
-            parts.append(_SCALAR.decode(reader, count - whole, _scalar_coding(coding), dither))
+            parts.append(_SCALAR.decode(reader, count - whole, scalar_coding(coding), dither))
         return np.concatenate(parts)
 
 
@@ -52,7 +52,8 @@ def nearest_point(targets: Floats) -> tuple[Ints, Ints]:
 _SCALAR = ScalarQuantizer(dithered=True)
 
 
-def _scalar_coding(coding: Coding) -> Coding:
+def scalar_coding(coding: Coding) -> Coding:
+    """The same distortion on the scalar quantizer."""
     return coding._replace(step=coding.step * math.sqrt(12 * SECOND_MOMENT))
 
 
@@ -70,7 +71,7 @@ def _draw_shift(dither: Dither, count: int, step: float, centre: float) -> Float
     """Uniform on a box that tiles space by lattice points, which is all that a dither needs."""
     shift = dither.uniform(count).reshape(-1, 8)
     shift[:, 7] *= 2
-    if dither.prediction is not None:  # even integers are points of the lattice
+    if dither.shared:  # even integers are points of the lattice
         shift += dither.taken_off(count, step, centre, 2).reshape(-1, 8)
     return shift
 

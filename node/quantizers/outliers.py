@@ -8,8 +8,6 @@ from node.arrays import Floats, Ints
 from node.entropy.stream import Reader, Writer
 from node.errors import PayloadError
 
-OUTLIER_BITS = 80  # about: a float64 and an index
-
 
 @dataclass(frozen=True)
 class Outliers:

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meanwire_bands.choice import OUTLIER_BITS
 from node.arrays import Floats
 from node.assignment import Coding
 from node.entropy.stream import Reader, Writer
 from node.entropy.tables import GRADE_BITS, MAX_GRADE, grade_of, reach, scale_of
 from node.errors import PayloadError
-from node.quantizers.outliers import OUTLIER_BITS
 
 OWN_GRADE_BITS = GRADE_BITS + 6  # the grade and its rare flag
 _LENGTH_BITS = 6

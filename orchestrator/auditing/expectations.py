@@ -20,12 +20,15 @@ _BITS_TAIL = 0.5 / math.log(2)
 class Expectations:
     """One band for each figure that the audit checks."""
 
-    def __init__(self, schedule: Schedule, samples: int, blocks: int) -> None:
+    def __init__(self, schedule: Schedule, samples: int, blocks: int, power: float = 0.0) -> None:
+        """`power` is that of the readings, where rounding must be allowed for beyond the plan's."""
         messages, sampling, predicted = schedule.messages, schedule.sampling, schedule.predicted
         zeros = np.zeros(len(messages))
         slack = schedule.slack or Margins(0, zeros, zeros, 0, np.zeros(len(schedule.nodes)))
         variance = schedule.source.variance
-        noise = ROUNDING_SHARE * (schedule.source.power + float(messages.variance.max(initial=0)))
+        noise = ROUNDING_SHARE * (
+            power + schedule.source.power + float(messages.variance.max(initial=0))
+        )
 
         def squares(expected: ArrayLike, deviation: ArrayLike, extra: ArrayLike) -> Band:
             tail = np.asarray(deviation) / math.sqrt(2)
@@ -52,6 +55,8 @@ class Expectations:
         )
         self.mse = squares(predicted.mse, sampling.mse, slack.mse)
         self.node_mse = squares(predicted.node_mse, sampling.node_mse, slack.node_mse)
+        # The estimates' variance among themselves is a part of the MSE, whatever the true average.
+        self.disagreement = Band(self.mse.expected, np.array(-math.inf), self.mse.high)
         # A residual far below its quantizer's own error is planned only roughly, and harmlessly.
         faint = 1e-3 * messages.distortion + 100 * noise
         self.residual_power = squares(messages.power, sampling.variance, slack.variance + faint)

@@ -67,7 +67,9 @@ def make_report(
     schedule: Schedule, conditions: Conditions, measured: Measured, failure: str | None
 ) -> Report:
     """Audit the figures."""
-    audited = judge(schedule, measured, conditions.samples, conditions.blocks, failure)
+    drawn = conditions.drawn and None not in measured.data_mean  # no node had its own readings
+    schedule = schedule.as_drawn() if drawn else schedule
+    audited = judge(schedule, measured, conditions.samples, conditions.blocks, failure, drawn)
     return Report(schedule, conditions, measured, audited, failure)
 
 

@@ -1,5 +1,6 @@
 """`meanwire plan`"""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,9 +9,10 @@ import typer
 from orchestrator.cli.flags import ScenarioFile, with_flags
 from orchestrator.cli.scenario import (
     FileOptions,
-    ProblemOptions,
+    GraphOptions,
     Scenario,
     SchemeOptions,
+    SourceOptions,
     TargetOptions,
     load_scenario,
 )
@@ -20,7 +22,7 @@ from planner.errors import InputError
 if TYPE_CHECKING:
     from planner.schedules.schedule import Schedule
 
-PLAN_GROUPS = (ProblemOptions, TargetOptions, SchemeOptions)
+PLAN_GROUPS = (GraphOptions, SourceOptions, TargetOptions, SchemeOptions)
 
 
 @with_flags(*PLAN_GROUPS, FileOptions)
@@ -47,7 +49,7 @@ def command(
     print_schedule(schedule)
 
 
-def plan_scenario(scenario: Scenario) -> "Schedule":
+def plan_scenario(scenario: Scenario, note: Callable[[str], None] = note) -> "Schedule":
     """Plan, with notes and progress on standard error."""
     from orchestrator.cli.arguments import plan_arguments
     from planner.api import plan_scheme
@@ -57,17 +59,24 @@ def plan_scenario(scenario: Scenario) -> "Schedule":
         return plan_scheme(**arguments, progress=update, note=note)
 
 
-def open_schedule(path: Path, flags: dict[str, Any]) -> tuple["Schedule", Scenario]:
-    """The schedule in `path`, or planned from the scenario there, and the options that apply."""
+def open_schedule(
+    path: Path | None, flags: dict[str, Any], note: Callable[[str], None] = note
+) -> tuple["Schedule", Scenario]:
+    """The schedule in `path`, or planned from a scenario or the flags, and the options given."""
     from orchestrator.inputs import read_text
     from planner.schedules.file_format import schedule_from_json
 
+    if path is None:
+        scenario = load_scenario(None, flags)
+        if not scenario.given(SourceOptions):
+            scenario = scenario.model_copy(update={"fit": scenario.data})
+        return plan_scenario(scenario, note), scenario
     text = (
         "" if path.suffix.lower() == ".toml" else read_text(path, flags.get("encoding") or "utf-8")
     )
     if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):
         scenario = load_scenario(path, flags)
-        return plan_scenario(scenario), scenario
+        return plan_scenario(scenario, note), scenario
     scenario = load_scenario(None, flags)
     for name in (name for group in PLAN_GROUPS for name in scenario.given(group)):
         raise InputError(

@@ -1,10 +1,12 @@
 """`meanwire run`"""
 
-from typing import Any
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from orchestrator.cli.flags import Folder, Overwrite, ScheduleFile, with_flags
+from orchestrator.cli.flags import Folder, Overwrite, with_flags
 from orchestrator.cli.plan import PLAN_GROUPS, open_schedule
 from orchestrator.cli.scenario import FileOptions, LinkOptions, RunOptions, SampleOptions
 from orchestrator.cli.terminal import note, progress
@@ -21,7 +23,16 @@ _TOLD = {
 
 @with_flags(RunOptions, SampleOptions, LinkOptions, FileOptions, *PLAN_GROUPS)
 def command(
-    source: ScheduleFile, output: Folder, overwrite: Overwrite = False, **flags: Any
+    output: Folder,
+    source: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[SCHEDULE.json|SCENARIO.toml]",
+            help="With neither, the flags are planned, fitted to any --data.",
+        ),
+    ] = None,
+    overwrite: Overwrite = False,
+    **flags: Any,
 ) -> None:
     """Run a schedule on real nodes, and print its audit."""
     from orchestrator.cli.arguments import run_arguments
@@ -30,8 +41,9 @@ def command(
     from orchestrator.storage.run_folder import check_free
 
     check_free(output, overwrite)
-    schedule, scenario = open_schedule(source, flags)
-    arguments = run_arguments(scenario, schedule.network, note)
+    tell = cache(note)  # one file may be read both to fit and to run
+    schedule, scenario = open_schedule(source, flags, tell)
+    arguments = run_arguments(scenario, schedule.network, tell)
     with progress() as update:
         report = run(
             schedule,

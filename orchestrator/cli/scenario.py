@@ -28,8 +28,8 @@ class _Options(BaseModel):
         return {name: value for name, value in values.items() if value is not None}
 
 
-class ProblemOptions(_Options):
-    """The graph and the source."""
+class GraphOptions(_Options):
+    """The network."""
 
     graph: str | None = _option(
         "A topology file, or a generator such as rgg:nodes=20,radius=0.35,seed=0.",
@@ -45,6 +45,11 @@ class ProblemOptions(_Options):
         path=True,
         value="NAME|FILE",
     )
+
+
+class SourceOptions(_Options):
+    """What is known of the readings."""
+
     signal_variance: float | None = _option(
         "Variance of the signal that all nodes see (default 1)."
     )
@@ -73,6 +78,7 @@ class SchemeOptions(_Options):
         "tree; float32.",
         value="NAME",
     )
+    robust: bool | None = _option("Meet the error target for any readings (default: with --fit).")
     rounds: int | str | None = _option(
         "The most rounds, or auto (default): the count with the fewest bits."
     )
@@ -146,7 +152,8 @@ class OneLink(LinkOptions):
 
 
 class Scenario(
-    ProblemOptions,
+    GraphOptions,
+    SourceOptions,
     TargetOptions,
     SchemeOptions,
     FileOptions,

@@ -40,6 +40,7 @@ def print_schedule(schedule: "Schedule") -> None:
         else ("family", "coding", "readout", "distortion", "quantizer", "tune")
     )
     scheme = [f"{key} {schedule.scheme[key]}" for key in shown if key in schedule.scheme]
+    scheme += ["robust"] * schedule.robust
     size, sent = len(schedule.nodes), messages.sent.sum()
     speakers = np.count_nonzero(messages.by_node(messages.sent))
     print(
@@ -89,7 +90,7 @@ def print_audit(report: "Report", *, by_node: bool) -> None:
         f"bytes: payload {measured.payload_bytes:,}, frames {measured.frame_bytes:,}, links "
         f"{measured.link_bytes:,}; {resent:,} frames resent, {restarts} restarts"
     )
-    for line in (*audit.limits, *audit.findings):
+    for line in (*audit.limits, *audit.notes, *audit.findings):
         print(textwrap.fill(visible(line), 100, initial_indent="- ", subsequent_indent="  "))
     print(f"audit: {report.verdict.upper()}{' (simulated)' if report.schedule.simulated else ''}")
 
@@ -104,7 +105,7 @@ def _print_checks(report: "Report") -> None:
                 number(check.measured, 5),
                 number(check.predicted, 5),
                 f"{check.low:.5g} to {check.high:.5g}" if check.low < check.high else "exact",
-                "ok" if check.passed else "FAIL",
+                "noted" if check.noted else "ok" if check.passed else "FAIL",
             )
             for check in report.audit.checks
         ),

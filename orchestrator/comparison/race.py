@@ -85,4 +85,7 @@ def _plans(schemes: Sequence[str], options: dict[str, Any]) -> Iterator[tuple[st
     for name in dict.fromkeys([schemes] if isinstance(schemes, str) else schemes):
         check_scheme(name)
         if name != DEFAULT:
-            yield name, shared | {"scheme": name} | ({"weights": None} if name == "relay" else {})
+            yield (
+                name,
+                shared | {"scheme": name} | {"weights" if name == "relay" else "robust": None},
+            )

@@ -1,13 +1,15 @@
 """Turns either form of coefficients into the steps that each node takes."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
 from node.assignment import ESTIMATE, STATE, Coding, Hear, Lattice, Round, Send, Step, Sum
+from planner.arrays import Floats
 from planner.graphs.network import Network
 from planner.graphs.slots import Slots
-from planner.quantizers import step_of
+from planner.quantizers import SIMULATED, step_of
 from planner.schedules.messages import Messages
 from planner.schedules.relay import Relay
 from planner.schedules.table import Table
@@ -25,7 +27,7 @@ def _slot(message: int, part: int) -> int:
 class _Steps:
     """The steps of each message that do not depend on who takes them."""
 
-    def __init__(self, messages: Messages, lattices: list[Lattice | None] | None = None) -> None:
+    def __init__(self, messages: Messages) -> None:
         self.sends: list[Send] = []
         self.hears: list[Hear] = []
         totals, counts = messages.by_node(messages.sent).tolist(), [0] * messages.shape[1]
@@ -41,11 +43,9 @@ class _Steps:
         for k, row in enumerate(zip(*(one.tolist() for one in columns), strict=True)):
             sender, quantizer, distortion, deviation, levels, sent, listeners = row
             coding = Coding(quantizer, step_of(quantizer, distortion), deviation, levels)
-            news, lattice = _slot(k, _NEWS), lattices[k] if lattices else None
-            self.sends.append(Send(news, _slot(k, _RESIDUAL), coding, tuple(listeners), lattice))
-            self.hears.append(
-                Hear(news, sender, coding, counts[sender], int(totals[sender]), lattice)
-            )
+            news = _slot(k, _NEWS)
+            self.sends.append(Send(news, _slot(k, _RESIDUAL), coding, tuple(listeners)))
+            self.hears.append(Hear(news, sender, coding, counts[sender], int(totals[sender])))
             counts[sender] += sent
 
 
@@ -104,14 +104,21 @@ def table_programs(messages: Messages, table: Table, network: Network) -> tuple[
     return programs, max(int(orders[peers].sum()) for peers in slots.peers)
 
 
-def relay_programs(messages: Messages, relay: Relay) -> list[Program]:
+def relay_programs(messages: Messages, relay: Relay, shares: Floats) -> list[Program]:
     """Each value is added to the sums that need it as soon as it is known, and then let go."""
     when, senders = messages.round.tolist(), messages.sender.tolist()
-    lattices = [
-        None if first < 0 else Lattice(senders[first], when[first], _slot(k, _PREDICTION))
-        for k, first in enumerate(relay.lattice.tolist())
-    ]
-    steps, size = _Steps(messages, lattices), messages.shape[1]
+    steps, size = _Steps(messages), messages.shape[1]
+    for k, (first, share) in enumerate(zip(relay.lattice.tolist(), shares.tolist(), strict=True)):
+        coding = steps.sends[k].coding
+        extras: dict[str, Any] = {
+            "coding": coding._replace(adaptive=coding.quantizer not in SIMULATED, share=share),
+            "prediction": _slot(k, _PREDICTION),
+            "lattice": None if first < 0 else Lattice(senders[first], when[first]),
+        }
+        steps.sends[k], steps.hears[k] = (
+            steps.sends[k]._replace(**extras),
+            steps.hears[k]._replace(**extras),
+        )
     # `starts` begins each of a node's sums, and `uses` adds a message to them.
     starts: list[list[Step]] = [
         [Sum(ESTIMATE, constant, ((STATE, weight),))]

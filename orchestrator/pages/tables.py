@@ -45,7 +45,11 @@ def check_table(report: Report) -> Listing:
     rows: list[tuple[str, ...]] = [
         (
             check.name,
-            "ok" if check.passed else f"{check.outside:,} of {check.count:,} out",
+            "noted"
+            if check.noted
+            else "ok"
+            if check.passed
+            else f"{check.outside:,} of {check.count:,} out",
             shortened(check.where, 60),
             number(check.measured, 5),
             number(check.predicted, 5),

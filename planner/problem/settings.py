@@ -16,6 +16,7 @@ CHOICES = {
     "solver": ("structured", "cvxpy"),
     "tune": ("auto", "all", "messages", "none"),
 }
+_RELAYING_SCHEMES = ("meanwire", "relay")
 _CVXPY_NEEDS = {"coding": "memoryless", "readout": "state", "rate_model": "gp"}
 _TUNING_NEEDS = {
     "coding": ("predictive",),
@@ -59,7 +60,9 @@ class Settings:
         return self.readout == "linear"
 
 
-def make_settings(scheme: str, weights: object, **given: str | None) -> Settings:
+def make_settings(
+    scheme: str, weights: object, robust: bool | None, fitted: bool, **given: str | None
+) -> Settings:
     """Fill in defaults. A caller's own weight matrix is left alone unless they ask otherwise."""
     chosen = {name: value for name, value in given.items() if value is not None}
     for name, value in chosen.items():
@@ -79,6 +82,11 @@ def make_settings(scheme: str, weights: object, **given: str | None) -> Settings
         raise InputError(
             f"{asked[0]} does not apply to --scheme relay, which settles that for itself"
         )
+    if robust not in (None, True, False):
+        raise InputError(f"robust must be True or False, not {robust!r}")
+    if robust and (asked or scheme not in _RELAYING_SCHEMES):
+        cause = asked[0] if scheme in _RELAYING_SCHEMES else f"--scheme {scheme}"
+        raise InputError(f"--robust needs a relay plan, so it cannot go with {cause}")
     own_weights = not isinstance(weights, str | None)
     if chosen.get("solver") == "cvxpy":
         for name, value in _CVXPY_NEEDS.items():
@@ -97,8 +105,11 @@ def make_settings(scheme: str, weights: object, **given: str | None) -> Settings
             f"--tune {chosen['tune']} needs {_flag(name)} {' or '.join(_TUNING_NEEDS[name])}, "
             f"not {chosen[name]}"
         )
-    relay = scheme in ("meanwire", "relay") and not asked
-    return Settings(robust=False, relay=relay, consensus=scheme != "relay", **chosen)
+    relay = scheme in _RELAYING_SCHEMES and not asked
+    robust = relay and (fitted if robust is None else bool(robust))
+    return Settings(
+        robust=robust, relay=relay, consensus=scheme != "relay" and not robust, **chosen
+    )
 
 
 def _flag(name: str) -> str:

@@ -97,6 +97,8 @@ def schedule_to_json(schedule: Schedule) -> str:
     else:
         scheme, shape = store_relay(messages, schedule.coefficients), [len(messages)]
         scheme["messages"]["rate"] = schedule.message_rate.tolist()
+        if schedule.drawn_rate is not None:
+            scheme["messages"]["drawn_rate"] = schedule.drawn_rate.tolist()
 
     def margins(one: Margins) -> dict[str, Any]:
         return _plain(
@@ -154,6 +156,7 @@ def _build(stored: _Stored) -> Schedule:
     size, rounds, network = len(stored.nodes), stored.rounds, _network(stored)
     coefficients: Table | Relay
     shape: tuple[int, ...]
+    drawn_rate = None
     if stored.format > 1 and stored.messages is None:
         raise InputError("messages is missing")
     if stored.table is not None:
@@ -167,6 +170,8 @@ def _build(stored: _Stored) -> Schedule:
         shape = (len(messages),)
         rate = array(stored.messages.get("rate"), "messages.rate", shape, least=0)
         _check_grids(stored, messages, rate)
+        if "drawn_rate" in stored.messages:
+            drawn_rate = array(stored.messages["drawn_rate"], "messages.drawn_rate", shape, least=0)
     else:
         raise InputError("it has neither a table nor a relay")
 
@@ -194,6 +199,7 @@ def _build(stored: _Stored) -> Schedule:
         slack=margins(stored.slack, "slack") if stored.slack else None,
         keeps_average=stored.keeps_average,
         notes=tuple(stored.notes),
+        drawn_rate=drawn_rate,
     )
 
 

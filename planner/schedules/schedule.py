@@ -1,7 +1,7 @@
 """A finished plan: the messages to send, and what running it should measure."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,7 +63,8 @@ class Schedule:
 
     `scheme` records how it was planned. `sampling` holds the standard deviation that one sample
     gives each figure. `slack` is how far the forecast itself may be off, and is None where the
-    state evolution is exact.
+    state evolution is exact. Where the rates count on structure along the vector, `drawn_rate`
+    holds those without it.
     """
 
     network: Network = field(repr=False)
@@ -78,6 +79,25 @@ class Schedule:
     slack: Margins | None = field(default=None, repr=False)
     keeps_average: bool = True
     notes: tuple[str, ...] = ()
+    drawn_rate: Floats | None = field(default=None, repr=False)
+
+    def as_drawn(self) -> "Schedule":
+        """With the forecast for samples drawn from its source, which are white."""
+        if self.drawn_rate is None:
+            return self
+        predicted = replace(self.predicted, bits_per_sample=float(self.drawn_rate.sum()))
+        return replace(self, message_rate=self.drawn_rate, predicted=predicted)
+
+    @property
+    def error_shares(self) -> Floats:
+        """For each message of a relay plan, the most that its noise is of any node's MSE."""
+        distortion = self.messages.distortion
+        return np.asarray(distortion / np.maximum(distortion, self.predicted.node_mse.min()))
+
+    @property
+    def robust(self) -> bool:
+        """Whether the forecast MSE holds for any readings."""
+        return self.relays and self.scheme.get("robust") is True
 
     @property
     def nodes(self) -> tuple[Label, ...]:

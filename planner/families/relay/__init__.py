@@ -9,12 +9,14 @@ from planner.families.candidate import Candidate
 from planner.families.relay.allocation import Program
 from planner.families.relay.assembly import assemble
 from planner.families.relay.readout import Average
+from planner.families.relay.rehearsal import banded_factors
 from planner.families.relay.search import Search
 from planner.families.relay.timetable import Shape, Timetable
 from planner.graphs.trees import grow
 from planner.limits import MAX_DENSE_NODES
 from planner.precision import ROUNDING_SHARE
 from planner.problem.problem import Problem
+from planner.quantizers import SIMULATED
 from planner.schedules.schedule import Schedule
 
 
@@ -24,11 +26,11 @@ def accepts(problem: Problem) -> bool:
 
 
 def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
-    """None if the rounds are too few, and consensus may be tried."""
+    """None if the rounds or bits are too few, and consensus may be tried."""
     consensus, settings, target = problem.consensus, problem.settings, problem.target
-    average = Average(
-        consensus.source.factors, np.full(consensus.size, 1 / consensus.size), settings.robust
-    )
+    source = consensus.source
+    factors = source.factors if settings.quantizer in SIMULATED else banded_factors(source)
+    average = Average(factors, np.full(consensus.size, 1 / consensus.size), settings.robust)
     silent = _silent(problem, average)
     if silent and (
         silent.predicted.mse <= ROUNDING_SHARE * consensus.power or target.budget is None

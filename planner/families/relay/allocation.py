@@ -23,6 +23,7 @@ from planner.quantizers import QUANTIZERS
 _PRICE_STEPS = 4  # within one step; the prices carry over to the next
 # A message that the model takes to be constant still gets a useful step, in case it is not.
 _LEAST_SLOPE = 0.03
+_SWING = 1e-3  # a step that raises the cost by more than this share has overshot
 _COARSEST = 100  # times the largest variance: a coarser message would say nothing
 _RATIOS = np.linspace(-12, 100, 4096)  # log ratios from a silent message to past float64
 
@@ -73,14 +74,24 @@ class Program:
     def solve(self, steps: int, start: Allocation | None = None) -> Allocation | None:
         """Improve on `start`. None if the errors are past their limits even without noise."""
         found = self.at(start.distortion, start.prices, start) if start else self._start()
+        best, damping = found if self._holds(found) else None, 1.0
         for _ in range(steps if self.timetable.messages else 0):
             moved = self._respond(found)
             if moved is None:
-                return None
-            found = self.at(*moved, found)
-        return (
-            found if self.target.budget or self.target.usage(0, found.node_mse).max() <= 1 else None
-        )
+                return best
+            distortion, prices = moved
+            if damping < 1:  # the errors are convex in the logarithms, so this is within limits too
+                distortion = distortion**damping * found.distortion ** (1 - damping)
+            found = self.at(distortion, prices, found)
+            # Where messages are mostly earlier noise, full steps can swing ever wider.
+            if best and self.cost(found) > self.cost(best) * (1 + _SWING):
+                damping /= 2
+            elif self._holds(found):
+                best = found
+        return best
+
+    def _holds(self, found: Allocation) -> bool:
+        return self.target.budget is not None or self.target.usage(0, found.node_mse).max() <= 1
 
     def cost(self, found: Allocation) -> float:
         """What the target minimises. Bits over or under a budget count at their price."""
@@ -109,6 +120,7 @@ class Program:
         """L-BFGS on bits plus priced errors, over the total's weights and the log distortions."""
         at, used = self.intervals, self.intervals.used
         unit = 1 / math.sqrt(found.prices.sum() * float(self.average.alone.mean()) + TINY)
+        unit *= not self.average.robust
 
         def unpack(point: Floats) -> tuple[Program, Allocation]:
             change, logs = np.split(point, [len(at.order)])

@@ -10,6 +10,7 @@ from planner.arrays import Floats
 from planner.evolution.forecast import length_deviations
 from planner.families.candidate import check_precision
 from planner.families.relay.allocation import Allocation, Program
+from planner.families.relay.rehearsal import rehearsed
 from planner.precision import SAFETY, TINY
 from planner.problem.problem import Problem
 from planner.quantizers import QUANTIZERS
@@ -18,21 +19,72 @@ from planner.schedules.relay import Pairs, Relay, Terms
 from planner.schedules.schedule import Forecast, Margins, Schedule
 from planner.solvers.prices import falling_root
 
+# Toward a budget: how many rehearsals, the share that is left for their noise, and the most that
+# one moves the log distortions.
+_REHEARSALS, _BUDGET_MARGIN, _LONGEST_STEP = 5, 0.005, 3
+_REBALANCING = ((0.5, 1), (0.7, 2), (0.7, 4))  # for as long as each gains on the last
+
 
 def assemble(problem: Problem, program: Program, found: Allocation) -> Schedule | None:
     """None if even the coarsest messages are over a budget."""
-    consensus, timetable, budget = problem.consensus, program.timetable, problem.target.budget
-    if budget is not None and timetable.messages:
+    budget = problem.target.budget
+    if budget is None or not program.timetable.messages:
+        return _rebalanced(problem, program, found)
 
-        def scaled(factor: float, start: Allocation = found) -> Allocation:
-            return program.at(factor * start.distortion, start.prices, start)
+    def scaled(factor: float) -> Allocation:
+        return program.at(factor * found.distortion, found.prices, found)
 
-        found = scaled(
-            falling_root(lambda x: _codes(program, scaled(x))[2].sum() - SAFETY * budget, 1)
+    factor = 1.0
+    if len(program.average.factors.shares) == 1:
+        factor = falling_root(lambda x: _codes(program, scaled(x))[2].sum() - SAFETY * budget, 1)
+    schedule = rehearsed(_schedule(problem, program, scaled(factor)))
+    if schedule.drawn_rate is not None or schedule.predicted.bits_per_sample > budget:
+        # A rehearsal is too slow and too rough for a root finder, so take a few secant steps.
+        tried, slope = [schedule], float(found.slopes.sum())
+        for _ in range(_REHEARSALS):
+            over = tried[-1].predicted.bits_per_sample - budget * (1 - _BUDGET_MARGIN)
+            factor *= math.exp(np.clip(over / slope, -_LONGEST_STEP, _LONGEST_STEP))
+            tried.append(rehearsed(_schedule(problem, program, scaled(factor))))
+            gained = tried[-2].predicted.bits_per_sample - tried[-1].predicted.bits_per_sample
+            slope *= float(np.clip(gained / over, 0.5, 2)) if over else 1
+        schedule = min(
+            tried, key=lambda one: (one.predicted.bits_per_sample > budget, one.predicted.mse)
         )
+    return schedule if schedule.predicted.bits_per_sample <= budget else None
+
+
+def _rebalanced(problem: Problem, program: Program, found: Allocation) -> Schedule:
+    """The search takes each band to be Gaussian, and so overrates faint ones and glitches.
+
+    Where senders will use bands, rehearse more even steps on the way up, and finer ones down.
+    """
+    best, at = rehearsed(_schedule(problem, program, found)), program.intervals
+    for evening, finer in _REBALANCING if best.drawn_rate is not None else ():
+        distortion = found.distortion.copy()
+        up = distortion[2 : at.places]
+        up[:] = up ** (1 - evening) * up.sum() / ((up ** (1 - evening)).sum() or 1)
+        distortion[at.places :] /= finer
+
+        def scaled(factor: float, distortion: Floats = distortion) -> Allocation:
+            return program.at(
+                np.append(distortion[:1], factor * distortion[1:]), found.prices, found
+            )
+
+        moved = scaled(
+            falling_root(lambda x: SAFETY - problem.target.usage(0, scaled(x).node_mse).max(), 1)
+        )
+        tried = rehearsed(_schedule(problem, program, moved))
+        usage, bits = problem.target.standing(tried.predicted.bits_per_sample, moved.node_mse)
+        if usage > 1 or bits >= best.predicted.bits_per_sample:
+            break
+        best = tried
+    return best if best.drawn_rate is None else rehearsed(best.as_drawn(), careful=True)
+
+
+def _schedule(problem: Problem, program: Program, found: Allocation) -> Schedule:
+    """The rates are those of white readings."""
+    consensus, timetable = problem.consensus, program.timetable
     quantizer, variance, rate = _codes(program, found)
-    if rate.sum() > (budget or math.inf):
-        return None
     distortion = found.distortion[program.intervals.noise]
     check_precision(rate, distortion, consensus.power)
     when = np.array(timetable.rounds(), dtype=np.int64)
@@ -81,14 +133,14 @@ def assemble(problem: Problem, program: Program, found: Allocation) -> Schedule 
 def _codes(program: Program, found: Allocation) -> tuple[NDArray[np.str_], Floats, Floats]:
     """Each message's quantizer, variance and exact rate. Those on one lattice share a quantizer."""
     noise, shares = program.intervals.noise, program.average.factors.shares
-    variance = program.moments.exact_variance(found.distortion, found.residuals.form)
-    ratio = np.log(variance / found.distortion[noise, None] + TINY)
+    variance = program.moments.exact_variance(found.distortion, found.residuals.form) @ shares
+    ratio = np.log(variance / found.distortion[noise] + TINY)
     quantizer = QUANTIZERS[program.quantizer]
     forms = [quantizer, QUANTIZERS[quantizer.scalar_form or quantizer.name]]
-    rates = np.array([one.exact_rate(ratio, True) @ shares for one in forms])
+    rates = np.array([one.exact_rate(ratio, True) for one in forms])
     choice = np.array([np.bincount(noise, one)[noise] for one in rates]).argmin(axis=0)
     names = np.array([one.name for one in forms])[choice]
-    return names, variance @ shares, rates[choice, np.arange(len(noise))]
+    return names, variance, rates[choice, np.arange(len(noise))]
 
 
 def _coefficients(program: Program, found: Allocation, order: list[int], mean: Floats) -> Relay:

@@ -202,7 +202,7 @@ class Search:
         program = trial.program
         found = program.solve(_FINAL_STEPS, trial.allocation) or trial.allocation
         steps = min(_DESCENT_STEPS, max(self._trials, _DESCENT_STEPS // 4))
-        if len(found.rates) and not self._average.robust:
+        if len(found.rates):
             moved, near = program.descend(found, steps)
             better = moved.solve(_FINAL_STEPS, near)
             if better and moved.cost(better) < program.cost(found):

@@ -126,5 +126,6 @@ def test_skewed_readings_agree_with_their_own_fit():
     readings = random.gamma(3, 2, (6000, 1)) * random.uniform(0.5, 1.5, 7) + random.gamma(
         2, 1, (6000, 7)
     )
-    schedule = plan(SMALL, Source.fit(readings), mse=1e-2)
-    assert_agrees(run(schedule, backend="inline", data=readings), bits=0.02, mse=0.05)
+    for options in ({}, {"robust": False}, {"scheme": "consensus"}):
+        schedule = plan(SMALL, Source.fit(readings), mse=1e-2, **options)
+        assert_agrees(run(schedule, backend="inline", data=readings), bits=0.02, mse=0.05)

@@ -41,7 +41,7 @@ def schedule():
 def checkout(tmp_path, image):
     """The files of a fresh clone, after `make image`."""
     folder = tmp_path / "checkout"
-    for name in ("planner", "node", "orchestrator", "examples"):
+    for name in ("planner", "node", "orchestrator", "meanwire_bands", "examples"):
         shutil.copytree(ROOT / name, folder / name)
     shutil.copy(ROOT / "docker-compose.yml", folder)
     (folder / "reports").mkdir()
