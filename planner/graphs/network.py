@@ -16,6 +16,7 @@ class Network:
     node, where known; when `geographic`, its columns are longitude and latitude in degrees.
     `notes` says what was changed to get here, such as links that were merged. `left_out` names
     the nodes dropped with the smaller components, whose columns in a data file are ignored.
+    `delivery` [links, 2], where known, is the share of packets that get from i to j, and back.
     """
 
     nodes: tuple[Label, ...]
@@ -24,6 +25,7 @@ class Network:
     geographic: bool = False
     notes: tuple[str, ...] = ()
     left_out: tuple[Label, ...] = ()
+    delivery: Floats | None = field(default=None, repr=False)
 
     @property
     def size(self) -> int:
