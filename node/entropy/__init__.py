@@ -1,1 +1,5 @@
-"""Integers to bytes and back, through constriction's range coder."""
+"""Integers to bytes and back, through a range coder."""
+
+from node.entropy.digest import fingerprint
+
+__all__ = ["fingerprint"]

@@ -3,28 +3,28 @@
 from functools import cache
 from typing import Any
 
-import constriction
 import numpy as np
 from numpy.typing import NDArray
 
 from node.arrays import Floats, Ints
+from node.entropy import coder
 from node.errors import PayloadError
 
 Model = Any  # constriction ships no type information
 Symbols = NDArray[np.int32]
 
-_CHUNK_BITS = 24  # the precision of constriction's probabilities
+_CHUNK_BITS = 24  # the precision of the coder's probabilities
 _RARE_FLAG = 1 / 64
 
 
 def categorical(weights: Floats) -> Model:
     """A model with probabilities proportional to `weights`."""
-    return constriction.stream.model.Categorical(weights, perfect=False)
+    return coder.Categorical(weights)
 
 
 @cache
 def _uniform(size: int) -> Model:
-    return constriction.stream.model.Uniform(size)
+    return coder.Uniform(size)
 
 
 _FLAG = categorical(np.array([1 - _RARE_FLAG, _RARE_FLAG]))
@@ -45,7 +45,8 @@ class Writer:
     """Builds one payload."""
 
     def __init__(self) -> None:
-        self._encoder = constriction.stream.queue.RangeEncoder()
+        coder.mention_if_slow()
+        self._encoder = coder.RangeEncoder()
 
     def symbols(self, symbols: Symbols, model: Model) -> None:
         """Write symbols that share a model."""
@@ -76,7 +77,7 @@ class Writer:
     def finish(self) -> bytes:
         """The payload, cut to the fewest bytes that decode the same when padded with zeros.
 
-        constriction ends on a whole 32-bit word. Any value in the coder's last interval decodes
+        The coder ends on a whole 32-bit word. Any value in its last interval decodes
         alike, so take the one that ends in the most zero bits.
         """
         written, (lower, width) = self._encoder.pos()
@@ -96,7 +97,8 @@ class Reader:
     def __init__(self, payload: bytes) -> None:
         padded = payload + bytes(-len(payload) % 4)
         words = np.frombuffer(padded, dtype=">u4").astype(np.uint32)
-        self._decoder = constriction.stream.queue.RangeDecoder(words)
+        coder.mention_if_slow()
+        self._decoder = coder.RangeDecoder(words)
 
     def symbols(self, count: int, model: Model) -> Symbols:
         """Read symbols that share a model."""

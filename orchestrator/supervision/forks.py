@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from typing import Self
 
+from node.entropy.coder import mention_if_slow
 from orchestrator.errors import RunFailedError
 from orchestrator.supervision.launcher import Died, Started
 from orchestrator.supervision.pipes import Helper
@@ -23,6 +24,7 @@ class ForkLauncher:
     """A context manager: when it ends, every node is dead."""
 
     def __init__(self, address: str, secret: str, advertise: str | None = None) -> None:
+        mention_if_slow()
         search_path = os.pathsep.join(entry or os.getcwd() for entry in sys.path)
         self._server = Helper(
             [sys.executable, "-P", "-m", "node.transport.fork_server"],
