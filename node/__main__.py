@@ -6,9 +6,15 @@ import signal
 import sys
 from pathlib import Path
 
+_INTERRUPTED = 128 + signal.SIGINT
+
 
 def main() -> int:
     """Join a run, and return the exit code."""
+    # An exception inside an import can come out as any other, so until those are done, just leave.
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    if on_interrupt is signal.default_int_handler:
+        signal.signal(signal.SIGINT, lambda number, frame: os._exit(_INTERRUPTED))
     parser = argparse.ArgumentParser(prog="python -m node", description="Be one node of a run.")
     parser.add_argument("--join", required=True, metavar="HOST:PORT", help="the orchestrator")
     parser.add_argument(
@@ -28,6 +34,7 @@ def main() -> int:
     from node.transport.secret import read_secret
 
     try:
+        signal.signal(signal.SIGINT, on_interrupt)
         join(
             options.join,
             read_secret(options.secret_file),
@@ -41,7 +48,7 @@ def main() -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, JoinError) else 3
     except KeyboardInterrupt:
-        return 130
+        return _INTERRUPTED
     return 0
 
 

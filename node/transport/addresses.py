@@ -8,6 +8,7 @@ from node.transport.errors import JoinError
 LOOPBACK = "127.0.0.1"
 EVERY_INTERFACE = "0.0.0.0"
 DEFAULT_PORT = 7400
+_GREETING_SECONDS = 3.0  # as long as a connection may take to open
 
 
 class Address(NamedTuple):
@@ -44,6 +45,15 @@ def is_own_host(host: str) -> bool:
         except OSError:
             return False
     return True
+
+
+def greets(address: Address) -> bool:
+    """Whether a caller is sent anything. A live ZeroMQ socket speaks first, to anyone."""
+    try:
+        with socket.create_connection(address, _GREETING_SECONDS) as probe:
+            return bool(probe.recv(1))
+    except OSError:
+        return False
 
 
 def own_host_towards(address: Address) -> str:

@@ -8,6 +8,8 @@ from node.transport.addresses import Address
 from node.transport.errors import ConnectionLostError, RunEndedError
 from node.transport.sockets import Connection, Socket, Switchboard
 
+_QUIET_SECONDS = 1.0  # while messages come more often than this, the link needs no checking
+
 
 class Control:
     """Gives up when the orchestrator has been silent for `patience` seconds since `heard`."""
@@ -15,7 +17,7 @@ class Control:
     def __init__(
         self, switchboard: Switchboard, address: Address, patience: float, heard: float
     ) -> None:
-        self.connection = Connection(switchboard, address, messages.MESSAGE_LIMIT)
+        self.connection = Connection(switchboard, address, messages.MESSAGE_LIMIT, patient=True)
         self.sockets = (self.connection.socket, self.connection.monitor)
         self.patience, self.heard = patience, heard
         self._address, self._broken = address, False
@@ -31,15 +33,19 @@ class Control:
     def receive(self, ready: set[Socket]) -> Iterator[messages.Message]:
         """The messages that are here. Raises if no more can be expected."""
         # Looked at first, so that the orchestrator's last words are read before acting on it.
-        if self.connection.monitor in ready:
+        if self.connection.monitor in ready or time.monotonic() - self.heard > _QUIET_SECONDS:
             self._broken = self.connection.broken()
         if self._broken or self.connection.socket in ready:
             for data in self.connection.receive():
                 self.heard = time.monotonic()
                 yield messages.unpack(data)
         elif time.monotonic() - self.heard > self.patience:
-            raise RunEndedError(
-                f"the orchestrator at {self._address} has not answered for {self.patience:g} s"
-            )
+            raise self.silence()
         if self._broken:
             raise ConnectionLostError
+
+    def silence(self) -> RunEndedError:
+        """The error for when patience has run out."""
+        return RunEndedError(
+            f"the orchestrator at {self._address} has not answered for {self.patience:g} s"
+        )

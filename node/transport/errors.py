@@ -5,6 +5,10 @@ class JoinError(ValueError):
     """The address, the secret or the readings are wrong, so trying again would not help."""
 
 
+class FileLimitError(JoinError):
+    """This process may not open as many files as its sockets need."""
+
+
 class RunEndedError(RuntimeError):
     """The run failed, or the orchestrator is gone."""
 

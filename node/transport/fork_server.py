@@ -8,17 +8,22 @@ how the orchestrator's death shows), kills every node. Standard output: JSON lin
 `["started", index, pid]` and `["died", index, exit code]`.
 """
 
+import signal
+
+if __name__ == "__main__":  # before the slow imports, so that an interrupt prints no traceback
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
 import ctypes
 import gc
 import json
 import os
 import select
-import signal
 import sys
 import traceback
 from importlib import import_module
 from typing import Any, NoReturn
 
+from node.entropy import coder, fingerprint
 from node.transport.errors import JoinError, RunEndedError
 from node.transport.joining import join
 
@@ -49,6 +54,8 @@ def _serve(children: dict[int, int]) -> None:
     signal.signal(signal.SIGCHLD, lambda number, frame: None)
     for name in _LAZY_IMPORTS:
         import_module(name)
+    coder.mention_if_slow(aloud=False)  # the orchestrator has
+    fingerprint()  # once, for all the nodes
     gc.freeze()  # or every node's collector would touch, and so copy, the shared pages
     settings: dict[str, Any] = {}
     unread = b""

@@ -13,17 +13,25 @@ import zmq
 from node.arrays import Floats
 from node.errors import AssignmentError
 from node.transport import messages
-from node.transport.addresses import EVERY_INTERFACE, Address, is_own_host, own_host_towards
+from node.transport.addresses import EVERY_INTERFACE, Address, greets, is_own_host, own_host_towards
 from node.transport.control import Control
 from node.transport.driver import Driver
-from node.transport.errors import ConnectionLostError, JoinError, MessageError, RunEndedError
+from node.transport.errors import (
+    ConnectionLostError,
+    FileLimitError,
+    JoinError,
+    MessageError,
+    RunEndedError,
+)
 from node.transport.outlet import REQUEST_LIMIT
 from node.transport.secret import Keys
-from node.transport.sockets import Listener, Switchboard
+from node.transport.sockets import HANDSHAKE_SECONDS, Listener, Switchboard, require_open_files
 
 DEFAULT_PATIENCE = 60.0
 _RETRY_SECONDS = 0.25
 _MOST_REFUSALS = 3  # a single broken handshake may be the network's doing
+_REFUSAL_SECONDS = HANDSHAKE_SECONDS / 2  # a handshake that lasts longer has run out of time
+_FILES_A_SENDER = 4  # a connection, its ZeroMQ socket, and both ends of that socket's monitor
 
 
 def join(
@@ -71,23 +79,35 @@ class _Member:
         self._index, self._label, self._readings, self._say = index, label, readings, say
 
     def serve(self, patience: float) -> messages.Dismiss:
-        heard, refusals = time.monotonic(), 0
+        require_open_files(0)
+        heard, refusals, dead_end = time.monotonic(), 0, False
         while True:
             own_host = self._find_route(heard + patience)
+            began = time.monotonic()
             with Switchboard(self._keys) as switchboard:
                 control = Control(switchboard, self._orchestrator, patience, heard)
                 try:
                     return self._attend(switchboard, control, own_host)
                 except ConnectionLostError:
                     heard, patience = control.heard, control.patience
-                    refusals = 0 if control.connection.accepted else refusals + 1
+                except RunEndedError as error:
+                    if dead_end and not control.connection.accepted:
+                        raise _at_dead_end(error) from None
+                    raise
+            accepted = control.connection.accepted
+            hung_up = not accepted and time.monotonic() - began < _REFUSAL_SECONDS
+            # A tunnel with nothing behind it hangs up too, but it does not greet callers first.
+            dead_end = hung_up and not greets(self._orchestrator)
+            refusals = refusals + 1 if hung_up and not dead_end else 0
             if refusals == _MOST_REFUSALS:
                 raise JoinError(
                     f"{self._orchestrator} hung up during the handshake: "
                     "the secret is wrong, or that is not an orchestrator"
                 )
-            if not refusals:
+            if accepted:
                 self._say("lost the orchestrator; joining again")
+            elif not refusals and time.monotonic() > heard + patience:
+                raise _at_dead_end(control.silence()) if dead_end else control.silence()
             time.sleep(_RETRY_SECONDS)
 
     def _find_route(self, deadline: float) -> str:
@@ -118,8 +138,10 @@ class _Member:
             return start
         control.patience = max(control.patience, start.timeout)
         try:
+            require_open_files(_FILES_A_SENDER * len(start.addresses))
             driver = Driver(switchboard, control, listener, start, self._readings)
-        except AssignmentError as error:
+            require_open_files(len(driver.node.assignment.listeners))
+        except (AssignmentError, FileLimitError) as error:
             control.send(messages.Failed(str(error)))
             control.connection.socket.set(zmq.LINGER, 2000)
             raise JoinError(str(error)) from None
@@ -140,6 +162,13 @@ class _Member:
         except OSError as error:
             place = self._advertised or own_host
             raise JoinError(f"cannot listen at {place}: {error.strerror or error}") from None
+
+
+def _at_dead_end(silence: RunEndedError) -> RunEndedError:
+    return RunEndedError(
+        f"{silence}; something there accepts connections and closes them without a word, "
+        "as a tunnel does whose far end is not up"
+    )
 
 
 def _await_start(switchboard: Switchboard, control: Control) -> messages.Start | messages.Dismiss:

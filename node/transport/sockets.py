@@ -3,7 +3,9 @@
 import contextlib
 import itertools
 import math
-import resource
+import os
+import socket as plain
+import struct
 import sys
 from collections.abc import Iterable, Iterator
 from typing import Self, cast
@@ -12,12 +14,20 @@ import zmq
 from zmq.utils import z85
 
 from node.transport.addresses import Address
+from node.transport.errors import FileLimitError
 from node.transport.secret import Keys
 
 Socket = zmq.Socket[bytes]
 
 _CURVE_ALLOWANCE = 1024  # the size limit also meets handshakes, and counts the encryption's bytes
 _BATCH = 256  # a flood on one socket must not starve the others, or the deadlines
+HANDSHAKE_SECONDS = 30  # ZeroMQ's default: after that, either end hangs up on the other
+_CUT_MILLISECONDS = 6000  # of silence from the other end's kernel, as the keepalives add up to
+_UNANSWERED_PROBES = 3
+_SPARE_FILES = 16  # ZeroMQ's threads, a listener, a connection or a helper's pipes, and a log
+# From Linux's struct tcp_info: retransmissions and probes now unanswered, and the milliseconds
+# since data and since an acknowledgement came. Since Linux 5.4 it goes on to the peer's window.
+_TCP_INFO, _TCP_WINDOW = struct.Struct("=2xBB48xII"), struct.Struct("=228xI")
 # Broken connections are left to the kernel to find. ZeroMQ's own heartbeats also run out when a
 # machine is merely busy, and every false alarm would cost resends.
 _OPTIONS = {
@@ -26,8 +36,9 @@ _OPTIONS = {
     zmq.TCP_KEEPALIVE: 1,
     zmq.TCP_KEEPALIVE_IDLE: 3,
     zmq.TCP_KEEPALIVE_INTVL: 1,
-    zmq.TCP_KEEPALIVE_CNT: 3,
-    zmq.TCP_MAXRT: 6000,
+    zmq.TCP_KEEPALIVE_CNT: _UNANSWERED_PROBES,
+    zmq.TCP_MAXRT: _CUT_MILLISECONDS,
+    zmq.HANDSHAKE_IVL: 1000 * HANDSHAKE_SECONDS,
     zmq.CONNECT_TIMEOUT: 3000,
     zmq.RECONNECT_IVL: 200,
     zmq.BACKLOG: 8192,
@@ -36,11 +47,32 @@ _OPTIONS = {
 
 def allow_open_files(count: int) -> None:
     """Raise this process's limit on open files toward `count`, as far as it may."""
+    if sys.platform == "win32":  # which has no such limit
+        return
+    import resource
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = count if hard == resource.RLIM_INFINITY else min(count, hard)
     if soft != resource.RLIM_INFINITY and soft < wanted:
         with contextlib.suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def require_open_files(count: int) -> None:
+    """Raise `FileLimitError` unless `count` more files can be opened, and a few besides.
+
+    Out of descriptors, ZeroMQ aborts or leaves callers waiting, so this is asked beforehand.
+    """
+    try:
+        needed = len(os.listdir("/dev/fd")) + count + _SPARE_FILES
+    except OSError:
+        needed = count + _SPARE_FILES
+    allow_open_files(needed)
+    if sys.platform != "win32" and 0 <= (limit := os.sysconf("SC_OPEN_MAX")) < needed:
+        raise FileLimitError(
+            f"too few file descriptors: {needed:,} are needed and the limit is {limit:,}; "
+            "raise it with `ulimit -n`"
+        )
 
 
 class Switchboard:
@@ -61,7 +93,7 @@ class Switchboard:
         for opened in list(self.opened):
             opened.close()
         self._gate.close(linger=0)
-        self.context.term()
+        self.context.destroy()  # `term` would wait for ever on a socket that was left half made
 
     def open(self, kind: int, limit: int) -> Socket:
         """A socket that hangs up on a message of more than `limit` bytes."""
@@ -129,18 +161,27 @@ class Listener:
 
 
 class Connection:
-    """One connection to a listener. Once `broken`, messages may be missing: make a new one."""
+    """One connection to a listener. Once `broken`, messages may be missing: make a new one.
+
+    The kernel also gives up on a listener that merely stops reading, as a suspended one does. A
+    `patient` connection outlasts that, and its owner must ask `broken` when it hears nothing.
+    """
 
     _numbers = itertools.count()
 
-    def __init__(self, switchboard: Switchboard, address: Address, limit: int) -> None:
+    def __init__(
+        self, switchboard: Switchboard, address: Address, limit: int, *, patient: bool = False
+    ) -> None:
         self._switchboard, self._broken = switchboard, False
         self.accepted = False
         self.socket = switchboard.open(zmq.DEALER, limit)
-        self.monitor = self.socket.get_monitor_socket(
-            zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED,
-            f"inproc://monitor-{next(self._numbers)}",
-        )
+        self._descriptor: int | None = None
+        events = zmq.EVENT_DISCONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED
+        if patient and sys.platform == "linux":
+            self.socket.set(zmq.TCP_MAXRT, 0)
+            events |= zmq.EVENT_CONNECTED
+        name = f"inproc://monitor-{next(self._numbers)}"
+        self.monitor = self.socket.get_monitor_socket(events, name)
         switchboard.opened.add(self)
         self.socket.set(zmq.CURVE_SERVERKEY, switchboard.keys.server.public)
         self.socket.set(zmq.CURVE_PUBLICKEY, switchboard.keys.client.public)
@@ -151,11 +192,15 @@ class Connection:
         """Whether the other end was reached and then lost. Also brings `accepted` up to date."""
         while self.monitor.poll(0):
             # pyzmq's own parser imports asyncio and ssl, which would add 3 MB to every node.
-            event = int.from_bytes(self.monitor.recv_multipart()[0][:2], sys.byteorder)
+            event, value = struct.unpack("=HI", self.monitor.recv_multipart()[0])
             if event == zmq.EVENT_DISCONNECTED:
                 self._broken = True
+            elif event == zmq.EVENT_CONNECTED:
+                self._descriptor = value
             else:
                 self.accepted = True
+        if not self._broken and self._descriptor is not None:
+            self._broken = _is_cut(self._descriptor)
         return self._broken
 
     def receive(self) -> Iterator[bytes]:
@@ -173,6 +218,23 @@ class Connection:
         self.socket.disable_monitor()  # first, or the I/O thread blocks on a monitor nobody reads
         self.monitor.close(linger=0)
         self.socket.close()
+
+
+def _is_cut(descriptor: int) -> bool:
+    """Whether the other end's kernel has gone quiet. That of a suspended process still answers."""
+    try:
+        with plain.fromfd(descriptor, plain.AF_INET, plain.SOCK_STREAM) as copy:
+            info = copy.getsockopt(plain.IPPROTO_TCP, plain.TCP_INFO, _TCP_WINDOW.size)
+        retransmissions, probes, *silences = _TCP_INFO.unpack_from(info)
+    except (OSError, struct.error):  # ZeroMQ has just closed it, or an emulator tells too little
+        return False
+    if min(silences) < _CUT_MILLISECONDS:
+        return False
+    # A full window is probed ever more rarely, so there silence alone means nothing.
+    expects_answer = (
+        _TCP_WINDOW.unpack(info)[0] if len(info) == _TCP_WINDOW.size else retransmissions
+    )
+    return bool(expects_answer or probes >= _UNANSWERED_PROBES)
 
 
 def _drain(socket: Socket) -> Iterator[list[bytes]]:

@@ -7,12 +7,13 @@ import zmq
 
 from node.transport import messages
 from node.transport.addresses import Address
-from node.transport.errors import MessageError
+from node.transport.errors import FileLimitError, MessageError
 from node.transport.secret import Keys
-from node.transport.sockets import Listener, Switchboard, allow_open_files
+from node.transport.sockets import Listener, Switchboard, allow_open_files, require_open_files
 from planner.errors import InputError
 
 _FAREWELL_MILLISECONDS = 2000
+_HELPER_FILES = 8  # the pipes of a launcher, and a capture or a report being written
 
 
 class ControlSocket:
@@ -42,6 +43,10 @@ class ControlSocket:
 def open_control_socket(address: Address, secret: str, nodes: int) -> Iterator[ControlSocket]:
     """Listen at `address` for callers that hold `secret`."""
     allow_open_files(1024 + 2 * nodes)
+    try:
+        require_open_files(nodes + _HELPER_FILES)
+    except FileLimitError as error:
+        raise InputError(f"{nodes:,} nodes cannot join with {error}") from None
     with Switchboard(Keys.derive(secret)) as switchboard:
         try:
             listener = Listener(switchboard, address.resolved(), messages.MESSAGE_LIMIT)
