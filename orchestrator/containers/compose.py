@@ -11,7 +11,7 @@ import yaml
 
 from orchestrator.containers.context import DOCKERFILE, image_name, read_context, write_context
 from orchestrator.containers.image import BASE_VARIABLE, base_at_hand
-from orchestrator.storage.files import save_schedule
+from orchestrator.storage.files import cause_of, replacing, save_schedule
 from planner.arrays import Floats
 from planner.errors import InputError
 from planner.schedules.schedule import Schedule
@@ -50,14 +50,15 @@ def write_project(
         reports.mkdir(exist_ok=True)
         save_schedule(schedule, inputs / "schedule.json")
         if data is not None:
-            np.save(inputs / "data.npy", data)
+            with replacing(inputs / "data.npy") as stream:
+                np.save(stream, data)
         if not os.getuid():
             for path in (reports, inputs, *inputs.iterdir()):
                 os.chown(path, *user)
         text = yaml.safe_dump(project, sort_keys=False, default_flow_style=None, width=100)
         file.write_text(_HEADER + text)
     except OSError as error:
-        raise InputError(f"cannot write to {folder}: {(error.strerror or '').lower()}") from None
+        raise InputError(f"cannot write to {folder}: {cause_of(error)}") from None
     return file
 
 

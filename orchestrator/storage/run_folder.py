@@ -1,6 +1,5 @@
 """A run's folder. It is finished exactly when it holds a report.json that says so."""
 
-import fcntl
 import json
 import os
 import shutil
@@ -10,6 +9,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
+from orchestrator.errors import RunFailedError
+from orchestrator.storage.files import cause_of, check_writable
 from planner.errors import InputError
 
 SCHEDULE, EVENTS, CAPTURE = "schedule.json", "events.jsonl", "capture"
@@ -28,14 +29,18 @@ class Folder:
 
     def log(self, event: dict[str, Any]) -> None:
         """Append to the event log, where others can read it at once."""
-        self._events.write(json.dumps({**event, "time": time.time()}) + "\n")
-        self._events.flush()
+        try:
+            self._events.write(json.dumps({**event, "time": time.time()}) + "\n")
+            self._events.flush()
+        except OSError as error:
+            raise RunFailedError(f"cannot write {self.path / EVENTS}: {cause_of(error)}") from None
 
 
 def check_free(path: Path, overwrite: bool) -> None:
     """Refuse a folder that holds results, or someone else's files under a run's names."""
-    if path.exists() and not path.is_dir():
+    if os.path.exists(path) and not path.is_dir():
         raise InputError(f"{path} is a file, where a folder for the run is needed")
+    check_writable(path, folder=True)
     if overwrite:
         return
     if (path / REPORT).exists():
@@ -58,15 +63,17 @@ def open_folder(path: Path, schedule: str, *, overwrite: bool, capture: bool) ->
             aside = path / _SET_ASIDE
             aside.mkdir(exist_ok=True)
             _move(path, aside, _ENTRIES)
-            (path / SCHEDULE).write_text(schedule, encoding="utf-8")
+            (path / SCHEDULE).write_bytes(schedule.encode())
             if capture:
                 (path / CAPTURE).mkdir()
-            events = stack.enter_context((path / EVENTS).open("w", encoding="utf-8"))
+            events = (path / EVENTS).open("w", encoding="utf-8")
+            stack.callback(_close, events)
         except OSError as error:
-            raise InputError(f"cannot write to {path}: {(error.strerror or '').lower()}") from None
+            raise InputError(f"cannot write to {path}: {cause_of(error)}") from None
         try:
             yield Folder(path, events)
         except InputError:
+            _close(events)  # Windows removes no open file
             for name in _ENTRIES:
                 _remove(path / name)
             _move(aside, path, _ENTRIES[::-1])
@@ -78,8 +85,17 @@ def open_folder(path: Path, schedule: str, *, overwrite: bool, capture: bool) ->
                     path.rmdir()  # only if nothing was kept
 
 
+def _close(events: TextIO) -> None:
+    with suppress(OSError):  # only what `log` has failed to write, and has reported, is left
+        events.close()
+
+
 def _lock(path: Path, stack: ExitStack) -> None:
     """Hold the folder until this process is done or dead."""
+    try:
+        import fcntl
+    except ImportError:  # Windows, which refuses to move the event log of a run that has it open
+        return
     descriptor = os.open(path, os.O_RDONLY)
     stack.callback(os.close, descriptor)
     try:
