@@ -1,7 +1,7 @@
 # One task a node on a Docker Swarm. See docs/containers.md for the commands.
 #
 #   MEANWIRE_IMAGE      an image that every host has or can pull (meanwire:latest)
-#   MEANWIRE_SCHEDULE   the schedule to run
+#   MEANWIRE_SCHEDULE   the schedule to run, a file on the manager that MEANWIRE_USER can read
 #   MEANWIRE_NODES      its number of nodes
 #   MEANWIRE_SECRET_FILE  a file that holds the run's secret
 #   MEANWIRE_REPORTS    the absolute path of a folder on the manager that MEANWIRE_USER can write to
@@ -21,9 +21,12 @@ services:
     command: >-
       meanwire run /schedule.json -o /reports/run --backend remote --listen 0.0.0.0:7400
       --secret-file /run/secrets/secret ${MEANWIRE_OPTIONS:-}
-    configs:
-      - {source: schedule, target: /schedule.json}
     volumes:
+      # Not a config, which holds only 500 KB.
+      - type: bind
+        source: "${MEANWIRE_SCHEDULE:?the schedule to run}"
+        target: /schedule.json
+        read_only: true
       - {type: bind, source: "${MEANWIRE_REPORTS:?a folder for the report}", target: /reports}
       - {type: tmpfs, target: /tmp}
     deploy:
@@ -44,10 +47,6 @@ networks:
   default:
     driver: overlay
     internal: true
-
-configs:
-  schedule:
-    file: "${MEANWIRE_SCHEDULE:?the schedule to run}"
 
 secrets:
   secret:

@@ -1,7 +1,7 @@
 # The context is a checkout, or what `meanwire compose` and `make image` copy out of an installation.
 ARG BASE_IMAGE=python:3.12-slim
-# constriction has no wheel for Linux on ARM, and none for musl.
-FROM --platform=linux/amd64 ${BASE_IMAGE}
+# The base needs glibc: constriction has no wheel for musl, and no marker can say so.
+FROM ${BASE_IMAGE}
 
 WORKDIR /opt/meanwire
 # The dependencies come first, so that a change to the source rebuilds in seconds.

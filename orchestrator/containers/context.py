@@ -55,6 +55,10 @@ def image_name(files: dict[str, bytes]) -> str:
 
 
 def _canonical(requirement: str) -> str:
-    """Wheel metadata reorders version bounds; the image's name must not depend on that."""
-    name = re.split(r"[<>=!~]", requirement, maxsplit=1)[0]
-    return name + ",".join(sorted(requirement.removeprefix(name).split(",")))
+    """Wheel metadata reorders bounds and respells markers, which must not rename the image."""
+    package, _, marker = requirement.partition(";")
+    package = "".join(package.split())
+    name = re.split(r"[<>=!~]", package, maxsplit=1)[0]
+    bounded = name + ",".join(sorted(package.removeprefix(name).split(",")))
+    words = re.findall(r"'[^']*'|[<>=!~]+|[\w.]+|[()]", marker.replace('"', "'"))
+    return f"{bounded}; {' '.join(words)}" if words else bounded

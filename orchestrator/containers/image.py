@@ -44,7 +44,7 @@ def choose_base(say: Say, *, local: bool = False) -> str:
         if not has_image(LOCAL_BASES):  # if there is one, pulling has been given up on already
             say(f"pulling {OFFICIAL_BASE}")
             try:
-                docker("pull", "--platform=linux/amd64", OFFICIAL_BASE, timeout=_PULL_SECONDS)
+                docker("pull", OFFICIAL_BASE, timeout=_PULL_SECONDS)
                 return OFFICIAL_BASE
             except EngineError as error:
                 say(str(error))

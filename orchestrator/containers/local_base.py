@@ -5,7 +5,9 @@ It is a minimal Debian with Python and the dependencies already installed, so th
 own debootstrap and pip, with whatever mirrors those are set up for.
 """
 
+import contextlib
 import os
+import platform
 import shutil
 import sys
 import tempfile
@@ -13,7 +15,7 @@ from collections.abc import Sequence
 from hashlib import sha256
 from pathlib import Path
 
-from orchestrator.containers.engine import docker, run_tool
+from orchestrator.containers.engine import EngineError, docker, run_tool
 from planner.errors import InputError
 
 LOCAL_BASES = "meanwire-base"
@@ -53,15 +55,20 @@ def make_local_base(requirements: Sequence[str]) -> None:
 
 def _download_wheels(requirements: Sequence[str], folder: Path) -> None:
     """Fetch wheels for the image's Python and C library, which need not be the host's."""
-    platforms = ["manylinux2014_x86_64"]
-    platforms += [f"manylinux_2_{minor}_x86_64" for minor in range(17, _NEWEST_GLIBC + 1)]
-    _step(
+    tags = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in range(17, _NEWEST_GLIBC + 1))]
+    download = (
         *(sys.executable, "-m", "pip", "download", "--only-binary=:all:"),
         f"--dest={folder}",
         f"--python-version={_PYTHON}",
-        *(f"--platform={platform}" for platform in platforms),
-        *requirements,
+        *(f"--platform={tag}_{platform.machine()}" for tag in tags),
     )
+    _step(*download, *(line for line in requirements if ";" not in line))
+    # This pip would judge a marker by the host's Python. So fetch what there is, and leave it to
+    # the image's pip to decide what it needs, and to fail if that is missing.
+    for package, marked, _ in (line.partition(";") for line in requirements):
+        if marked:
+            with contextlib.suppress(EngineError):
+                _step(*download, package)
 
 
 def _step(*command: str) -> None:
