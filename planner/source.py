@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planner.arrays import Floats, finite_array
+from planner.draws import correlate, portable_factor
 from planner.errors import InputError
 from planner.factors import Factors
 from planner.limits import (
@@ -147,6 +148,10 @@ class Source:
         signal, noise = self.variances
         return Factors.white(np.full((self.size, 1), math.sqrt(signal)), np.full(self.size, noise))
 
+    @cached_property
+    def _portable_factor(self) -> Floats:
+        return portable_factor(self.covariance)
+
     def draw(self, samples: int, seed: int) -> Floats:
         """Gaussian readings [samples, m] with these statistics, the same for the same `seed`."""
         check_whole(samples, 1, "--samples")
@@ -157,7 +162,7 @@ class Source:
         readings = np.empty((samples, self.size))
         for block in _blocks(readings):
             if self.variances is None:
-                block[:] = random.standard_normal(block.shape) @ self.factor.T
+                block[:] = correlate(random.standard_normal(block.shape), self._portable_factor)
             else:
                 signal, noise = np.sqrt(self.variances)
                 normal = random.standard_normal((len(block), 1 + self.size))

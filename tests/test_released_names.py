@@ -22,7 +22,7 @@ FILES += "graph-format"
 PLANNING = (
     "graph radius largest-component weights signal-variance noise-variance covariance mean fit mse "
     "emse-db max-node-mse node-mse bits scheme rounds coding readout distortion quantizer "
-    "rate-model solver tune"
+    "rate-model solver tune robust no-robust"
 )
 SAMPLES, LINKS = "samples seed data", "latency jitter bandwidth loss corruption"
 RUNNING = "backend capture timeout restarts listen secret-file remote-nodes"
@@ -46,12 +46,12 @@ CHOICES = {
     "rate_model": "exact gp",
     "solver": "structured cvxpy",
     "scheme": "meanwire paper progq progq-coded yildiz-scaglione yildiz-scaglione-coded "
-    "yildiz-scaglione-ideal-vq choco choco-coded tree float32",
+    "yildiz-scaglione-ideal-vq choco choco-coded tree float32 relay consensus",
 }
 # Those before the star may be given by position, in this order.
 SIGNATURES = {
     "planner.plan": "graph source * rounds mse emse_db max_node_mse node_mse bits weights coding "
-    "readout distortion quantizer rate_model solver tune progress note",
+    "readout distortion quantizer rate_model solver tune progress note scheme robust",
     "planner.plan_scheme": "graph source * scheme rounds mse weights coding progress note",
     "planner.as_network": "graph * largest_component",
     "planner.from_positions": "positions radius * labels geographic largest_component",
@@ -170,7 +170,7 @@ def test_a_scenario_with_every_key(tmp_path):
     from orchestrator.cli import app
 
     keys = set(f"{PLANNING} {RUNNING} {SAMPLES} {LINKS} {FILES}".split())
-    for key in keys - {"no-header", "no-index-column"}:
+    for key in keys - {"no-header", "no-index-column", "no-robust"}:
         (tmp_path / "one.toml").write_text(f"format = 1\n{key} = [[]]\n")
         with pytest.raises(planner.InputError, match="bad value"):  # and not "unknown key"
             app(["plan", str(tmp_path / "one.toml")])

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import zmq
 
 from node.arrays import Floats
+from node.entropy import fingerprint
 from node.errors import AssignmentError
 from node.transport import messages
 from node.transport.addresses import EVERY_INTERFACE, Address, greets, is_own_host, own_host_towards
@@ -127,12 +128,12 @@ class _Member:
         self, switchboard: Switchboard, control: Control, own_host: str
     ) -> messages.Dismiss:
         listener, host = self._listen(switchboard, own_host)
-        length = None if self._readings is None else len(self._readings)
-        control.send(
-            messages.Join(
-                host, listener.address.port, os.getpid(), self._index, self._label, length
-            )
-        )
+        length, digest = None, None
+        if self._readings is not None:
+            length = len(self._readings)
+            digest = messages.digest(self._readings)
+        place = host, listener.address.port, os.getpid(), self._index, self._label
+        control.send(messages.Join(*place, length, digest, fingerprint()))
         start = _await_start(switchboard, control)
         if isinstance(start, messages.Dismiss):
             return start

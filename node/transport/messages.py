@@ -1,5 +1,6 @@
 """The messages of the join and link protocols: msgpack `[format, kind, {field: value}]`."""
 
+import hashlib
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, get_args, get_origin, get_type_hints
@@ -19,7 +20,8 @@ class Join:
     """A node offers itself. It may claim a place by `index` or `label`.
 
     Its neighbours reach it at `host` and `port`; an empty host is the orchestrator's own.
-    `readings` is the length of its own data, or None if it wants samples.
+    `readings` is the length of its own data and `digest` their hash, or None if it wants samples.
+    `coder` is its entropy coder's fingerprint.
     """
 
     host: str
@@ -28,6 +30,8 @@ class Join:
     index: int | None = None
     label: str | None = None
     readings: int | None = None
+    digest: bytes | None = None
+    coder: str = ""
 
 
 @dataclass(frozen=True)
@@ -162,6 +166,11 @@ def unpack(data: bytes) -> Message:
 def pack_floats(values: Floats) -> bytes:
     """Little-endian doubles, whatever the processor."""
     return np.asarray(values, dtype="<f8").tobytes()
+
+
+def digest(readings: Floats) -> bytes:
+    """Shows whether a node's readings have changed, without sending them."""
+    return hashlib.sha256(pack_floats(readings)).digest()
 
 
 def unpack_floats(data: bytes) -> Floats:

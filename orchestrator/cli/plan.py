@@ -87,6 +87,8 @@ def open_schedule(
 
 def _check_output(output: Path, inputs: list[Any]) -> None:
     """Refuse now what would lose a long plan, or a user's file, later."""
+    from orchestrator.storage.files import check_writable
+
     if output.is_dir():
         raise InputError(f"{output} is a folder; -o needs a file name such as schedule.json")
     for name in inputs:
@@ -96,3 +98,4 @@ def _check_output(output: Path, inputs: list[Any]) -> None:
             and Path(name).resolve() == output.resolve()
         ):
             raise InputError(f"-o would overwrite {output}, which is an input of this plan")
+    check_writable(output)

@@ -5,7 +5,7 @@ from pathlib import Path
 from orchestrator.comparison.plot import save_plot
 from orchestrator.comparison.standings import Comparison
 from orchestrator.plots.figures import check_figure_path
-from orchestrator.storage.files import save_schedule, write_text
+from orchestrator.storage.files import check_writable, save_schedule, write_text
 from planner.errors import InputError
 
 _TABLE, _PLOT, _SCHEDULES = "comparison.json", "comparison.png", "schedules"
@@ -14,6 +14,7 @@ _TABLE, _PLOT, _SCHEDULES = "comparison.json", "comparison.png", "schedules"
 def check_free(path: Path, overwrite: bool) -> None:
     """Refuse, before any work, a folder that cannot be written or that holds a comparison."""
     check_figure_path(path / _PLOT)
+    check_writable(path, folder=True)
     if not overwrite and any((path / name).exists() for name in (_TABLE, _PLOT, _SCHEDULES)):
         raise InputError(
             f"{path} already holds a comparison; choose another folder or pass --overwrite"

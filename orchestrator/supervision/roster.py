@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from node.entropy import fingerprint
 from node.transport.messages import Join
 from orchestrator.jobs.job import Job
 from planner.errors import suggest
@@ -41,6 +42,11 @@ class Roster:
     def claimed_by(self, join: Join) -> Seat | None:
         """The seat that `join` asks for, or None for any. Raises `RefusalError`."""
         samples = self._job.assignments[0].samples
+        if join.coder != fingerprint():
+            raise RefusalError(
+                "the node's entropy tables differ from the run's, so it would decode garbage; "
+                "install the same version of meanwire on every host"
+            )
         if join.readings not in (None, samples):
             raise RefusalError(
                 f"the node's data has {join.readings:,} readings, but the run has {samples:,} "
@@ -70,6 +76,11 @@ class Roster:
         if self.begun and _has_readings(seat) != (join.readings is not None):
             began = "with" if _has_readings(seat) else "without"
             raise RefusalError(f"{self._job.name(seat.index)} began this run {began} its own data")
+        if self.begun and seat.join and seat.join.digest != join.digest:
+            raise RefusalError(
+                f"{self._job.name(seat.index)} began this run with other readings; "
+                "start it again with the same ones"
+            )
         return seat
 
     def seat(self, seat: Seat, route: bytes, join: Join) -> None:

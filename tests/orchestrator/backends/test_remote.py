@@ -111,6 +111,31 @@ def test_a_second_process_for_one_label_replaces_the_first_but_cannot_change_its
     ]
 
 
+@pytest.mark.parametrize("change", [lambda own: np.roll(own, 10), lambda own: own + 1e-9])
+def test_a_node_that_joins_again_with_other_readings_is_refused_by_name(change):
+    job = ring_job(samples=4000, link=PACED, remote_nodes=1)
+    guest = {"label": "n1", "readings": job.samples[:, 1].copy()}
+
+    def react(run, event):
+        if is_round(event, 1):
+            changed = run.invite(label="n1", readings=change(guest["readings"]))
+            changed.add_done_callback(lambda refused: run.invite(**guest))
+
+    run = RemoteRun(job, [guest], react).go()
+    assert run.observations.estimates.tobytes() == inline_twin(job).observations.estimates.tobytes()
+    assert "node 'n1' began this run with other readings" in str(run.guests[1].exception())
+    assert run.guests[2].exception() is None
+
+
+def test_a_node_with_other_entropy_tables_is_refused(monkeypatch):
+    monkeypatch.setattr("node.transport.joining.fingerprint", lambda: "another")
+    run = RemoteRun(ring_job(nodes=2, timeout=1), [{}])
+    with pytest.raises(RunFailedError, match="entropy tables differ"):
+        run.go()
+    with pytest.raises(JoinError, match="entropy tables differ"):
+        run.guests[0].result()
+
+
 def test_there_is_no_default_secret_and_a_short_one_is_refused(monkeypatch):
     monkeypatch.delenv("MEANWIRE_SECRET", raising=False)
     with pytest.raises(InputError, match="secret is needed"):

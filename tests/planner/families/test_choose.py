@@ -43,7 +43,7 @@ def test_the_default_never_costs_more_than_a_tree(**problem):
 
 
 @pytest.mark.slow
-@settings(max_examples=20)
+@settings(max_examples=6)  # each tunes every comparator by simulation
 @given(**PROBLEMS)
 def test_the_default_never_costs_more_than_any_real_scheme(**problem):
     assert_cheapest([name for name in SCHEMES[1:] if "ideal" not in name], **problem)
