@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from orchestrator import audit, load_schedule, run
@@ -36,6 +37,7 @@ def test_a_scenario_and_its_schedule_still_give_the_same_bytes(folder, tmp_path)
     scenario, old = load_scenario(folder / "scenario.toml"), audit(folder / "run")
     assert (scenario.quantizer, scenario.links[0].loss) == ("e8", 0.3)
     options = {"samples": scenario.samples, "seed": scenario.seed, "capture": True}
+    options["data"] = scenario.data and np.load(folder / scenario.data)
     new = run(old.schedule, tmp_path, backend="inline", **options)
     assert new.estimates == pytest.approx(old.estimates, abs=1e-12)
     before, after = (
