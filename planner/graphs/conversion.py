@@ -14,7 +14,7 @@ from planner.errors import InputError
 from planner.graphs.building import assemble
 from planner.graphs.generators import generate
 from planner.graphs.geometry import Space, least_radius, pairs_within
-from planner.graphs.labels import integer_label
+from planner.graphs.labels import axis_labels, integer_label, places_by_name
 from planner.graphs.network import Network
 from planner.limits import MAX_DENSE_NODES, MAX_LINKS, MAX_NODES, check_limit
 
@@ -48,13 +48,16 @@ def as_network(graph: object, *, largest_component: bool = False) -> Network:
     if hasattr(graph, "is_multigraph"):
         return _from_networkx(graph, largest_component)
     if hasattr(graph, "toarray") and hasattr(graph, "shape"):
-        check_limit(max(graph.shape), MAX_DENSE_NODES, "nodes in a matrix")
-        return from_adjacency(graph.toarray(), largest_component=largest_component)
+        return _from_sparse(graph, largest_component)
     if hasattr(graph, "__array__"):
         array = np.asarray(graph)
+        columns = [str(name).casefold() for name in axis_labels(graph, "columns") or ()]
+        if "source" in columns and "target" in columns:
+            ends = array[:, [columns.index("source"), columns.index("target")]]
+            return _from_pairs(ends, largest_component)
         if array.ndim == 2 and array.shape[1] == 2 and len(array) != 2:
             return _from_pairs(array, largest_component)
-        return from_adjacency(array, largest_component=largest_component)
+        return from_adjacency(graph, largest_component=largest_component)
     if isinstance(graph, list) and len(graph) != 2 and _is_square(graph):
         return from_adjacency(graph, largest_component=largest_component)
     if isinstance(graph, Iterable):
@@ -65,11 +68,20 @@ def as_network(graph: object, *, largest_component: bool = False) -> Network:
 def from_adjacency(
     matrix: ArrayLike, *, labels: Sequence[object] | None = None, largest_component: bool = False
 ) -> Network:
-    """Link every two nodes that have a non-zero entry in `matrix` [m, m], in either direction."""
+    """Link every two nodes that have a non-zero entry in `matrix` [m, m], in either direction.
+
+    A DataFrame's rows and columns are matched by name, to each other and to `labels`.
+    """
     entries = finite_array(matrix, "the adjacency matrix")
     if entries.ndim != 2 or entries.shape[0] != entries.shape[1]:
         raise InputError(f"the adjacency matrix must be square, but its shape is {entries.shape}")
     check_limit(len(entries), MAX_DENSE_NODES, "nodes in a matrix")
+    side, top = axis_labels(matrix, "index"), axis_labels(matrix, "columns")
+    if named := side or top:
+        labels = named if labels is None else _labels_for(labels, len(entries))
+        rows = places_by_name(named, labels, "the rows of the adjacency matrix")
+        columns = places_by_name(top or named, labels, "the columns of the adjacency matrix")
+        entries = entries[np.ix_(rows, columns)]
     linked = entries != 0
     upper = np.triu(linked | linked.T)
     check_limit(int(upper.sum() - upper.trace()), MAX_LINKS, "links")
@@ -97,7 +109,11 @@ def from_positions(
 
     `positions` is [m, 2] or [m, 3]. When `geographic`, its columns are longitude and latitude in
     degrees, and `radius` is in km along the ground. `labels` default to 0, 1, 2, ...
+
+    A DataFrame's index gives the labels, and columns named lat and lon are geographic.
     """
+    index = axis_labels(positions, "index")
+    positions, geographic = _named_axes(positions, geographic)
     points = finite_array(positions, "the table of positions")
     if points.ndim != 2 or not len(points) or points.shape[1] not in (2, 2 if geographic else 3):
         columns = "longitude and latitude" if geographic else "2 or 3 coordinates"
@@ -105,7 +121,10 @@ def from_positions(
             f"positions need a row a node with {columns}, but their shape is {points.shape}"
         )
     check_limit(len(points), MAX_NODES, "nodes")
-    names = _labels_for(labels, len(points))
+    names = _labels_for(index if labels is None else labels, len(points))
+    # Labels that share nothing with the index rename its rows, in order.
+    if index and labels is not None and set(map(str, index)) & set(map(str, names)):
+        points = points[places_by_name(index, names, "the rows of the positions")]
     if not isinstance(radius, Real) or not 0 < radius < math.inf:
         raise InputError(f"--radius must be a positive number, not {radius!r}")
     bounds = (360, 90) if geographic else _FARTHEST
@@ -127,6 +146,17 @@ def from_positions(
             f"raise --radius to {least_radius(points, space):g}{unit}, the least that connects them"
         ),
     )
+
+
+def _named_axes(positions: Any, geographic: bool) -> tuple[Any, bool]:
+    """A DataFrame's columns of coordinates, in their order, and whether they are degrees."""
+    columns = [str(name).casefold() for name in axis_labels(positions, "columns") or ()]
+    for axes in ((LONGITUDE, LATITUDE), (("x",), ("y",), ("z",)), (("x",), ("y",))):
+        places = [[at for at, name in enumerate(columns) if name in axis] for axis in axes]
+        if all(len(found) == 1 for found in places):
+            chosen = np.asarray(positions)[:, [found[0] for found in places]]
+            return chosen, geographic or axes[0] == LONGITUDE
+    return positions, geographic
 
 
 def _labels_for(labels: Sequence[object] | None, size: int) -> list[object]:
@@ -159,6 +189,28 @@ def _checked(network: Network, largest_component: bool) -> Network:
     if tidy and rebuilt.size == network.size:
         return network
     return replace(rebuilt, left_out=network.left_out + rebuilt.left_out)
+
+
+def _from_sparse(matrix: Any, largest_component: bool) -> Network:
+    from scipy.sparse import csr_array
+
+    check_limit(max(matrix.shape), MAX_NODES, "nodes")
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"the adjacency matrix must be square, but its shape is {matrix.shape}")
+    entries = csr_array(matrix)
+    weights = finite_array(entries.data, "the adjacency matrix")
+    linked = (entries != 0).astype(np.int8)
+    one_way = (linked > linked.T).nnz
+    notes = [_ONE_WAY.format(one_way)] if one_way else []
+    if not np.isin(weights, (0, 1)).all():
+        notes.append(_WEIGHTED)
+    pairs = np.column_stack((linked + linked.T).nonzero())
+    return assemble(
+        range(matrix.shape[0]),
+        pairs[pairs[:, 0] <= pairs[:, 1]],
+        notes=notes,
+        largest_component=largest_component,
+    )
 
 
 def _from_pairs(pairs: Iterable[object], largest_component: bool) -> Network:
