@@ -105,7 +105,15 @@ class FileOptions(_Options):
     index_column: bool | None = _option("Whether the first column holds labels or times.")
     by_order: bool | None = _option("Match columns to nodes by order, whatever their names.")
     missing: str | None = _option("Missing readings: refuse (default), drop, mean or interpolate.")
-    graph_format: str | None = _option("edges, adjlist, matrix, positions, gml, graphml or json.")
+    graph_format: str | None = _option(
+        "edges, adjlist, matrix, positions, gml, graphml, gexf or json."
+    )
+    missing_value: str | float | None = _option(
+        "What marks a missing reading, such as -9999; none if every number is a reading.", value="X"
+    )
+    value_column: str | int | None = _option(
+        "The column of a long table to average, or the array of a .npz or .mat file.", value="NAME"
+    )
 
 
 class SampleOptions(_Options):

@@ -30,6 +30,10 @@ _ENDS = (
 _SHORT_ENDS = re.compile(
     r"u v|i j|(node|vertex|id|end|v|x|var)[ _]?(1|a) \1[ _]?(2|b)", re.IGNORECASE
 )
+_DELIVERY = re.compile(
+    r"(mean|avg)?(pdr|prr|(link)?quality|(packet)?(delivery|reception|success)(ratio|rate)?"
+    r"|reliability)(pct|percent)?"
+)
 
 
 def without_python(text: str) -> str:
@@ -97,6 +101,8 @@ def read_edge_list(table: Sheet, largest_component: bool) -> Network:
         nodes += _unlinked(nodes, declared, table.path)
     if not hint and named is None and table.width > 2 and len(nodes) > len(links):
         hint = " (if these are positions, pass --radius)"
+    if named is not None:
+        links = _delivering(table, links)
     return assemble(
         nodes,
         [(place[first], place[second]) for first, second in links],
@@ -151,6 +157,27 @@ def _links(table: Sheet, ends: tuple[int, int]) -> list[tuple[str, str]]:
         links.append((first, second))
         check_limit(len(links), 2 * MAX_LINKS, "listed links")
     return links
+
+
+def _delivering(table: Sheet, links: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """`links`, less those whose row gives a delivery ratio of 0. Their ends remain nodes."""
+    columns = (
+        column
+        for names in table.headings + table.commented_headings
+        for column, name in enumerate(names)
+        if _DELIVERY.fullmatch("".join(cells.words(name)))
+    )
+    if (column := next(columns, None)) is None:
+        return links
+    ratios = ("".join(row[column : column + 1]).rstrip("% ") for _, row in table.ragged_rows())
+    kept = [
+        link
+        for link, ratio in zip(links, ratios, strict=True)
+        if cells.number(ratio.replace(",", "."), ".") != 0
+    ]
+    if dead := len(links) - len(kept):
+        table.note(f"ignored {dead:,} row(s) of {table.path} whose link delivers nothing")
+    return kept
 
 
 def _settle_first_row(

@@ -1,18 +1,23 @@
-"""Open a file and decode it: to text, or to an array if it is in numpy's format."""
+"""Open a file and decode it: to text, or to an array if it is in a format for arrays."""
 
 import codecs
+import gzip
+import io
 import os
 import re
 import unicodedata
+import zlib
 from pathlib import Path
-from tokenize import TokenError
 
 import numpy as np
 
+from orchestrator.inputs import array_files
+from orchestrator.inputs.array_files import Sparse
+from orchestrator.inputs.foreign import refuse_foreign_bytes
 from orchestrator.inputs.options import Note, check_encoding, no_note
 from planner.arrays import Floats
 from planner.errors import InputError, suggest
-from planner.limits import MAX_ARRAY_BYTES, MAX_TEXT_BYTES, MAX_VALUES, check_limit
+from planner.limits import MAX_ARRAY_BYTES, MAX_TEXT_BYTES, check_limit
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -23,15 +28,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
-_NOT_TEXT = (
-    (b"PK\x03\x04", "a workbook or zip archive (.xlsx, .ods, .npz); save it as CSV or .npy"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook; save it as CSV"),
-    (b"MATLAB 5.0 MAT", "a binary MATLAB file; save it with writematrix or save -ascii"),
-    (b"MATLAB 7.3 MAT", "a binary MATLAB file; save it with writematrix or save -ascii"),
-    (b"\x89HDF", "an HDF5 file; save it as CSV or .npy"),
-    (b"PAR1\x15", "a Parquet file; save it as CSV or .npy"),
-    (b"\x1f\x8b", "compressed; unpack it first"),
-)
 _WIDE = re.compile("[\\xa0\\u202f\\u3000\\uff0d\\uff0e\\uff10-\\uff19]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
@@ -43,12 +39,17 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
     """
     content = load(path, encoding)
     if not isinstance(content, str):
-        raise InputError(f"{path} is a numpy array, where a text file is needed")
+        raise InputError(f"{path} is a numpy array or a matrix, where a text file is needed")
     return content
 
 
-def load(path: str | Path, encoding: str | None, note: Note = no_note) -> str | Floats:
-    """The text of a file, or its array. The content decides which, never the extension."""
+def load(
+    path: str | Path, encoding: str | None, note: Note = no_note, array: str | int | None = None
+) -> str | Floats | Sparse:
+    """The text of a file, or its array. The content decides which, never the extension.
+
+    `array` names the one to read from a file that holds several.
+    """
     if encoding is not None:
         check_encoding(encoding)
     try:
@@ -56,7 +57,7 @@ def load(path: str | Path, encoding: str | None, note: Note = no_note) -> str | 
             size = os.fstat(file.fileno()).st_size
             if file.peek().startswith(np.lib.format.MAGIC_PREFIX):
                 check_limit(size, MAX_ARRAY_BYTES, f"bytes in {path}")
-                return _array(path)
+                return array_files.read_npy(os.path.expanduser(path), str(path))
             check_limit(size, MAX_TEXT_BYTES, f"bytes of text in {path}")
             # A pipe has no size until it has been read.
             data = file.read(size or MAX_TEXT_BYTES + 1)
@@ -67,14 +68,24 @@ def load(path: str | Path, encoding: str | None, note: Note = no_note) -> str | 
     except OSError as error:
         raise InputError(f"cannot read {path}: {(error.strerror or str(error)).lower()}") from None
     check_limit(len(data), MAX_TEXT_BYTES, f"bytes of text in {path}")
-    for magic, advice in _NOT_TEXT:
-        if data.startswith(magic):
-            raise InputError(f"{path} is {advice}")
+    if data.startswith(b"\x1f\x8b"):
+        data = _unpacked(data, path)
+    wanted = None if array is None else str(array)
+    if data.startswith(np.lib.format.MAGIC_PREFIX):
+        return array_files.read_npy(data, str(path))
+    if data.startswith(b"PK\x03\x04"):
+        return array_files.read_npz(data, str(path), wanted)
+    if data.startswith(b"MATLAB 5.0 MAT"):
+        return array_files.read_mat(data, str(path), wanted)
+    refuse_foreign_bytes(data, str(path))
     # Joined files keep a byte-order mark at each seam, and DOS tools end a file with Ctrl-Z.
     text = _decode(data, path, encoding, note).replace("\ufeff", "").removesuffix("\x1a")
     if _CONTROL.search(text, 0, 4096):
         raise InputError(f"{path} is not text; if it is, name its encoding with --encoding")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if array_files.MATRIX_MARKET.match(text):
+        return array_files.read_matrix_market(text, str(path))
+    return text
 
 
 def plain_text(text: str) -> str:
@@ -92,18 +103,18 @@ def _nearest_file(path: Path) -> str:
         return ""
 
 
-def _array(path: str | Path) -> Floats:
+def _unpacked(data: bytes, path: str | Path) -> bytes:
+    unpacked = io.BytesIO()
     try:
-        # Mapping checks the shape that the header claims against the file, and reads nothing.
-        mapped = np.load(os.path.expanduser(path), mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError, OverflowError, SyntaxError, TokenError):
-        raise InputError(
-            f"{path} is a truncated or damaged .npy file, or holds Python objects, not numbers"
-        ) from None
-    if mapped.dtype.kind not in "biuf":
-        raise InputError(f"{path} must hold plain real numbers, not {mapped.dtype}")
-    check_limit(mapped.size, MAX_VALUES, f"values in {path}")
-    return np.array(mapped, dtype=np.float64, order="C")
+        with gzip.open(io.BytesIO(data)) as file:
+            while block := file.read(1 << 20):
+                check_limit(
+                    unpacked.tell() + len(block), MAX_TEXT_BYTES, f"unpacked bytes in {path}"
+                )
+                unpacked.write(block)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path} is compressed with gzip, and truncated or damaged") from None
+    return unpacked.getvalue()
 
 
 def _is_mostly_utf8(data: bytes) -> bool:

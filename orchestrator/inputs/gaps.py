@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from orchestrator.inputs.options import Missing, Note
+from orchestrator.inputs.markers import blank_markers
+from orchestrator.inputs.options import Note, ReadOptions
 from planner.arrays import Flags, Floats
 from planner.errors import InputError
 from planner.graphs.labels import name_some
@@ -16,12 +17,14 @@ def settle_gaps(
     labels: Sequence[Label],
     path: str,
     row_name: Callable[[int], str],
-    missing: Missing,
+    options: ReadOptions,
     note: Note,
     *,
     may_drop: bool,
 ) -> Floats:
     """Return `values` [samples, nodes] with no NaN left. Filling changes it in place."""
+    blank_markers(values, labels, path, row_name, options)
+    missing = options.missing
     if np.isfinite(values).all():
         return values
 

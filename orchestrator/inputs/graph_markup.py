@@ -1,12 +1,12 @@
-"""GML, GraphML and node-link JSON, each read into a networkx multigraph."""
+"""GML, GraphML, GEXF and node-link JSON, each read into a networkx multigraph."""
 
 import json
 import re
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 from orchestrator.inputs.options import Note
+from orchestrator.inputs.xml_graphs import parse_gexf, parse_graphml
 from planner.errors import InputError
 from planner.limits import MAX_LINKS, MAX_NODES, check_limit
 
@@ -17,7 +17,7 @@ def read_markup(text: str, graph_format: str, path: str, note: Note) -> Any:
 
     name, parse = PARSERS[graph_format]
     try:
-        graph = parse(text.strip())
+        graph = parse(text.strip(), lambda remark: note(f"{path}: {remark}"))
     except InputError:
         raise
     # networkx's parsers let through whatever a malformed file happens to trip.
@@ -53,7 +53,7 @@ def _check_counts(text: str, node: str, edge: str) -> None:
     check_limit(sum(1 for _ in re.finditer(edge, text)), 2 * MAX_LINKS, "listed links")
 
 
-def _gml(text: str) -> Any:
+def _gml(text: str, _: Note) -> Any:
     import networkx as nx
 
     _check_counts(text, r"\bnode\s*\[", r"\bedge\s*\[")
@@ -62,17 +62,17 @@ def _gml(text: str) -> Any:
     return nx.parse_gml(re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1), label=None)
 
 
-def _graphml(text: str) -> Any:
-    import networkx as nx
-
+def _graphml(text: str, note: Note) -> Any:
     _check_counts(text, r"<node\b", r"<edge\b")
-    with warnings.catch_warnings():
-        # It warns of ports and untyped attributes, neither of which is used here.
-        warnings.simplefilter("ignore")
-        return nx.parse_graphml(text, force_multigraph=True)
+    return parse_graphml(text, note)
 
 
-def _node_link(text: str) -> Any:
+def _gexf(text: str, note: Note) -> Any:
+    _check_counts(text, r"<node\b", r"<edge\b")
+    return parse_gexf(text, note)
+
+
+def _node_link(text: str, _: Note) -> Any:
     """networkx's and D3's form. networkx's reader would make a new node of a mistyped end."""
     import networkx as nx
 
@@ -119,8 +119,9 @@ def _label(value: object) -> object:
     return tuple(map(_label, value)) if isinstance(value, list) else value
 
 
-PARSERS: dict[str, tuple[str, Callable[[str], Any]]] = {
+PARSERS: dict[str, tuple[str, Callable[[str, Note], Any]]] = {
     "gml": ("GML", _gml),
     "graphml": ("GraphML", _graphml),
+    "gexf": ("GEXF", _gexf),
     "json": ("node-link JSON", _node_link),
 }

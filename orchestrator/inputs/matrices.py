@@ -6,7 +6,7 @@ import numpy as np
 
 from orchestrator.inputs.cells import are_distinct_integers, whole_numbers
 from orchestrator.inputs.matching import find_names, first_number, match_names, match_order
-from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note
+from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note, without_folder
 from orchestrator.inputs.readings import best_heading, node_columns
 from orchestrator.inputs.sheets import Sheet, read_sheet
 from planner.arrays import Floats, finite_array
@@ -23,6 +23,7 @@ def read_matrix(
     note: Note = no_note,
 ) -> Floats:
     """A matrix [m, m] in the network's order. `what` names it in messages: "the covariance"."""
+    note = without_folder(note, path)
     content = read_sheet(path, options, note)
     where = f"the rows and columns of {what} in {path}"
     places = None
@@ -94,6 +95,7 @@ def read_vector(
     note: Note = no_note,
 ) -> Floats:
     """A number a node [m], from one row or one column. `what` names it in messages: "the mean"."""
+    note = without_folder(note, path)
     content = read_sheet(path, options, note, one_column=True)
     where = f"the values of {what} in {path}"
     if not isinstance(content, Sheet):

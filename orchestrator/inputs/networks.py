@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.inputs import cells
+from orchestrator.inputs.array_files import Sparse
 from orchestrator.inputs.edge_lists import (
     named_ends,
     read_adjacency_list,
@@ -16,9 +17,10 @@ from orchestrator.inputs.edge_lists import (
     without_python,
 )
 from orchestrator.inputs.files import load, plain_text
+from orchestrator.inputs.foreign import refuse_foreign_topology
 from orchestrator.inputs.graph_markup import PARSERS, read_markup
 from orchestrator.inputs.matrices import labelled_square
-from orchestrator.inputs.options import DEFAULTS, GraphFormat, Note, ReadOptions
+from orchestrator.inputs.options import DEFAULTS, GraphFormat, Note, ReadOptions, without_folder
 from orchestrator.inputs.positions import Positions, named_axes, read_positions
 from orchestrator.inputs.sheets import Sheet, parse_table
 from planner.arrays import Floats, finite_array
@@ -32,19 +34,20 @@ from planner.limits import MAX_NODES, check_limit
 _SUFFIXES: dict[str, GraphFormat] = {
     ".gml": "gml",
     ".graphml": "graphml",
+    ".gexf": "gexf",
     ".json": "json",
     ".adjlist": "adjlist",
     ".edges": "edges",
     ".edgelist": "edges",
 }
 _OPENINGS: dict[GraphFormat, re.Pattern[str]] = {
+    "gexf": re.compile(r"\A\s*(<[?!][^>]*>\s*)*<gexf\b"),
     "graphml": re.compile(r"\A\s*<(\?xml|graphml|!--)"),
     "json": re.compile(r'\A\s*(\{\s*"|\[\s*[\[{])'),
     "gml": re.compile(r"^\s*graph\s*\[", re.MULTILINE),
 }
-_FOREIGN = re.compile(
-    r"\A\s*((strict )?(di)?graph\b[^\n\[]*\{|\*vertices|\*network)", re.IGNORECASE
-)
+# A K7 connectivity trace is a line of JSON above a table of links.
+_K7_PREAMBLE = re.compile(r"\A\s*\{.*\}[ \t]*(?=\n[\w,]*\bsrc,dst\b)")
 
 
 def is_generator(spec: str | Path) -> bool:
@@ -71,14 +74,25 @@ def read_network(
             )
         return as_network(spec, largest_component=largest_component)
     notes: list[str] = []
-    content = load(spec, options.encoding, notes.append)
+    note = without_folder(notes.append, spec)
+    content = load(spec, options.encoding, note, options.value_column)
     if isinstance(content, str):
         text = plain_text(content)
-        found = _from_text(text, str(spec), radius, largest_component, options, notes.append)
+        found = _from_text(text, str(spec), radius, largest_component, options, note)
+    elif isinstance(content, Sparse):
+        _check_radius("matrix", radius, str(spec))
+        found = as_network(content.matrix, largest_component=largest_component)
     else:
         found = _from_array(content, str(spec), radius, largest_component, options)
     if isinstance(found, Positions):
-        found = _linked(found, str(spec), radius, largest_component)
+        positions, found = found, _linked(found, str(spec), radius, largest_component)
+        is_complete = 2 * len(found.edges) == found.size * (found.size - 1) > 2
+        if is_complete and positions.could_be_degrees:
+            note(
+                f"--radius {radius:g} links every node to every other, and the positions in {spec} "
+                "look like degrees; if they are, name their columns lat and lon in a header, and "
+                "give --radius in km"
+            )
     return replace(found, notes=(*dict.fromkeys(notes), *found.notes))
 
 
@@ -87,11 +101,15 @@ def _from_text(
 ) -> Network | Positions:
     if not text.strip():
         raise InputError(f"{path} is empty")
+    text = _K7_PREAMBLE.sub("", text)
     opening = text[:4096]
-    if _FOREIGN.match(opening):
-        raise InputError(f"{path} is in DOT or Pajek format; save it as GraphML or an edge list")
+    refuse_foreign_topology(opening, path)
     marked = next((name for name, pattern in _OPENINGS.items() if pattern.search(opening)), None)
-    form = options.graph_format or marked or _SUFFIXES.get(Path(path).suffix.lower())
+    form = (
+        options.graph_format
+        or marked
+        or _SUFFIXES.get(Path(path.lower().removesuffix(".gz")).suffix)
+    )
     _check_radius(form, radius, path)
     if form is not None and form in PARSERS:
         return as_network(read_markup(text, form, path, note), largest_component=largest)

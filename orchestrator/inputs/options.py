@@ -1,13 +1,17 @@
 """The choices that settle an ambiguous file."""
 
+import math
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, get_args
 
+from orchestrator.inputs.cells import number
 from planner.errors import InputError, suggest
 
 Missing = Literal["refuse", "drop", "mean", "interpolate"]
-GraphFormat = Literal["edges", "adjlist", "matrix", "positions", "gml", "graphml", "json"]
+GraphFormat = Literal["edges", "adjlist", "matrix", "positions", "gml", "graphml", "json", "gexf"]
 Note = Callable[[str], object]
 
 _SPELLED = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "point": "."}
@@ -29,6 +33,8 @@ class ReadOptions:
     by_order: bool = False
     missing: Missing = "refuse"
     graph_format: GraphFormat | None = None
+    missing_value: str | float | None = None
+    value_column: str | int | None = None
 
     def __post_init__(self) -> None:
         for name in ("delimiter", "decimal"):
@@ -45,6 +51,30 @@ class ReadOptions:
         _check_choice("--missing", self.missing, get_args(Missing))
         if self.graph_format is not None:
             _check_choice("--graph-format", self.graph_format, get_args(GraphFormat))
+        for flag, value, kinds in (
+            ("--missing-value", self.missing_value, (str, int, float)),
+            ("--value-column", self.value_column, (str, int)),
+        ):
+            if value is not None and (
+                isinstance(value, bool) or not isinstance(value, kinds) or not str(value).strip()
+            ):
+                raise InputError(f"{flag} must be one name or number, not {value!r}")
+
+    @property
+    def gap_texts(self) -> list[str]:
+        """The markers that `missing_value` lists, as they were written."""
+        return [] if self.missing_value is None else str(self.missing_value).split()
+
+    @property
+    def gap_numbers(self) -> list[float]:
+        """Those of the markers that are numbers."""
+        found = (number(text, "," if "," in text else ".") for text in self.gap_texts)
+        return [value for value in found if value is not None and not math.isnan(value)]
+
+    @property
+    def trusts_numbers(self) -> bool:
+        """Whether every number that is not a listed marker is a reading, however it looks."""
+        return "none" in map(str.casefold, self.gap_texts)
 
 
 def check_encoding(encoding: str) -> None:
@@ -66,6 +96,11 @@ def _check_choice(flag: str, value: str, choices: tuple[str, ...]) -> None:
 
 def no_note(_: str) -> None:
     """The note-taker for a caller who does not want notes."""
+
+
+def without_folder(note: Note, path: str | Path) -> Note:
+    """Notes are kept in schedules, which are passed around, so they give only a file's name."""
+    return lambda text: note(text.replace(str(path), os.path.basename(path)))
 
 
 DEFAULTS = ReadOptions()

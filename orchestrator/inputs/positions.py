@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from orchestrator.inputs import cells
 from orchestrator.inputs.cells import are_distinct_integers, whole_numbers
+from orchestrator.inputs.degrees import read_degrees
 from orchestrator.inputs.sheets import Sheet
 from planner.arrays import Floats
 from planner.errors import InputError
@@ -40,6 +43,15 @@ class Positions:
     labels: list[str] | None = None
     geographic: bool = False
 
+    @property
+    def could_be_degrees(self) -> bool:
+        """Whether flat positions lie as a site's degrees do: close together, and far from 0."""
+        if self.geographic or self.points.shape[1] != 2:
+            return False
+        nearer, farther = np.sort(np.abs(self.points).max(axis=0))
+        spread = np.ptp(self.points, axis=0).max()
+        return bool(nearer <= 90 and 3 * spread < farther <= 180 and (self.points % 1).any())
+
 
 def named_axes(table: Sheet) -> tuple[list[str], list[int], bool] | None:
     """The header that names coordinates, their columns, and whether they are geographic."""
@@ -67,7 +79,10 @@ def read_positions(table: Sheet) -> Positions:
         table, label, columns = _unnamed_axes(table)
         geographic = False
     labels = table.texts(label or 0)
-    points = table.complete_numbers(columns, "the table of positions")
+    if geographic:
+        points = read_degrees(table, columns)
+    else:
+        points = table.complete_numbers(columns, "the table of positions")
     return Positions(points, None if label is None else whole_numbers(labels), geographic)
 
 

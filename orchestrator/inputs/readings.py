@@ -1,4 +1,4 @@
-"""Readings: a row a sample, a column a node."""
+"""Readings: a row a sample, a column a node; or a long table, with a row a reading."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,8 +8,10 @@ import numpy as np
 from orchestrator.inputs import cells
 from orchestrator.inputs.cells import are_distinct_integers, whole_numbers
 from orchestrator.inputs.gaps import settle_gaps
+from orchestrator.inputs.long_layout import is_long_array, node_column
+from orchestrator.inputs.long_tables import Pivot, chosen_column, pivot
 from orchestrator.inputs.matching import find_names, first_number, match_names, match_order
-from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note
+from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note, without_folder
 from orchestrator.inputs.sheets import Sheet, read_sheet
 from planner.arrays import Floats
 from planner.errors import InputError, suggest
@@ -23,31 +25,54 @@ _TRANSPOSE = "; if it has a row a node, transpose it"
 def read_readings(
     path: str | Path, network: Network, options: ReadOptions = DEFAULTS, note: Note = no_note
 ) -> Floats:
-    """The readings [samples, m] in a table or .npy file, with columns in the network's order."""
+    """The readings [samples, m] in a table or array file, with columns in the network's order."""
+    note = without_folder(note, path)
     content = read_sheet(path, options, note, one_column=network.size == 1)
     if isinstance(content, Sheet):
+        if long := _long(content, network.nodes + network.left_out):
+            values = long.values[:, _long_columns(long, content, network)]
+            return settle_gaps(
+                values, network.nodes, str(path), long.row_name, options, note, may_drop=True
+            )
         table, names = _header(content, network.nodes + network.left_out)
         return _from_table(table, node_columns(table, names, network), network.nodes, may_drop=True)
     array = _samples(content, path)
+    if not options.by_order and is_long_array(array, network.nodes + network.left_out):
+        raise InputError(
+            f"{path} seems to have a row a reading (time, node, value); save it as CSV, or pass "
+            "--by-order if it has a column a node"
+        )
     advice = _TRANSPOSE if len(array) == network.size else ""
     columns = match_order(array.shape[1], network, f"the columns of {path}", advice)
     if len(columns) < array.shape[1]:
         array = array[:, columns]
-    return settle_gaps(array, network.nodes, str(path), _row, options.missing, note, may_drop=True)
+    return settle_gaps(array, network.nodes, str(path), _row, options, note, may_drop=True)
 
 
 def read_own_readings(
     path: str | Path, label: Label, options: ReadOptions = DEFAULTS, note: Note = no_note
 ) -> Floats:
     """One node's readings [samples]: the column named `label`, or else the file's only one."""
+    note = without_folder(note, path)
     content = read_sheet(path, options, note, one_column=True)
     if isinstance(content, Sheet):
+        if long := _long(content, [label]):
+            places = find_names(long.owners, [label]).get(label, [])
+            if len(places) != 1:
+                raise InputError(
+                    f"{path} must name node {label!r} in one way, but its rows are for "
+                    f"{name_some(long.owners)}"
+                )
+            values = long.values[:, places]
+            return settle_gaps(
+                values, [label], str(path), long.row_name, options, note, may_drop=False
+            )[:, 0]
         table, names = _header(content, [label])
         return _from_table(table, [_own_column(table, names, label)], [label], may_drop=False)[:, 0]
     array = _samples(content, path)
     if array.shape[1] != 1:
         raise InputError(f"{path} must hold one node's readings, but has {array.shape[1]} columns")
-    return settle_gaps(array, [label], str(path), _row, options.missing, note, may_drop=False)[:, 0]
+    return settle_gaps(array, [label], str(path), _row, options, note, may_drop=False)[:, 0]
 
 
 def node_columns(table: Sheet, names: list[str] | None, network: Network) -> list[int]:
@@ -89,6 +114,31 @@ def best_heading(table: Sheet, labels: Sequence[Label]) -> list[str] | None:
     return rows[best]
 
 
+def _long(table: Sheet, labels: Sequence[Label]) -> Pivot | None:
+    names = best_heading(table, labels)
+    if names is None or not find_names(names, labels):
+        # Names stand above units, and numpy writes them in a comment.
+        rows = table.headings[::-1] + table.commented_headings
+        names = next(
+            (row for row in rows if any(row) and any(map(cells.names_an_index, filter(None, row)))),
+            names,
+        )
+    owner = node_column(table, names, labels)
+    return None if owner is None else pivot(table, names, owner)
+
+
+def _long_columns(long: Pivot, table: Sheet, network: Network) -> list[int]:
+    where = f"the nodes of {table.path}"
+    places = match_names(long.owners, network, where, table.options, table.note)
+    if places is None:
+        return match_order(len(long.owners), network, where)
+    known = find_names(long.owners, network.nodes + network.left_out).values()
+    if spare := sorted(set(range(len(long.owners))).difference(*known)):
+        ignored = name_some([long.owners[place] for place in spare])
+        table.note(f"ignored the rows for {ignored} in {table.path}: no node has that name")
+    return places
+
+
 def _row(index: int) -> str:
     return f"row {index + 1}"
 
@@ -114,7 +164,7 @@ def _from_table(
         labels,
         table.path,
         lambda row: f"line {lines[row]}",
-        table.options.missing,
+        table.options,
         table.note,
         may_drop=may_drop,
     )
@@ -221,6 +271,8 @@ def _own_column(table: Sheet, names: list[str] | None, label: Label) -> int:
         raise InputError(f"the columns of {table.path} name node {label!r} more than once")
     if places:
         return places[0]
+    if table.width > 1 and (chosen := chosen_column(table, names)) is not None:
+        return chosen
     columns = _without_index(table, _value_columns(table, names, [label]), [1], named=bool(names))
     if len(columns) == 1:
         if names:
@@ -228,6 +280,7 @@ def _own_column(table: Sheet, names: list[str] | None, label: Label) -> int:
         return columns[0]
     raise InputError(
         f"{table.path} has {len(columns)} columns of numbers and none is named {str(label)!r}"
+        + "; pass --value-column with the one to read"
         + (" (pass --index-column if the first is a time)" if len(columns) == 2 else "")
         + suggest(str(label), names or [])
     )

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.inputs import cells
+from orchestrator.inputs.array_files import Sparse
 from orchestrator.inputs.files import load, plain_text
 from orchestrator.inputs.layout import aligned, column_kinds, data_start
 from orchestrator.inputs.options import Note, ReadOptions
@@ -198,6 +199,10 @@ class Sheet:
             values[:] = list(map(float, plain))
         except ValueError:
             known = {cell: cells.number(cell, decimal) for cell in set(flat)}
+            markers = self.options.gap_texts
+            known |= {
+                cell: np.nan for cell in known if known[cell] is None and cell.strip() in markers
+            }
             if None in known.values():
                 place = next(place for place, cell in enumerate(flat) if known[cell] is None)
                 row, column = divmod(place, len(columns))
@@ -245,8 +250,10 @@ def _with_points(text: str) -> str:
 def read_sheet(
     path: str | Path, options: ReadOptions, note: Note, *, one_column: bool = False
 ) -> Sheet | Floats:
-    """The table in a text file, or the array in a .npy file."""
-    content = load(path, options.encoding, note)
+    """The table in a text file, or the array in a binary one."""
+    content = load(path, options.encoding, note, options.value_column)
+    if isinstance(content, Sparse):
+        return content.dense(str(path))
     if not isinstance(content, str):
         return content
     return parse_table(plain_text(content), str(path), options, note, one_column=one_column)
@@ -273,6 +280,8 @@ def parse_table(
     width = max(lengths, key=lambda length: (lengths[length], length))
     while width > 1 and not any(row[width - 1] for _, row in head if len(row) >= width):
         width -= 1
+    # A delimiter at the end of a row adds no cell.
+    head = [(line, row if any(row[width:]) else row[:width]) for line, row in head]
     start = data_start([row for _, row in head], column_kinds(body, width))
     if start == len(head):
         raise InputError(f"{path} has no rows of data")
