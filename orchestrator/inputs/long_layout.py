@@ -11,6 +11,7 @@ from planner.errors import InputError
 from planner.graphs.labels import integer_label
 from planner.graphs.network import Label
 
+_KEY_COLUMNS = 4  # a date, a time and a counter may stand before the node
 _NODE_NAME = re.compile(
     r"(node|sensor|mote|station|device|site)(id|name|label|code|no|nr|number)?|id|mac"
 )
@@ -22,7 +23,9 @@ def node_column(table: Sheet, names: list[str] | None, labels: Sequence[Label]) 
         return None
     found = find_names(names, labels) if names else {}
     headed = {place for places in found.values() for place in places}
-    if len(found) == len(labels) and (len(labels) > 2 or isinstance(labels[0], str)):
+    # Quantities such as pm1 and pm2 match numbered nodes too, so only text settles it here.
+    heads_all = len(found) == len(labels)
+    if heads_all and isinstance(labels[0], str):
         return None
     fallback = None
     scores: dict[int, tuple[bool, float]] = {}
@@ -30,9 +33,8 @@ def node_column(table: Sheet, names: list[str] | None, labels: Sequence[Label]) 
         called = bool(names and _names_nodes(names[column]))
         if names and not called and cells.names_an_index(names[column]):
             continue
-        opening = [cell for cell in dict.fromkeys(table.column(column)) if cell]
         if not called and (
-            table.options.by_order or 2 * _count_nodes(opening, labels) <= len(opening)
+            heads_all or table.options.by_order or not _could_name_nodes(table, column)
         ):
             continue
         owners = whole_column(table, column)
@@ -45,21 +47,25 @@ def node_column(table: Sheet, names: list[str] | None, labels: Sequence[Label]) 
                 len(set(table.column(time))) == 1 for time in times
             )
         elif called:
-            is_long = known > 0
+            is_long = known > heads_all
             if fallback is None and len(distinct) > 1 and not found and _are_labels(distinct):
                 fallback = column
         elif table.kinds[column] == "text":
-            is_long = known >= min(2, len(labels))
+            is_long = (known >= min(2, len(labels))) or (
+                not found and _shares_a_clock(table, names, column, owners)
+            )
         else:
-            is_long = 1 < known == len(labels) and (
-                _take_turns(owners)
-                or any(
-                    _share_times(owners, whole_column(table, time))
-                    for time in time_columns(table, names, column)
+            # Nodes other than the graph's need more rows to tell them from small readings.
+            fits = known == len(labels)
+            is_long = (
+                1 < len(distinct) < len(owners)
+                and (fits or len(owners) >= 12)
+                and (
+                    (fits and _take_turns(owners)) or _shares_a_clock(table, names, column, owners)
                 )
             )
         if is_long:
-            scores[column] = (called, known / len(distinct))
+            scores[column] = (called, known / max(len(distinct), len(labels)))
     best = [column for column, score in scores.items() if score == max(scores.values())]
     if len(best) > 1 and not scores[best[0]][0] and "text" not in table.kinds:
         raise InputError(
@@ -104,6 +110,21 @@ def whole_column(table: Sheet, column: int) -> list[str]:
 
 def _names_nodes(name: str) -> bool:
     return not re.search(r"\d", name) and bool(_NODE_NAME.fullmatch("".join(cells.words(name))))
+
+
+def _shares_a_clock(table: Sheet, names: list[str] | None, column: int, owners: list[str]) -> bool:
+    clocks = time_columns(table, names, column)
+    return any(_share_times(owners, whole_column(table, clock)) for clock in clocks)
+
+
+def _could_name_nodes(table: Sheet, column: int) -> bool:
+    """Judged by the first rows, so that a wide table is not read once for each column."""
+    opening = [cell for cell in dict.fromkeys(table.column(column)) if cell]
+    if table.kinds[column] == "text":
+        return True
+    return column < _KEY_COLUMNS and all(
+        integer_label(cell) is not None for cell in cells.whole_numbers(opening)
+    )
 
 
 def _count_nodes(spellings: list[str], labels: Sequence[Label]) -> int:

@@ -66,5 +66,5 @@ def _stands_apart(marker: float, others: Floats) -> bool:
     """999 is a marker among temperatures, and a reading among pressures."""
     if not others.size:
         return False
-    distance = max(others.min() - marker, marker - others.max())
-    return bool(distance > max(np.ptp(others), abs(marker) / 2))
+    low, high = float(others.min()), float(others.max())
+    return bool(max(low - marker, marker - high) > max(high - low, abs(marker) / 2))

@@ -68,6 +68,19 @@ def test_an_uneven_long_table_is_refused(saved, rows, cause):
         read_readings(saved(table("time,node,value\n", "{0},{1},{2}", rows)), THREE)
 
 
+def test_a_long_table_of_other_nodes_is_not_taken_for_a_wide_one(saved):
+    rows = [(time + 100, node + 5, value) for time, node, value in ROWS]
+    with pytest.raises(InputError, match="could name each row's node"):
+        read_readings(saved(table("", "{0},{1},{2}", rows)), THREE)
+
+
+@pytest.mark.parametrize("header", ["time,who,temp,hum,volt\n", "time,node,pm0,pm1,pm2\n"])
+def test_quantities_are_not_taken_for_nodes(saved, header):
+    rows = [(time, "abc"[node] if "who" in header else node, value) for time, node, value in ROWS]
+    with pytest.raises(InputError, match="--value-column"):
+        read_readings(saved(table(header, "{0},{1},{2},{2},{2}", rows)), THREE)
+
+
 def test_a_long_array_is_not_taken_for_a_wide_one(saved):
     with pytest.raises(InputError, match="a row a reading"):
         read_readings(saved(np.array(ROWS)), THREE)

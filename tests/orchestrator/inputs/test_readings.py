@@ -209,4 +209,5 @@ def test_any_finite_numbers_come_back_exactly(tmp_path_factory, rows, order, mar
     lines += [[repr(row[at]).replace(".", decimal) for at in order] for row in rows]
     path = tmp_path_factory.getbasetemp() / "numbers.csv"
     path.write_text("\n".join(map(delimiter.join, lines)))
-    assert read_readings(path, NAMED).tolist() == list(map(list, rows))
+    options = ReadOptions(missing_value="none")
+    assert read_readings(path, NAMED, options).tolist() == list(map(list, rows))
