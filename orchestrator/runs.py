@@ -17,13 +17,14 @@ from orchestrator.backends import BACKENDS, load_backend
 from orchestrator.errors import RunFailedError
 from orchestrator.jobs.assignments import assign
 from orchestrator.jobs.job import Job
-from orchestrator.jobs.links import Link
+from orchestrator.jobs.links import Link, parse_link
 from orchestrator.jobs.observations import Observations
 from orchestrator.pages import write_page
 from orchestrator.storage import run_folder
 from orchestrator.storage.files import replacing, write_text
 from planner.arrays import Floats, finite_array
 from planner.errors import InputError, suggest
+from planner.graphs.labels import axis_labels, order_for
 from planner.graphs.network import Label
 from planner.limits import MAX_SAMPLES, MAX_VALUES, check_limit, check_whole
 from planner.schedules.file_format import schedule_to_json
@@ -76,7 +77,7 @@ def run(
         assignments=assign(schedule, len(readings), int(seed)),
         samples=readings,
         timeout=float(timeout),
-        link=link or Link(),
+        link=parse_link(**vars(link or Link())),
         links=by_index,
         restarts=restarts,
         listen=listen,
@@ -138,6 +139,9 @@ def _readings(schedule: Schedule, data: ArrayLike | None, samples: int | None, s
     if data is None:
         return schedule.source.draw(DEFAULT_SAMPLES if samples is None else samples, seed)
     readings, size = finite_array(data, "the data"), len(schedule.nodes)
+    if readings.ndim == 2:
+        names = axis_labels(data, "columns")
+        readings = readings[:, order_for(names, schedule.nodes, "the data's columns")]
     if readings.ndim != 2 or readings.shape[1] != size or not len(readings):
         raise InputError(
             f"the data needs a row a sample and {size} columns, one a node, but its shape is "
@@ -165,7 +169,7 @@ def _links_by_index(
         low, high = sorted(index[str(end)] for end in ends)
         if (low, high) not in edges:
             raise InputError(f"the graph has no link between {ends[0]!r} and {ends[1]!r}")
-        found[low, high] = link
+        found[low, high] = parse_link(**vars(link))
     return found
 
 

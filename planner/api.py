@@ -14,6 +14,7 @@ from planner.errors import InputError, UnreachableTargetError, suggest
 from planner.families.choose import cheapest
 from planner.floor import floor_bits
 from planner.graphs import as_network
+from planner.graphs.labels import axis_labels, order_for
 from planner.graphs.weights import mixing_matrix
 from planner.limits import MAX_RELAY_ROUNDS, check_limit, check_whole
 from planner.problem.consensus import Consensus
@@ -79,7 +80,10 @@ def plan(
     network = as_network(graph)
     if not isinstance(source, Source | None):
         raise InputError("the source must be a Source; for readings, use Source.fit(readings)")
-    source = source or Source.signal_plus_noise(network.size)
+    source = source.for_nodes(network.nodes) if source else Source.signal_plus_noise(network.size)
+    if names := axis_labels(node_mse, "index"):
+        order = order_for(names, network.nodes, "the limits' labels")
+        given["node_mse"] = np.asarray(node_mse)[order]
     settings = make_settings(scheme, weights, robust, source.readings is not None, **choices)
     consensus = Consensus(
         network, "metropolis" if weights is None else mixing_matrix(network, weights), source

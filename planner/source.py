@@ -1,7 +1,7 @@
 """The statistics of the nodes' readings: a mean and a covariance across nodes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from numbers import Real
 
@@ -12,6 +12,7 @@ from planner.arrays import Floats, finite_array
 from planner.draws import correlate, portable_factor
 from planner.errors import InputError
 from planner.factors import Factors
+from planner.graphs.labels import axis_labels, order_for
 from planner.limits import (
     MAX_DENSE_NODES,
     MAX_NODES,
@@ -36,6 +37,7 @@ class Source:
     and then nothing is nodes x nodes until `covariance` or `factor` is asked for.
 
     A fitted source keeps the first of its `readings`, for the planner. No schedule stores them.
+    One made from a DataFrame or Series keeps its `names`, which a plan matches to the nodes.
     """
 
     def __init__(
@@ -47,11 +49,13 @@ class Source:
         self.mean = _frozen(finite_array(mean, "the mean").copy())
         self.variances = None if variances is None else _checked_variances(*variances)
         self.readings: Floats | None = None
+        self.names = axis_labels(covariance, "columns") or axis_labels(mean, "index")
         size = self.mean.size
         if covariance is not None or variances is None:
             given = finite_array(covariance, "the covariance")  # type: ignore[arg-type]
             if given.ndim != 2 or not 0 < given.shape[0] == given.shape[1]:
                 raise InputError(f"the covariance must be square, but its shape is {given.shape}")
+            given = given[order_for(axis_labels(covariance, "index"), self.names or (), "the rows")]
             size = len(given)
             check_limit(size, MAX_DENSE_NODES, "nodes with a full covariance")
             if variances is None:
@@ -63,6 +67,9 @@ class Source:
                 f"the covariance is {size} x {size}, so the mean needs {size} values, but its "
                 f"shape is {self.mean.shape}"
             )
+        self.mean = _frozen(
+            self.mean[order_for(axis_labels(mean, "index"), self.names or (), "the mean's labels")]
+        )
 
     def __repr__(self) -> str:
         return f"Source(size={self.size}, variances={self.variances})"
@@ -99,6 +106,17 @@ class Source:
             raise InputError("the readings are too large to square; rescale them")
         source = cls(values[0] + shift, covariance / samples)
         source.readings = _frozen(values[: max(_KEPT_VALUES // size, 2)].copy())
+        source.names = axis_labels(readings, "columns")
+        return source
+
+    def for_nodes(self, nodes: Sequence[object]) -> "Source":
+        """The same source in the order of `nodes`, if its names are theirs."""
+        order = order_for(self.names, nodes, "the source's labels")
+        if isinstance(order, slice):
+            return self
+        covariance = None if self.variances else self.covariance[np.ix_(order, order)]
+        source = Source(self.mean[order], covariance, self.variances)
+        source.readings = None if self.readings is None else _frozen(self.readings[:, order])
         return source
 
     @property

@@ -83,6 +83,15 @@ def places_by_name(names: Sequence[object], nodes: Sequence[object], where: str)
     return [place[_spelling(node)] for node in nodes]
 
 
+def order_for(
+    names: Sequence[object] | None, nodes: Sequence[object], where: str
+) -> list[int] | slice:
+    """An index that puts values in the order of `nodes`. If no name is a node's, order decides."""
+    if names is None or set(map(_spelling, names)).isdisjoint(map(_spelling, nodes)):
+        return slice(None)
+    return places_by_name(names, nodes, where)
+
+
 def _spelling(label: object) -> str:
     number = integer_label(label)
     return _text(label) if number is None else str(number)
