@@ -19,7 +19,7 @@ def test_every_scheme_is_measured_and_its_saved_schedule_repeats_the_figures(mea
     document = json.loads(result.out)
     assert document == json.loads(Path("race/comparison.json").read_text())
     rows = {row["name"]: row for row in document["schemes"]}
-    assert document["format"] == 1
+    assert document["format"] == 2
     assert {"meanwire", "paper", "progq", "yildiz-scaglione", "choco", "tree"} <= set(rows)
     for name, row in rows.items():
         schedule = orchestrator.load_schedule(f"race/schedules/{name}.json")
