@@ -25,7 +25,7 @@ def command(
     ] = False,
     **flags: Any,
 ) -> None:
-    """Write a Docker Compose project that runs a schedule, one container a node."""
+    """Write a Compose project with a container for each node."""
     from orchestrator.cli.arguments import run_arguments
     from orchestrator.containers.compose import write_project
 
