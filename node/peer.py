@@ -1,22 +1,28 @@
 """`join`: a node inside the user's own process."""
 
 import atexit
+import logging
 import math
+import os
 import threading
+import warnings
 from numbers import Real
 from pathlib import Path
+from types import TracebackType
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from node.transport import joining
-from node.transport.caller import Caller
+from node.transport import joining, messages
+from node.transport.caller import Caller, Outcome
 from node.transport.errors import JoinError, RunEndedError
 from node.transport.secret import read_secret
+from node.vectors import Vector, exponent_of
 
-_RESOLUTION = 1e-13  # of the largest value: rounding is then about 1% of the error asked for
 _LEAVING_SECONDS = 10.0  # longer than any wait of the node's thread that a ring does not end
+_TICKET_BYTES = 8  # so that no two calls in one place ever draw the same
+_MOST_REASON = 500  # characters of an exception's text that the other peers are shown
 
 
 def join(
@@ -38,10 +44,17 @@ def join(
 
 
 class Peer:
-    """A context manager. A thread answers for the node, so the caller may take its time."""
+    """A context manager. A thread answers for the node, so the caller may take its time.
+
+    That thread does not survive a fork, so a child process can neither use nor close the peer.
+    """
 
     def __init__(self, address: str, secret: str, **options: Any) -> None:
-        self._caller, self._one_at_a_time = Caller(), threading.Lock()
+        self._caller = Caller()
+        self._one_at_a_time = threading.Lock()
+        self._owner = os.getpid()
+        self._lost: list[str] = []
+        self._warned: set[str] = set()
         self._ending: BaseException | None = None
         self._thread = threading.Thread(
             target=self._serve, args=(address, secret, options), name="meanwire peer", daemon=True
@@ -58,40 +71,93 @@ class Peer:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self._leave(error)
 
     @property
     def lost(self) -> list[str]:
         """The labels of the nodes that the latest average left out, under `--on-death replan`."""
-        return self._caller.lost
+        return self._lost
 
     def average(self, vector: ArrayLike, mse: float | None = None) -> NDArray[np.floating]:
         """This node's estimate of the average of all nodes' `vector`, in its shape and float type.
 
-        Every peer must call this with as many values, and with the same `mse` for this call or
-        none. If they do not, all get a `JoinError` that names them, and may call again.
+        A call is one event for all peers. They must give finite numbers of one shape, and the same
+        `mse` or none. Series and DataFrames are matched by label. If anything is wrong at any peer,
+        all get a `JoinError` for this call that names it, and their next calls go together again.
         """
-        values = _checked(vector, mse)
+        if os.getpid() != self._owner:
+            raise RunEndedError("this peer belongs to the process that joined, not to a fork of it")
         with self._one_at_a_time:
             self._check_running()
             try:
-                self._caller.ask(values.astype(np.float64).ravel(), mse and float(mse))
-                answer = self._caller.answers.get()
-            except BaseException:  # the others must not wait for a call that was given up
-                self.close()
+                checked = self._ask(vector, mse)
+                answer, estimate = self._await_outcome()
+            except BaseException as error:  # the others must not wait for a call that was given up
+                self._leave(error)
                 raise
-        if isinstance(answer, BaseException):
-            raise answer
-        kind = values.dtype if values.dtype.kind == "f" else np.float64
-        answer = answer.clip(np.finfo(kind).min, np.finfo(kind).max)
-        return answer.astype(kind, copy=False).reshape(values.shape)
+        if isinstance(answer, messages.Declined):
+            raise JoinError(answer.reason)
+        assert checked is not None
+        self._lost = answer.lost
+        average = checked.shaped(estimate)
+        if answer.warning:
+            self._warn_once(answer.warning)
+        if np.linalg.norm(average.ravel() - estimate) > math.sqrt(answer.mse * len(estimate)) > 0:
+            self._warn_once(
+                f"rounding to {checked.float_type} adds more error than the target allows; "
+                "pass a wider float type, or ask for a larger mse"
+            )
+        return average
 
     def close(self) -> None:
         """Leave the run. It ends when all its peers have left."""
-        atexit.unregister(self.close)
-        self._caller.leave()
-        self._thread.join(_LEAVING_SECONDS)
+        self._leave(None)
+
+    def _ask(self, vector: object, mse: object) -> Vector | None:
+        """Make the call. If it is bad, that is said in its place, and there is no vector."""
+        ticket = os.urandom(_TICKET_BYTES)
+        try:
+            checked = Vector(vector)
+            target = _checked_mse(mse)
+        except Exception as error:
+            self._caller.ask(messages.Fault(ticket, _printable(str(error))), None)
+            return None
+        ask = messages.Ask(
+            ticket=ticket,
+            shape=list(checked.shape),
+            mse=target,
+            digest=messages.digest(checked.readings),
+            labels=checked.labels,
+            order=checked.order,
+            exponent=exponent_of(checked.readings),
+            most_exponent=int(np.finfo(checked.float_type).maxexp),
+        )
+        self._caller.ask(ask, checked)
+        return checked
+
+    def _await_outcome(self) -> Outcome:
+        while isinstance(news := self._caller.news.get(), messages.Waiting):
+            logging.getLogger("meanwire").warning("%s", news.text)
+        if isinstance(news, BaseException):
+            raise news
+        return news
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            warnings.warn(text, stacklevel=3)
+
+    def _leave(self, error: BaseException | None) -> None:
+        if os.getpid() == self._owner:
+            atexit.unregister(self.close)
+            self._caller.leave(_cause(error))
+            self._thread.join(_LEAVING_SECONDS)
 
     def _check_running(self) -> None:
         if self._ending is not None:
@@ -103,29 +169,24 @@ class Peer:
             self._ending = RunEndedError("this peer has left the run, or the run is over")
         except BaseException as error:  # the user's thread raises it
             self._ending = error
-        self._caller.answers.put(self._ending)
-        self._caller.admitted.set()
-        self._caller.close()
+        self._caller.close(self._ending)
 
 
-def _checked(vector: ArrayLike, mse: object) -> NDArray[Any]:
-    try:
-        values = np.asarray(vector)
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise JoinError(f"the vector must be a rectangular array of numbers: {error}") from None
-    if values.dtype.kind not in "fiub" or not values.size:
-        raise JoinError(f"the vector must hold real numbers, not {values.size} of {values.dtype}")
-    if not np.isfinite(values).all():
-        raise JoinError(
-            f"the vector has {int((~np.isfinite(values)).sum())} NaN or infinite value(s)"
-        )
-    is_number = isinstance(mse, Real) and not isinstance(mse, bool) and 0 < float(mse) < math.inf
-    if not (mse is None or is_number):
-        raise JoinError(f"mse must be a number above zero, not {mse!r}")
-    finest = _RESOLUTION * float(np.abs(values.astype(np.float64)).max())
-    least = finest * finest
-    if isinstance(mse, Real) and float(mse) < least:
-        raise JoinError(
-            f"float64 arithmetic on values this large cannot promise an MSE under {least:.3g}"
-        )
-    return values
+def _checked_mse(mse: object) -> float | None:
+    if mse is None:
+        return None
+    if isinstance(mse, bool) or not (isinstance(mse, Real) and 0 < float(mse) < math.inf):
+        raise ValueError(f"mse must be a number above zero, not {mse!r}")
+    return float(mse)
+
+
+def _cause(error: BaseException | None) -> str:
+    """What the others are told of the exception that made this peer leave."""
+    if error is None or (isinstance(error, SystemExit) and not error.code):
+        return ""
+    return _printable(f"{type(error).__name__}: {error}".removesuffix(": "))
+
+
+def _printable(text: str) -> str:
+    """Short, and safe both to send and to show on another user's terminal."""
+    return "".join(one if one.isprintable() else " " for one in text[:_MOST_REASON])

@@ -17,7 +17,7 @@ from orchestrator.jobs.links import Link, Setting
 from orchestrator.jobs.observations import Event, Log
 from orchestrator.sessions.folder import write_report
 from orchestrator.sessions.session import Session, Supply
-from orchestrator.sessions.setup import checked_readings, make_setup, setup_options
+from orchestrator.sessions.setup import checked_readings, make_setup, setup_options, with_battery
 from orchestrator.storage import run_folder
 from planner.arrays import Floats
 from planner.errors import InputError, check_switches, suggest
@@ -49,6 +49,8 @@ def run(
     listen: str | None = None,
     secret_file: str | Path | None = None,
     remote_nodes: int | None = None,
+    peer_timeout: float | None = None,
+    battery: str | float | None = None,
     overwrite: bool = False,
     progress: Callable[[int, int], None] = lambda done, total: None,
     on_event: Log = lambda event: None,
@@ -64,6 +66,7 @@ def run(
     writing what it measured as a partial report.
     """
     setup = make_setup(schedule, **setup_options(locals()))
+    schedule = with_battery(schedule, battery)
     check_switches(capture=capture, overwrite=overwrite)
     if out is not None:
         run_folder.check_free(Path(out), overwrite)
@@ -93,6 +96,7 @@ def run(
                 if session.has_peers(crew):
                     _serve(session, crew, supply, log)
                 else:
+                    crew.open_call()
                     session.average(crew, Call(length, None), supply)
         except (RunFailedError, KeyboardInterrupt) as error:
             stop = error
@@ -138,10 +142,12 @@ def _supply(
 def _serve(session: Session, crew: Crew, supply: Supply, log: Log) -> None:
     """Average whatever the peers ask for, until they leave."""
     while True:
+        crew.open_call()
         try:
             if session.average(crew, None, supply) is None:
                 break
-        except InputError as error:  # the peers have been told, and may ask again
+        except InputError as error:
+            crew.decline(str(error))
             log({"event": "call_declined", "reason": str(error)})
     if not session.books.calls:
         raise RunFailedError("the peers left before any average was made")

@@ -161,6 +161,9 @@ def plan(
         **schedule.scheme,
         "target": target.name,
         "target_value": target.value,
+        # What a later plan for the same problem must keep to.
+        "default": scheme == "meanwire" and settings.relay and (robust is None or bool(robust)),
+        "most_rounds": count if settings.relay else None,
     }
     solved = replace(schedule.solver, seconds=time.perf_counter() - started)
     schedule = replace(

@@ -5,27 +5,38 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meanwire_bands.arrays import Flags as Flags, Floats as Floats, Ints as Ints
+from meanwire_bands.arrays import Flags as Flags, Floats as Floats, Ints as Ints, masked_as_nan
 from planner.errors import InputError
 
 
 def finite_array(values: ArrayLike, what: str) -> Floats:
-    """Return `values` as float64, refusing text, complex numbers, NaN and infinities."""
+    """Return `values` as float64, refusing text, complex numbers, masks, NaN and infinities."""
+    array = real_array(values, what)
+    check_known(np.isfinite(array), what)
+    return array
+
+
+def real_array(values: ArrayLike, what: str) -> Floats:
+    """Return `values` as float64, with NaN where they are masked."""
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        array = np.asarray(values, dtype=np.float64)
+        return np.asarray(masked_as_nan(values), dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(
             f"{what} must be a rectangular array of real numbers{_culprit(values)}"
         ) from None
-    bad = ~np.isfinite(array)
-    if bad.any():
-        first = ", ".join(str(index + 1) for index in np.unravel_index(bad.argmax(), bad.shape))
+
+
+def check_known(is_finite: Flags, what: str) -> None:
+    """Refuse an array whose values are not all finite, and say where."""
+    if not is_finite.all():
+        place = np.unravel_index(is_finite.argmin(), is_finite.shape)
+        first = ", ".join(str(index + 1) for index in place)
         raise InputError(
-            f"{what} has {int(bad.sum())} NaN or infinite value(s), the first at position ({first})"
+            f"{what} has {int((~is_finite).sum())} NaN, infinite or masked value(s), the first at "
+            f"position ({first})"
         )
-    return array
 
 
 def _culprit(values: Any) -> str:

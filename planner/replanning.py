@@ -1,10 +1,12 @@
 """Plans anew from what a schedule records: for fewer nodes, or robustly."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 from planner.api import plan
 from planner.comparators import COMPARATORS
+from planner.errors import InputError
 from planner.graphs.building import without
 from planner.graphs.weights import DESIGNS
 from planner.problem.settings import CHOICES
@@ -14,32 +16,75 @@ _USUAL = {name: choices[0] for name, choices in CHOICES.items()}
 _USUAL |= {"tune": "all", "weights": "metropolis"}
 
 
+def is_default(schedule: Schedule) -> bool:
+    """Whether the user left the scheme to the planner.
+
+    Of a schedule that does not record this, it is assumed if every setting has its usual value.
+    """
+    record = schedule.scheme
+    if "default" in record:
+        return record["default"] is True
+    changed = set(_unusual_settings(schedule))
+    if schedule.relays:
+        changed.discard("quantizer")
+    return record.get("name") == "meanwire" and not changed
+
+
 def replan(schedule: Schedule, lost: Collection[int] = (), *, robust: bool = False) -> Schedule:
     """The same scheme and target, on the largest part that is left without the nodes `lost`.
 
-    The rounds are chosen afresh, and a user's own weight matrix gives way to the default.
+    A user's own weight matrix gives way to the default. A limit on the rounds is kept, unless
+    nodes were lost and the others cannot keep it; a note then says so.
     """
-    network, record = without(schedule.network, lost), schedule.scheme
+    limit = schedule.scheme.get("most_rounds")
+    try:
+        return _replan(schedule, lost, robust, limit)
+    except InputError:
+        if limit is None or not lost:
+            raise
+    found = _replan(schedule, lost, robust, None)
+    note = f"the survivors need {found.rounds} rounds, and cannot keep the limit of {limit}"
+    return replace(found, notes=(*found.notes, note))
+
+
+def _replan(schedule: Schedule, lost: Collection[int], robust: bool, rounds: object) -> Schedule:
+    network = without(schedule.network, lost)
     place = {label: index for index, label in enumerate(schedule.nodes)}
     kept = [place[label] for label in network.nodes]
-    target, value = (
-        str(record.get("target", "mse")),
-        record.get("target_value", schedule.predicted.mse),
-    )
-    options: dict[str, Any] = {target: value, "scheme": record.get("name", "meanwire")}
-    if isinstance(value, list):
-        options[target] = [value[index] for index in kept]
-    elif target == "emse_db":  # an excess over these rounds on this graph stands for one MSE
-        options["mse"] = schedule.predicted.lossless_mse * 10 ** (options.pop(target) / 10)
-    settings = ["weights"] if options["scheme"] in COMPARATORS else list(_USUAL)
-    options |= {
-        name: record[name] for name in settings if record.get(name) not in (None, _USUAL[name])
-    }
-    if options.get("weights") not in DESIGNS:
-        options.pop("weights", None)
+    options = _scheme_options(schedule) | _target_options(schedule, kept)
+    if rounds is not None:
+        options["rounds"] = rounds
     if schedule.node_weights is not None:
         options["node_weights"] = schedule.node_weights[kept]
     if deployment := schedule.deployment:
-        options |= {"radio": deployment.radio, "samples": deployment.samples}
-        options |= {"battery": deployment.battery_joules, "minimise": record.get("minimise")}
-    return plan(network, schedule.source.taken(kept), robust=robust or schedule.robust, **options)
+        options["radio"] = deployment.radio
+        options["samples"] = deployment.samples
+        options["battery"] = deployment.battery_joules
+        options["minimise"] = schedule.scheme.get("minimise")
+    found = plan(network, schedule.source.taken(kept), robust=robust or schedule.robust, **options)
+    return replace(found, scheme={**found.scheme, "default": is_default(schedule)})
+
+
+def _scheme_options(schedule: Schedule) -> dict[str, Any]:
+    settings = _unusual_settings(schedule)
+    if is_default(schedule):  # all the others are those of the family that happened to win
+        settings = {name: value for name, value in settings.items() if name == "quantizer"}
+    if settings.get("weights") not in DESIGNS:
+        settings.pop("weights", None)
+    return {"scheme": schedule.scheme.get("name", "meanwire"), **settings}
+
+
+def _unusual_settings(schedule: Schedule) -> dict[str, Any]:
+    record = schedule.scheme
+    names = ["weights"] if record.get("name") in COMPARATORS else list(_USUAL)
+    return {name: record[name] for name in names if record.get(name) not in (None, _USUAL[name])}
+
+
+def _target_options(schedule: Schedule, kept: list[int]) -> dict[str, Any]:
+    target = str(schedule.scheme.get("target", "mse"))
+    value: Any = schedule.scheme.get("target_value", schedule.predicted.mse)
+    if isinstance(value, list):
+        return {target: [value[index] for index in kept]}
+    if target == "emse_db":  # an excess over these rounds on this graph stands for one MSE
+        return {"mse": schedule.predicted.lossless_mse * 10 ** (value / 10)}
+    return {target: value}

@@ -1,76 +1,93 @@
-"""Where a user's thread meets its node's: requests go one way, and estimates the other."""
+"""Where a user's thread meets its node's: requests go one way, and answers the other."""
 
 import contextlib
 import socket
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from queue import SimpleQueue
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from node.arrays import Floats
+from node.arrays import Floats, Ints
 from node.errors import AssignmentError
-from node.rounds import BlockDone, Node
+from node.rounds import BlockDone
 from node.transport import messages
-from node.transport.errors import JoinError
 from node.transport.sockets import Socket
+from node.vectors import Vector
 
 _WAKE_BYTES = 4096  # more than can be waiting
 
 
+class Outcome(NamedTuple):
+    """How a call ended. The `estimate` stands only if the `answer` is `Done`."""
+
+    answer: messages.Done | messages.Declined
+    estimate: Floats
+
+
 @dataclass
 class _Request:
-    ask: messages.Ask
-    readings: Floats
+    """One call, from when the user makes it until the user is given its outcome."""
+
+    ask: messages.Ask | messages.Fault
+    vector: Vector | None
     estimate: Floats
-    sent: bool = False
+    places: Ints | None = None  # in the estimate, of the values as they are averaged
+    is_begun: bool = False  # the node is working on this request, and not on an earlier one
+    is_sent: bool = False
+    answer: messages.Done | messages.Declined | None = None
 
 
 class Caller:
-    """`bell` wakes the node's thread. `answers` gets an estimate or an error for each request.
+    """`bell` wakes the node's thread, which puts what the user must know into `news`.
 
-    `admitted` is set once the orchestrator has let the node in, or the node's thread has ended.
+    That is an `Outcome` for each request, after any number of `Waiting`; or at any time the error
+    that ended the node. `admitted` is set once the orchestrator has let the node in, or it ended.
     """
 
     def __init__(self) -> None:
         self._ringer, self._bell = socket.socketpair()
         self._bell.setblocking(False)
         self.bell = cast(Socket, self._bell.fileno())  # ZeroMQ polls a descriptor like a socket
-        self.answers = SimpleQueue[Floats | BaseException]()
+        self.news = SimpleQueue[Outcome | messages.Waiting | BaseException]()
         self.admitted = threading.Event()
-        self.lost: list[str] = []
-        self.leaving = False
+        self.leaving: messages.Leave | None = None
         self._request: _Request | None = None
 
-    def ask(self, readings: Floats, mse: float | None) -> None:
-        """From the user's thread."""
-        ask = messages.Ask(len(readings), mse, messages.digest(readings), b"")
-        self._request = _Request(ask, readings, np.empty(len(readings)))
+    def ask(self, ask: messages.Ask | messages.Fault, vector: Vector | None) -> None:
+        """From the user's thread. A `Fault` has no vector."""
+        self._request = _Request(ask, vector, np.empty(len(vector.readings) if vector else 0))
         self._ring()
 
-    def leave(self) -> None:
-        """From the user's thread."""
-        self.leaving = True
+    def leave(self, cause: str) -> None:
+        """From the user's thread. `cause` is the exception that makes it leave, or empty."""
+        self.leaving = self.leaving or messages.Leave(cause)
         self._ring()
 
-    def close(self) -> None:
-        """When the node's thread has ended."""
+    def close(self, ending: BaseException) -> None:
+        """When the node's thread has ended. An answer that had come by then still stands."""
+        self._hand_over()
+        self.news.put(ending)
+        self.admitted.set()
         self._ringer.close()
         self._bell.close()
 
-    @property
-    def readings(self) -> Floats:
-        """Those that were asked about."""
-        if self._request is None:
+    def begin(self, by_label: bool) -> Floats:
+        """The readings to average, sorted by their labels or else as they were given."""
+        request = self._request
+        if request is None or request.vector is None:
             raise AssignmentError("this peer has not asked for an average")
-        return self._request.readings
+        request.is_begun = True
+        request.places = request.vector.sorted_places() if by_label else None
+        readings = request.vector.readings
+        return readings if request.places is None else readings[request.places]
 
     def reconnected(self) -> None:
         """Whatever is pending must be said again."""
         if request := self._request:
-            request.sent = False
+            request.is_sent = False
         self._ring()
 
     def requests(self) -> list[messages.Message]:
@@ -78,32 +95,42 @@ class Caller:
         with contextlib.suppress(BlockingIOError):
             self._bell.recv(_WAKE_BYTES)
         if self.leaving:
-            return [messages.Leave()]
-        if (request := self._request) is None or request.sent:
+            return [self.leaving]
+        if (request := self._request) is None or request.is_sent:
             return []
-        request.sent = True
-        return [request.ask]
+        request.is_sent = True
+        return [messages.Taken(request.ask.ticket) if request.answer else request.ask]
 
-    def keep(self, node: Node, done: BlockDone) -> None:
+    def keep(self, done: BlockDone) -> None:
         """The estimate is held back until all nodes have theirs, as one may yet be dropped."""
-        if request := self._request:
-            request.estimate[done.start : done.start + len(done.estimate)] = done.estimate
-            if node.done:
-                request.ask = replace(request.ask, finished=node.assignment.run)
+        if (request := self._request) and request.is_begun:
+            span = slice(done.start, done.start + len(done.estimate))
+            places = span if request.places is None else request.places[span]
+            request.estimate[places] = done.estimate
 
     def hear(self, message: messages.Message, send: Callable[[messages.Message], None]) -> None:
-        """Any message of the orchestrator's. `send` answers it."""
+        """Any message of the orchestrator's. `send` answers it.
+
+        The user gets an answer only when the orchestrator knows that it has arrived. So a program
+        that dies after its call has returned is never thought to be a call behind.
+        """
         if not isinstance(message, messages.Dismiss):
             self.admitted.set()
-        if (request := self._request) is None:
+        request = self._request
+        if request is None or getattr(message, "ticket", None) != request.ask.ticket:
             return
-        if isinstance(message, messages.Declined):
+        if isinstance(message, messages.Done | messages.Declined):
+            request.answer = message
+            send(messages.Taken(message.ticket))
+        elif isinstance(message, messages.Noted):
+            self._hand_over()
+        elif isinstance(message, messages.Waiting):
+            self.news.put(message)
+
+    def _hand_over(self) -> None:
+        if (request := self._request) and request.answer:
             self._request = None
-            self.answers.put(JoinError(message.reason))
-        elif isinstance(message, messages.Done) and message.run == request.ask.finished:
-            self._request, self.lost = None, message.lost
-            send(messages.Taken())
-            self.answers.put(request.estimate)
+            self.news.put(Outcome(request.answer, request.estimate))
 
     def _ring(self) -> None:
         with contextlib.suppress(OSError):  # the node's thread has ended, and has said why

@@ -97,7 +97,7 @@ class Driver:
                 continue
             self._reporter.note(event)
             if isinstance(event, BlockDone) and self._control.caller:
-                self._control.caller.keep(self.node, event)
+                self._control.caller.keep(event)
             if isinstance(event, Broadcast):
                 self._outlet.publish(event.data)
                 continue

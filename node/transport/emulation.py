@@ -11,6 +11,13 @@ from hashlib import sha256
 _LEAST_RETRY_SECONDS = 0.005
 
 
+class _Unstated(float):
+    """A number that nobody gave. It is a float like any other, but for its type."""
+
+
+_NO_LOSS = _Unstated(0.0)
+
+
 @dataclass(frozen=True)
 class Link:
     """Seconds, bits a second (None for no limit), and probabilities for each copy of a frame."""
@@ -18,8 +25,13 @@ class Link:
     latency: float = 0.0
     jitter: float = 0.0
     bandwidth: float | None = None
-    loss: float = 0.0
+    loss: float = _NO_LOSS
     corruption: float = 0.0
+
+    @property
+    def states_loss(self) -> bool:
+        """Whether a loss was given. With a radio, a loss of zero differs from none at all."""
+        return not isinstance(self.loss, _Unstated)
 
     @property
     def severed(self) -> bool:

@@ -27,6 +27,7 @@ from node.transport.errors import (
 from node.transport.outlet import REQUEST_LIMIT
 from node.transport.secret import Keys
 from node.transport.sockets import HANDSHAKE_SECONDS, Listener, Switchboard, require_open_files
+from node.vectors import exponent_of
 
 DEFAULT_PATIENCE = 60.0
 _RETRY_SECONDS = 0.25
@@ -58,7 +59,12 @@ def join(
     own = None if advertise is None else Address.parse(advertise, default_port=0)
     offer = messages.Join("", 0, os.getpid(), index, label, coder=fingerprint(), peer=bool(caller))
     if readings is not None:
-        offer = replace(offer, readings=len(readings), digest=messages.digest(readings))
+        offer = replace(
+            offer,
+            readings=len(readings),
+            digest=messages.digest(readings),
+            exponent=exponent_of(readings),
+        )
     member = _Member(Address.parse(address), Keys.derive(secret), own, offer, readings, caller, say)
     try:
         dismissal = member.serve(timeout)
@@ -140,7 +146,7 @@ class _Member:
         while isinstance(order, messages.Start):
             control.patience, is_first = max(control.patience, order.timeout), driver is None
             try:
-                readings = self._caller.readings if self._caller else self._readings
+                readings = self._caller.begin(order.by_label) if self._caller else self._readings
                 if is_first:
                     require_open_files(_FILES_A_SENDER * len(order.addresses))
                 driver = Driver(switchboard, control, listener, order, readings, driver)

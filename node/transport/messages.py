@@ -11,7 +11,7 @@ import numpy as np
 from node.arrays import Floats
 from node.transport.errors import MessageError
 
-PROTOCOL_FORMAT = 3
+PROTOCOL_FORMAT = 4
 MESSAGE_LIMIT = 1 << 28
 
 
@@ -21,6 +21,7 @@ class Join:
 
     Its neighbours reach it at `host` and `port`; an empty host is the orchestrator's own.
     `readings` is the length of its own data and `digest` their hash, or None if it wants samples.
+    Every one of them is smaller than 2^`exponent`.
     `coder` is its entropy coder's fingerprint. A `peer` is a user's program, and will `Ask`.
     """
 
@@ -31,6 +32,7 @@ class Join:
     label: str | None = None
     readings: int | None = None
     digest: bytes | None = None
+    exponent: int | None = None
     coder: str = ""
     peer: bool = False
 
@@ -40,7 +42,8 @@ class Start:
     """An average begins, and any earlier one is over.
 
     `addresses` and `links` follow the assignment's `senders`. `place` is the index to claim when
-    joining again, which stays as it is when other nodes are dropped.
+    joining again, which stays as it is when other nodes are dropped. With `by_label`, a peer sorts
+    its values by their labels.
     """
 
     assignment: bytes
@@ -52,6 +55,7 @@ class Start:
     timeout: float
     heartbeat_seconds: float
     report_seconds: float
+    by_label: bool = False
 
 
 @dataclass(frozen=True)
@@ -136,40 +140,79 @@ class Failed:
 
 @dataclass(frozen=True)
 class Ask:
-    """A peer wants the average of `samples` values, to `mse` or else the plan's target.
+    """A peer's call: the average of an array of this `shape`, to `mse` or else the plan's target.
 
-    `digest` is their hash. `finished` names a run that it has been through with them, if any.
+    `ticket` is new for each call, and is quoted in all that is said of it. `digest` is a hash of
+    the values, and `labels` and `order` are a `Vector`'s. Every value is smaller than 2^`exponent`,
+    and the array's float type holds numbers smaller than 2^`most_exponent`.
     """
 
-    samples: int
+    ticket: bytes
+    shape: list[int]
     mse: float | None
     digest: bytes
-    finished: bytes
+    labels: bytes
+    order: bytes
+    exponent: int
+    most_exponent: int
 
 
 @dataclass(frozen=True)
-class Done:
-    """To peers: all nodes have their estimates of `run`. `lost` names those left out of it."""
+class Fault:
+    """A peer's call that cannot be made. It takes its turn like an `Ask`, and fails for all."""
 
-    run: bytes
-    lost: list[str]
-
-
-@dataclass(frozen=True)
-class Taken:
-    """A peer has its estimate of the last average, so whatever it asks next is a new call."""
-
-
-@dataclass(frozen=True)
-class Declined:
-    """To peers: what they asked for cannot be done. They may ask again."""
-
+    ticket: bytes
     reason: str
 
 
 @dataclass(frozen=True)
+class Waiting:
+    """To a peer whose call is held up: a sentence that says by whom."""
+
+    ticket: bytes
+    text: str
+
+
+@dataclass(frozen=True)
+class Done:
+    """To a peer: all nodes have their estimates. `lost` names those left out of the average.
+
+    `mse` is the call's target. `warning` says why that is not promised, and is empty if it is.
+    """
+
+    ticket: bytes
+    lost: list[str]
+    mse: float
+    warning: str
+
+
+@dataclass(frozen=True)
+class Declined:
+    """To a peer: its call cannot be made. The next one starts afresh."""
+
+    ticket: bytes
+    reason: str
+
+
+@dataclass(frozen=True)
+class Taken:
+    """A peer has its `Done` or `Declined`, so whatever is next asked in its place is a new call."""
+
+    ticket: bytes
+
+
+@dataclass(frozen=True)
+class Noted:
+    """To a peer: its `Taken` has arrived, so its call may return."""
+
+    ticket: bytes
+
+
+@dataclass(frozen=True)
 class Leave:
-    """A peer wants no more averages."""
+    """A peer wants no more averages. `cause` is the exception that made it leave, or empty."""
+
+    cause: str
 
 
 @dataclass(frozen=True)
@@ -182,8 +225,11 @@ class Want:
     numbers: list[int]
 
 
-_ToNode = Start | Samples | Moved | Ping | Dismiss | Done | Declined
-Message = _ToNode | Join | Report | Captured | Result | Failed | Ask | Taken | Leave | Want
+FromPeer = Ask | Fault | Taken | Leave
+_ToPeer = Waiting | Done | Declined | Noted
+_FromNode = Join | Report | Captured | Result | Failed
+_ToNode = Start | Samples | Moved | Ping | Dismiss
+Message = FromPeer | _ToPeer | _FromNode | _ToNode | Want
 _KINDS: dict[str, type[Message]] = {kind.__name__.lower(): kind for kind in get_args(Message)}
 
 

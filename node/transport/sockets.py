@@ -81,6 +81,7 @@ class Switchboard:
 
     def __init__(self, keys: Keys) -> None:
         self.keys = keys
+        self._owner = os.getpid()
         self.context: zmq.Context[Socket] = zmq.Context()
         self.context.set(zmq.MAX_SOCKETS, 16384)
         self.opened: set[Listener | Connection] = set()
@@ -91,6 +92,8 @@ class Switchboard:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        if os.getpid() != self._owner:  # a fork has the sockets, but not ZeroMQ's threads
+            return
         for opened in list(self.opened):
             opened.close()
         self._gate.close(linger=0)

@@ -8,10 +8,14 @@ from orchestrator.auditing.measured import Measured
 from planner.schedules.schedule import Schedule
 
 
-def findings(failed: list[Check]) -> list[str]:
-    """The likely cause first, and then each failure."""
-    advice = "; plan with --fit on readings like these"
-    causes = [cause + advice for cause in _misfit(failed)]
+def findings(failed: list[Check], drawn: bool) -> list[str]:
+    """The likely cause first, and then each failure. Readings that were `drawn` are never it."""
+    causes = [f"{cause}; plan with --fit on readings like these" for cause in _misfit(failed)]
+    if drawn and causes:
+        causes = [
+            "the samples were drawn from the schedule's own source, so they are not the cause: "
+            "either the forecast is off, or a node did not follow its program"
+        ]
     for tries in (one for one in failed if one.name == "packet tries"):
         side = "more" if tries.measured > tries.predicted else "fewer"
         causes.append(f"the links lost {side} packets than planned; plan with the same --loss")
@@ -97,6 +101,11 @@ def limits(schedule: Schedule, measured: Measured, drawn: bool) -> list[str]:
         limits.append(
             f"the plan is robust, so whatever those readings were, the expected MSE is at "
             f"most {schedule.predicted.mse:.4g}"
+        )
+    if measured.mse is None and not schedule.robust:
+        limits.append(
+            "the plan is not robust, so nothing guarantees its target on those readings; the "
+            "default scheme with --robust does"
         )
     if drawn and schedule.drawn_rate is not None:
         limits.append(

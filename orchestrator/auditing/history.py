@@ -24,13 +24,24 @@ class Loss:
 
 @dataclass(frozen=True)
 class Stage:
-    """So many averages of these `nodes`, under an earlier schedule, and whether they `passed`."""
+    """So many averages of these `nodes`, under an earlier schedule, and whether they `passed`.
+
+    If they are `unverified`, they failed no check, but their error is not known.
+    """
 
     nodes: list[Label]
     calls: int
     payload_bytes: int
     joules: float | None
     passed: bool
+    unverified: bool = False
+
+    @property
+    def outcome(self) -> str:
+        """The end of the sentence "the averages ..."."""
+        if self.unverified:
+            return "had an error that was neither measured nor guaranteed"
+        return f"{'passed' if self.passed else 'FAILED'} their audit"
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,7 @@ class History:
     earlier: list[Stage] = field(default_factory=list)
     wasted_bits: int = 0
     wasted_joules: float | None = None
+    made_robust: bool = False
 
     def told(self) -> list[str]:
         """What a reader must know before any figure."""
@@ -63,10 +75,13 @@ class History:
             lines.append(
                 f"{self.wasted_bits:,} bits{joules} were wasted on attempts that were given up"
             )
+        if self.made_robust:
+            lines.append(
+                "the plan was replaced by a robust one, so that the target holds for any readings"
+            )
         lines += [
             f"earlier came {counted(one.calls, 'average')} of {counted(len(one.nodes), 'node')} "
-            f"under another plan, with {one.payload_bytes:,} bytes, which "
-            f"{'passed' if one.passed else 'FAILED'} their audit"
+            f"under another plan, with {one.payload_bytes:,} bytes, which {one.outcome}"
             for one in self.earlier
         ]
         return lines

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from orchestrator.auditing import summary
-from orchestrator.auditing.history import History
+from orchestrator.auditing.history import History, Stage
 from orchestrator.auditing.measured import GRIDS, Measured
 from orchestrator.auditing.verdict import Audit, judge
 from orchestrator.errors import RunFailedError
@@ -87,13 +87,27 @@ class Report:
 
     @property
     def passed(self) -> bool:
-        """Whether the run finished with every figure within tolerance."""
+        """Whether every figure is within tolerance, and the error was measured or guaranteed."""
         return self.audit.passed
 
     @property
     def verdict(self) -> str:
-        """One of "pass", "fail" and "partial"."""
-        return "partial" if self.failure else "pass" if self.passed else "fail"
+        """One of "pass", "fail", "partial" and "unverified"."""
+        if self.failure:
+            return "partial"
+        if self.audit.unverified:
+            return "unverified"
+        return "pass" if self.passed else "fail"
+
+    @property
+    def averages_per_battery(self) -> float | None:
+        """How many such averages the hardest-worked node's battery lasts, as measured."""
+        deployment = self.schedule.deployment
+        most_joules = max(self.measured.node_joules_per_sample or [0.0])
+        if self.failure or not (deployment and deployment.battery_joules and most_joules):
+            return None
+        length = self.conditions.samples / self.conditions.calls
+        return deployment.battery_joules / (most_joules * length)
 
 
 def make_report(
@@ -124,8 +138,14 @@ def make_report(
         )
         audited = replace(audited, limits=[limit, *audited.limits])
     if history:
-        passed = audited.passed and all(one.passed for one in history.earlier)
-        audited = replace(audited, passed=passed, notes=[*history.told(), *audited.notes])
+        parts: list[Audit | Stage] = [audited, *history.earlier]
+        passed = all(one.passed for one in parts)
+        audited = replace(
+            audited,
+            passed=passed,
+            unverified=not passed and all(one.passed or one.unverified for one in parts),
+            notes=[*history.told(), *audited.notes],
+        )
     return Report(schedule, conditions, measured, audited, failure, history=history)
 
 
@@ -135,6 +155,7 @@ def report_to_json(report: Report) -> str:
     measured, audited = ({**vars(one)} for one in (report.measured, report.audit))
     del measured["messages"], audited["messages"]
     measured["on_air"] = report.measured.on_air and vars(report.measured.on_air)
+    measured["averages_per_battery"] = report.averages_per_battery
     joules = predicted.node_joules_per_sample
     planned = {"sent_rate": schedule.message_rate.tolist()}
     if schedule.messages.fits_grids:

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from orchestrator.text.wording import number
-from planner.schedules.summary import energy_line
+from planner.schedules.summary import battery_line, energy_line
 
 if TYPE_CHECKING:
     from orchestrator.auditing.reports import Report
@@ -49,6 +49,8 @@ def totals(report: "Report") -> list[str]:
     if (joules := measured.node_joules_per_sample) is not None:
         airtime = measured.airtime_seconds_per_sample or 0
         lines.append(f"energy: {energy_line(report.schedule, joules, airtime)}")
+    if (averages := report.averages_per_battery) is not None:
+        lines.append(f"battery: {battery_line(report.schedule, averages)}")
     return lines
 
 
@@ -59,6 +61,13 @@ def remarks(report: "Report") -> list[str]:
 
 def verdict_line(report: "Report") -> str:
     """With whatever must not be missed beside it."""
-    left, size = len(report.survivors), len(report.nodes)
-    survivors = f" (survivors only: {left} of {size} nodes)" * (left < size)
-    return f"audit: {report.verdict.upper()}{' (simulated)' * report.schedule.simulated}{survivors}"
+    left = len(report.survivors)
+    size = len(report.nodes)
+    line = f"audit: {report.verdict.upper()}"
+    if report.audit.unverified:
+        line += " (the error was neither measured nor guaranteed)"
+    if report.schedule.simulated:
+        line += " (simulated)"
+    if left < size:
+        line += f" (survivors only: {left} of {size} nodes)"
+    return line

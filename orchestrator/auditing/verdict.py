@@ -25,7 +25,8 @@ class Audit:
     """`findings` say what failed and where, and `limits` what this run could not check.
 
     `notes` say what was off the forecast without breaking a promise. The strains are deviations as
-    signed shares of the tolerance, for each message and each node.
+    signed shares of the tolerance, for each message and each node. A run is `unverified` if it
+    fails no check, but its error was neither measured nor guaranteed. That is no pass.
     """
 
     passed: bool
@@ -36,6 +37,7 @@ class Audit:
     message_strain: list[float]
     node_mse_strain: list[float] | None
     messages: Messages = field(repr=False, compare=False)
+    unverified: bool = False
 
     @property
     def rate_strain(self) -> list[list[float]]:
@@ -56,9 +58,7 @@ def judge(
 
     Unless the readings were `drawn` from the schedule's source, only some deviations are failures.
     """
-    expected = Expectations(
-        schedule, samples, blocks, _data_power(measured) * schedule.robust, lengths
-    )
+    expected = Expectations(schedule, samples, blocks, lengths=lengths)
     rate_strain = expected.rate.strain(np.array(measured.sent_rate)).tolist()
     if failure is not None:
         limit = "the run is partial, so its figures are not set against the prediction"
@@ -96,10 +96,12 @@ def judge(
     node_strain = (
         measured.node_mse and expected.node_mse.strain(np.array(measured.node_mse)).tolist()
     )
+    is_error_known = measured.mse is not None or schedule.robust
     return Audit(
-        passed=not failed,
+        passed=not failed and is_error_known,
+        unverified=not failed and not is_error_known,
         checks=checks,
-        findings=findings(failed),
+        findings=findings(failed, drawn),
         limits=limits(schedule, measured, drawn),
         notes=notes(schedule, noted),
         message_strain=_judged(rate_strain, excused.get("rate", "")),
@@ -125,13 +127,6 @@ def _judged(strain: list[float], excused: str) -> list[float]:
     """A deviation that is excused is held at the edge of the tolerance."""
     low, high = (-1 if "low" in excused else -math.inf), (1 if "high" in excused else math.inf)
     return list(np.clip(strain, low, high).tolist())
-
-
-def _data_power(measured: Measured) -> float:
-    moments = zip(measured.data_mean, measured.data_variance, strict=True)
-    return min(
-        max((mean or 0) * (mean or 0) + (variance or 0) for mean, variance in moments), 1e300
-    )
 
 
 def _check(schedule: Schedule, name: str, figure: Any, band: Band, excused: str) -> Check | None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from node.rounds import BlockDone, Broadcast, Node, RoundDone
-from orchestrator.backends import Call, Crew
+from orchestrator.backends import Call, Crew, Magnitude
 from orchestrator.jobs.job import Job
 from orchestrator.jobs.observations import Log, Observations
 from orchestrator.jobs.site import Site
@@ -23,7 +23,13 @@ class _Inline:
     def gather(self) -> int:
         return 0
 
-    def next_call(self, own: Call | None, usual: float | None) -> Call | None:
+    def private(self) -> dict[int, Magnitude | None]:
+        return {}
+
+    def open_call(self) -> None:
+        pass
+
+    def agree(self, own: Call | None, usual: float | None) -> Call | None:
         return own
 
     def interrupt(self, error: BaseException | None) -> None:

@@ -103,7 +103,7 @@ def _make_app() -> "typer.Typer":
     ) -> None:
         """Plan, run and audit average consensus in as few bits as possible.
 
-        Exit codes: 0 success; 1 an audit out of tolerance; 2 bad input or an unreachable target;
+        Exit codes: 0 success; 1 an audit that does not pass; 2 bad input or an unreachable target;
         3 a run that failed; 130 interrupted.
         """
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-_EXIT_CODES = {"pass": 0, "fail": 1, "partial": 3}
+_EXIT_CODES = {"pass": 0, "fail": 1, "unverified": 1, "partial": 3}
 
 
 def command(

@@ -25,7 +25,9 @@ _TOLD = {
     "node_lost": "lost the connection to node {node!r} in round {round}",
     "node_restarted": "node {node!r} starts again",
     "node_dropped": "{reason}; it is dropped",
-    "replanned": "planned anew for {nodes} node(s)",
+    "replanned": "planned anew for {nodes} node(s), in {rounds} round(s)",
+    "not_robust": "{message}",
+    "call_waiting": "{message}",
     "call_declined": "declined a call: {reason}",
 }
 
@@ -53,6 +55,7 @@ def command(
 
     check_free(output, overwrite)
     tell = cache(note)  # one file may be read both to fit and to run
+    battery = flags.pop("battery")  # it changes no plan, so it may go with a stored one
     schedule, scenario = open_schedule(source, flags, tell)
     arguments = run_arguments(scenario, schedule.network, tell)
     with progress() as update:
@@ -60,6 +63,7 @@ def command(
             schedule,
             output,
             **arguments,
+            battery=battery,
             overwrite=overwrite,
             progress=lambda done, total: update("running", done, total),
             on_event=_tell,
@@ -75,5 +79,9 @@ def _tell(event: dict[str, Any]) -> None:
     """Pass on the events that a person watching would want to know of."""
     if text := _TOLD.get(event["event"]):
         note(text.format(**event))
+    if event["event"] == "replanned" and event["robust"]:
+        note("that plan is robust, so it meets the target on any readings")
+    if event["event"] == "node_left" and event["cause"]:
+        note(f"node {event['node']!r} left by an exception ({event['cause']})")
     if event["event"] == "listening" and event["local"]:
         note(f"the other {event['local']} nodes will run as processes beside the orchestrator")

@@ -2,10 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from node.assignment import Assignment
 from orchestrator.jobs.links import Link
 from planner.arrays import Floats
+
+
+class Promise(NamedTuple):
+    """What peers are told with their estimates: the call's `mse`, and any `warning` against it."""
+
+    mse: float = 0.0
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -16,6 +24,7 @@ class Job:
     samples: Floats
     link: Link = field(default_factory=Link)
     links: Mapping[tuple[int, int], Link] = field(default_factory=dict)
+    promise: Promise = field(default_factory=Promise)
 
     def link_between(self, one: int, other: int) -> Link:
         """The settings of that link, which are the same in both directions."""

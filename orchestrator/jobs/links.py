@@ -11,7 +11,7 @@ from planner.graphs.network import Label, Network
 from planner.quantities import FRACTION, quantity
 from planner.radios.energy import LEAST_DELIVERY
 
-__all__ = ["Link", "links_by_index", "on_radio", "parse_link"]
+__all__ = ["Link", "checked_link", "links_by_index", "on_radio", "parse_link"]
 
 Setting = str | float | None
 
@@ -58,6 +58,14 @@ def parse_link(
     return replace(base, **changes)
 
 
+def checked_link(link: Link) -> Link:
+    """A `Link` that a user has filled, perhaps with text such as "50ms"."""
+    settings = dict(vars(link))
+    if not link.states_loss:
+        del settings["loss"]
+    return parse_link(**settings)
+
+
 def links_by_index(
     network: Network, links: Mapping[tuple[Label, Label], Link]
 ) -> dict[tuple[int, int], Link]:
@@ -71,16 +79,18 @@ def links_by_index(
         low, high = sorted(index[str(end)] for end in ends)
         if (low, high) not in edges:
             raise InputError(f"the graph has no link between {ends[0]!r} and {ends[1]!r}")
-        found[low, high] = parse_link(**vars(link))
+        found[low, high] = checked_link(link)
     return found
 
 
 def on_radio(network: Network, link: Link, links: Mapping[tuple[int, int], Link]) -> Network:
     """With a radio, a link's `loss` is of packets, and takes the place of its delivery ratios."""
     delivery = np.ones((len(network.edges), 2)) if network.delivery is None else network.delivery
-    losses = np.array([links.get(edge, link).loss for edge in network.edges])[:, None]
-    if not losses.any():
+    settings = [links.get(edge, link) for edge in network.edges]
+    is_stated = np.array([one.states_loss for one in settings])[:, None]
+    if not is_stated.any():
         return network
+    losses = np.array([one.loss for one in settings])[:, None]
     if losses.max() > 1 - LEAST_DELIVERY:
         raise InputError(f"with a radio, loss can be at most {1 - LEAST_DELIVERY}")
-    return replace(network, delivery=np.where(losses > 0, 1 - losses, delivery))
+    return replace(network, delivery=np.where(is_stated, 1 - losses, delivery))

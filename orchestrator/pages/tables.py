@@ -114,6 +114,7 @@ def plan_facts(report: Report) -> list[tuple[str, str]]:
     """How the schedule was planned."""
     schedule = report.schedule
     scheme, gap = dict(schedule.scheme), schedule.solver.gap_bits
+    scheme.pop("default", None)  # it says only how the scheme would be planned again
     if scheme.get("tune") == "all":
         scheme["weights"] = f"tuned, from {scheme.get('weights')}"
     if "target" in scheme:

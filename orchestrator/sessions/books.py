@@ -68,18 +68,26 @@ class Books:
         self._give_up()
         totals, earlier = self._totals, self._history.earlier
         if totals.calls:
-            passed = self._audited(totals, None, None).passed
-            nodes = list(totals.schedule.nodes)
-            earlier = [
-                *earlier,
-                Stage(nodes, totals.calls, totals.payload_bytes, _joules(totals), passed),
-            ]
+            verdict = self._audited(totals, None, None).verdict
+            stage = Stage(
+                nodes=list(totals.schedule.nodes),
+                calls=totals.calls,
+                payload_bytes=totals.payload_bytes,
+                joules=_joules(totals),
+                passed=verdict == "pass",
+                unverified=verdict == "unverified",
+            )
+            earlier = [*earlier, stage]
         self._history, self._totals = (
             replace(self._history, replanned=True, earlier=earlier),
             Totals(schedule),
         )
         kept = set(schedule.nodes)
         self.columns = [index for index, label in enumerate(self._first.nodes) if label in kept]
+
+    def note_robust(self) -> None:
+        """The schedule in force has replaced one that was not robust."""
+        self._history = replace(self._history, made_robust=True)
 
     def lose(self, loss: Loss) -> None:
         """A node has been dropped."""

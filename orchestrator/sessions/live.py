@@ -1,8 +1,10 @@
 """`connect`: a network that stays up, for a loop that averages again and again."""
 
+import os
 import signal
 import threading
 import time
+import warnings
 import weakref
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -11,20 +13,28 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from node.vectors import labels_digest
 from orchestrator.auditing.reports import Report
 from orchestrator.backends import Call, Crew, open_crew
 from orchestrator.errors import RunFailedError
 from orchestrator.jobs.links import Link, Setting
 from orchestrator.jobs.observations import Event, Log
 from orchestrator.sessions.folder import write_report
-from orchestrator.sessions.session import Session, Supply, check_mse
-from orchestrator.sessions.setup import Setup, checked_readings, make_setup, setup_options
+from orchestrator.sessions.session import Session
+from orchestrator.sessions.setup import (
+    Setup,
+    make_setup,
+    readings_by_node,
+    setup_options,
+    with_battery,
+)
+from orchestrator.sessions.targets import checked_mse
 from orchestrator.storage import run_folder
 from planner.arrays import Floats
 from planner.errors import InputError
+from planner.graphs.labels import axis_labels
 from planner.graphs.network import Label
 from planner.schedules.file_format import schedule_to_json
 from planner.schedules.schedule import Schedule
@@ -52,27 +62,38 @@ def connect(
     listen: str | None = None,
     secret_file: str | Path | None = None,
     remote_nodes: int | None = None,
+    peer_timeout: float | None = None,
+    battery: str | float | None = None,
     on_event: Log = lambda event: None,
 ) -> "LiveNetwork":
     """Start the nodes of `schedule`, and keep them running. The arguments are those of `run`.
 
-    With the remote backend it returns at once, and the first average waits for the nodes.
+    The default scheme becomes robust before the first average. Any other that is not robust stays,
+    with a warning. With the remote backend it returns at once, and the first average waits for the
+    nodes.
 
     >>> from planner import plan
     >>> with connect(plan("ring:nodes=3", mse=1e-6, robust=True), "inline") as network:
     ...     network.average([[1.0, 2.0, 6.0]]).round(1).tolist()
     [[3.0, 3.0, 3.0]]
     """
-    return LiveNetwork(schedule, make_setup(schedule, **setup_options(locals())), on_event)
+    setup = make_setup(schedule, **setup_options(locals()))
+    return LiveNetwork(with_battery(schedule, battery), setup, on_event)
 
 
 class LiveNetwork:
-    """A context manager. If it is never closed, its nodes end with it, or with this process."""
+    """A context manager. If it is never closed, its nodes end with it, or with this process.
+
+    A forked child can neither use the nodes nor end them, unless they are inline and so its own.
+    """
 
     def __init__(self, schedule: Schedule, setup: Setup, on_event: Log) -> None:
         self._first, self._one_at_a_time, self._stack = schedule, threading.RLock(), ExitStack()
         self._failure: str | None = None
         self._has_sockets = setup.backend != "inline"
+        self._may_have_peers = setup.backend == "remote"
+        self._owner = os.getpid()
+        self._has_warned = False
         self._events = events = deque[Event](maxlen=_MOST_EVENTS + len(schedule.nodes))
 
         def log(event: Event) -> None:
@@ -80,7 +101,8 @@ class LiveNetwork:
                 events.append({**event, "time": time.time()})
             on_event(event)
 
-        self._session = Session(schedule, setup, log)
+        self._log = log
+        self._session = Session(schedule, setup, log, live=True)
         log({"event": "run_started", "backend": setup.backend, "samples": None})
         with ExitStack() as stack:
             self._crew = stack.enter_context(open_crew(setup.backend, setup.site, log))
@@ -99,6 +121,8 @@ class LiveNetwork:
         error: BaseException | None,
         trace: TracebackType | None,
     ) -> None:
+        if self._is_forked:
+            return
         self._crew.interrupt(RunFailedError("the network was closed during a call"))
         with self._one_at_a_time:
             self._closer.detach()
@@ -131,20 +155,37 @@ class LiveNetwork:
     def average(self, readings: ArrayLike, mse: float | None = None) -> Floats:
         """Each node's estimate [L, m] of the average of `readings` [L, m], to `mse` if given.
 
-        The columns of nodes that bring their own readings are ignored, and those of nodes that
-        have been dropped come back as NaN. A `RunFailedError` closes the network.
+        The columns of nodes that bring their own readings, or that have been dropped, are ignored.
+        Those of the dropped come back as NaN. A call that fails here fails for any peers too, and
+        the next starts afresh. A `RunFailedError` closes the network.
         """
-        values = checked_readings(readings, self._first.nodes)
-        with np.errstate(over="ignore"):
-            power = float(np.einsum("ij,ij->j", values, values).max()) / len(values)
-        if mse is not None or self._first.predicted.mse:
-            check_mse(self._first.predicted.mse if mse is None else mse, power)
-        estimates = self._call(Call(len(values), mse and float(mse)), lambda samples, seed: values)
-        assert estimates is not None
-        return estimates.copy()
+        self._check_owner()
+        with self._one_at_a_time:
+            if not self._closer.alive:
+                raise RunFailedError(
+                    f"the network is closed{f': {self._failure}' if self._failure else ''}"
+                )
+            try:
+                with _safe_interrupts(self._crew) if self._has_sockets else nullcontext():
+                    self._crew.open_call()
+                    estimates = self._call(readings, mse)
+            except RunFailedError as error:
+                self._failure = str(error)
+                self.__exit__(type(error), error, error.__traceback__)
+                raise
+            except BaseException as error:
+                reason = str(error) or type(error).__name__
+                self._crew.decline(f"the orchestrator cannot make this call: {reason}")
+                self._log({"event": "call_declined", "reason": reason})
+                raise
+        if self._session.warning and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(self._session.warning, stacklevel=2)
+        return estimates
 
     def report(self) -> Report:
         """The audit of all calls so far. It holds no estimates unless there was only one."""
+        self._check_owner()
         with self._one_at_a_time:
             if not (self._session.books.calls or self._failure):
                 raise InputError("nothing has been averaged yet, so there is nothing to report")
@@ -161,19 +202,23 @@ class LiveNetwork:
             write_report(opened.path, report, self._session.schedule)
         return report
 
-    def _call(self, call: Call, supply: Supply) -> Floats | None:
-        with self._one_at_a_time:
-            if not self._closer.alive:
-                raise RunFailedError(
-                    f"the network is closed{f': {self._failure}' if self._failure else ''}"
-                )
-            try:
-                with _safe_interrupts(self._crew) if self._has_sockets else nullcontext():
-                    return self._session.average(self._crew, call, supply)
-            except RunFailedError as error:
-                self._failure = str(error)
-                self.__exit__(type(error), error, error.__traceback__)
-                raise
+    def _call(self, readings: ArrayLike, mse: float | None) -> Floats:
+        values = readings_by_node(readings, self._first.nodes)
+        rows = axis_labels(readings, "index") if self._may_have_peers else None
+        call = Call(len(values), checked_mse(mse), labels_digest([rows] if rows else []))
+        estimates = self._session.average(self._crew, call, lambda samples, seed: values)
+        assert estimates is not None
+        return estimates.copy()
+
+    @property
+    def _is_forked(self) -> bool:
+        return self._has_sockets and os.getpid() != self._owner
+
+    def _check_owner(self) -> None:
+        if self._is_forked:
+            raise RunFailedError(
+                "this network belongs to the process that connected, not to a fork of it"
+            )
 
 
 @contextmanager

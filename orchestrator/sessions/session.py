@@ -4,32 +4,37 @@ import hashlib
 import time
 from collections.abc import Callable, Collection
 from functools import partial
-from numbers import Real
 from pathlib import Path
 from typing import TypeVar
+
+import numpy as np
 
 from orchestrator.auditing.history import Loss
 from orchestrator.auditing.reports import Report
 from orchestrator.backends import Call, Crew
 from orchestrator.errors import NodesLostError, RunFailedError
 from orchestrator.jobs.assignments import Assigner
-from orchestrator.jobs.job import Job
+from orchestrator.jobs.job import Job, Promise
 from orchestrator.jobs.observations import Log, Observations
 from orchestrator.sessions.books import Books
 from orchestrator.sessions.setup import Setup
-from planner.arrays import Floats
+from orchestrator.sessions.targets import check_magnitudes, checked_mse, planned_mse
+from planner.arrays import Floats, check_known
 from planner.errors import InputError
-from planner.precision import LEAST_MSE_SHARE, SAFETY
+from planner.precision import SAFETY
 from planner.schedules.schedule import Schedule
 
-_WIDEST_MSE = 1e200  # and its inverse: squares of errors must neither overflow nor vanish
 Result = TypeVar("Result")
 # From a length and a seed to readings, with a column for each node that there ever was.
 Supply = Callable[[int, int], Floats]
 
 
 class Session:
-    """`schedule` is the one in force. Its owner opens a crew, and hands that to each call."""
+    """`schedule` is the one in force. Its owner opens a crew, and hands that to each call.
+
+    If it is `live`, estimates are handed out before any audit. `warning` then says why the latest
+    was not promised to meet its target, and is empty if it was.
+    """
 
     def __init__(
         self,
@@ -38,11 +43,17 @@ class Session:
         log: Log,
         *,
         drawn: bool = False,
+        live: bool = False,
         progress: Callable[[int, int], None] = lambda done, total: None,
         capture: Path | None = None,
     ) -> None:
         self.books = Books(schedule, setup, drawn)
-        self._setup, self._log, self._progress, self._capture = setup, log, progress, capture
+        self.warning = ""
+        self._setup = setup
+        self._log = log
+        self._live = live
+        self._progress = progress
+        self._capture = capture
         self._number = self._next_number = 0  # of the call, for its dither
         self._opened = time.perf_counter()
         self._assigned: tuple[float, Assigner]  # for the latest factor on the noise
@@ -55,7 +66,8 @@ class Session:
     def average(self, crew: Crew, call: Call | None, supply: Supply) -> Floats | None:
         """Make `call`, or else the one that the peers agree on. None if they have all left.
 
-        A call that cannot be made raises `InputError`, and changes nothing.
+        The owner opens the call first. One that cannot be made raises `InputError`, and sends
+        nothing; the owner then declines it.
         """
         started = time.perf_counter() if self.books.calls else self._opened
         try:
@@ -66,32 +78,47 @@ class Session:
     def report(self, failure: str | None, supply: Supply, samples: int) -> Report:
         """Audit what has been done. If that is nothing, it is a start on `samples` of `supply`."""
         if self.books.is_empty:
-            self.books.begin(*self._prepare(supply(samples, self._seed), 1.0))
+            self.books.begin(*self._prepare(supply(samples, self._seed)[:, self.books.columns]))
         return self.books.report(failure, time.perf_counter() - self._opened)
 
     def _attempt(
         self, crew: Crew, own: Call | None, supply: Supply, started: float
     ) -> Floats | None:
-        record = self.schedule.scheme
-        # Naming a target asks for a promise, which only a robust plan gives.
-        is_final = self.schedule.robust or not self._can_be_robust
-        usual = record["target_value"] if is_final and record.get("target") == "mse" else None
-        call = crew.next_call(own, usual if isinstance(usual, float) else None)
+        self._live |= crew.gather() > 0
+        is_unaudited = self._live or bool(crew.private())
+        if is_unaudited and not (self.schedule.robust or self.warning):
+            self._secure_promise()
+        call = crew.agree(own, self._usual_mse)
         if call is None:
             return None
-        try:
-            readings = supply(call.samples, self._seed)
-            factor = 1.0 if call.mse in (None, usual) else self._factor(call.mse)
-        except InputError as error:
-            crew.decline(str(error))
-            raise
-        job, seen = self._prepare(readings, factor)
+        named = None if call.mse == self._usual_mse else checked_mse(call.mse)
+        private = crew.private()
+        readings = self._held(supply(call.samples, self._seed), private)
+        mse = named or planned_mse(self.schedule)
+        # Otherwise nothing is promised, and the audit measures whatever rounding does.
+        if is_unaudited or self.schedule.robust:
+            check_magnitudes(self.schedule, readings, private, mse)
+        factor = 1.0 if named is None else self._factor(named)
+        job, seen = self._prepare(readings, factor, Promise(mse, self.warning))
         self.books.begin(job, seen)
         self._next_number = self._number + 1
         crew.execute(job, seen)
         return self.books.finish(time.perf_counter() - started, factor)
 
-    def _prepare(self, readings: Floats, factor: float) -> tuple[Job, Observations]:
+    def _held(self, supplied: Floats, private: Collection[int]) -> Floats:
+        """The columns of the nodes that are left, with zeros for those that bring their own."""
+        is_known = np.isfinite(supplied)
+        is_used = np.zeros(supplied.shape[1], dtype=bool)
+        is_used[self.books.columns] = True
+        is_used[np.flatnonzero(is_used)[list(private)]] = False
+        is_known[:, ~is_used] = True
+        check_known(is_known, "the data")
+        held = np.where(is_used, supplied, 0.0) if private else supplied
+        return held[:, self.books.columns]
+
+    def _prepare(
+        self, readings: Floats, factor: float = 1.0, promise: Promise | None = None
+    ) -> tuple[Job, Observations]:
         if factor != self._assigned[0]:
             self._assigned = factor, Assigner(self.schedule.coarser(factor), self._lossy)
         assignments = self._assigned[1].assign(len(readings), self._seed)
@@ -102,7 +129,7 @@ class Session:
             done += steps
             self._progress(done, total)
 
-        job = Job(assignments, readings[:, self.books.columns], *self._links)
+        job = Job(assignments, readings, *self._links, promise or Promise())
         return job, Observations(assignments, self._log, advance, self._capture, self.books.blocks)
 
     @property
@@ -116,16 +143,52 @@ class Session:
     def _can_be_robust(self) -> bool:
         return self.schedule.relays or self.schedule.scheme.get("name") == "meanwire"
 
-    def _factor(self, mse: object) -> float:
+    @property
+    def _usual_mse(self) -> float | None:
+        """The `mse` that a call may name and still mean the plan as it is.
+
+        Naming a target asks for a promise, so there is none while the plan could yet give one.
+        """
+        record = self.schedule.scheme
+        is_final = self.schedule.robust or not self._can_be_robust
+        usual = record["target_value"] if is_final and record.get("target") == "mse" else None
+        return usual if isinstance(usual, float) else None
+
+    def _secure_promise(self) -> None:
+        """No audit will stand between a wrong estimate and its user, so the plan must be robust."""
+        from planner.replanning import is_default  # the solvers take a while to load
+
+        reason = "the default scheme with --robust meets it on any readings"
+        if is_default(self.schedule):
+            try:
+                self._become_robust()
+                return
+            except InputError as error:
+                reason = str(error)
+        self.warning = (
+            "this plan is not robust, so it meets its target only on readings like its source, and "
+            f"may miss it by far on others; {reason}"
+        )
+        self._log({"event": "not_robust", "message": self.warning})
+
+    def _become_robust(self) -> None:
+        self._adopt(_replan(self.schedule, robust=True))
+        self.books.note_robust()
+        self.warning = ""
+        self._log_replanned()
+
+    def _factor(self, mse: float) -> float:
         """On the noise of every message. Only a robust plan's error is all noise."""
-        check_mse(mse, float((self.schedule.source.mean**2).max()))
         if not self.schedule.robust:
             if not self._can_be_robust:
                 raise InputError("only a relay plan can change its target from call to call")
-            self._log({"event": "replanned", "nodes": len(self.schedule.nodes), "robust": True})
-            self._adopt(_replan(self.schedule, robust=True))
-        assert isinstance(mse, Real)
-        return SAFETY * float(mse) / (self.schedule.predicted.mse or float(mse))
+            try:
+                self._become_robust()
+            except InputError as error:
+                raise InputError(
+                    f"a call that names an mse needs a robust plan, but {error}"
+                ) from None
+        return SAFETY * mse / (self.schedule.predicted.mse or mse)
 
     def _surviving(self, crew: Crew, action: Callable[[], Result]) -> Result:
         while True:
@@ -159,28 +222,24 @@ class Session:
             )
             self.books.lose(loss)
             self._log({"event": "node_dropped", "node": loss.node, "reason": loss.reason})
-        self._log({"event": "replanned", "nodes": len(kept), "robust": schedule.robust})
+        self._log_replanned()
+
+    def _log_replanned(self) -> None:
+        schedule = self.schedule
+        self._log(
+            {
+                "event": "replanned",
+                "nodes": len(schedule.nodes),
+                "rounds": schedule.rounds,
+                "robust": schedule.robust,
+            }
+        )
 
     def _adopt(self, schedule: Schedule) -> None:
         self.schedule = schedule
         self._lossy, link, links = self._setup.emulation(schedule)
         self._links, self._assigned = (link, links), (1.0, Assigner(schedule, self._lossy))
         self.books.turn_to(schedule)
-
-
-def check_mse(mse: object, power: float) -> None:
-    """Refuse a target that cannot be promised for values of this mean square."""
-    if isinstance(mse, bool) or not (
-        isinstance(mse, Real) and 1 / _WIDEST_MSE < float(mse) < _WIDEST_MSE
-    ):
-        raise InputError(
-            f"mse must be a number between {1 / _WIDEST_MSE:g} and {_WIDEST_MSE:g}, not {mse!r}"
-        )
-    if float(mse) < LEAST_MSE_SHARE * power:
-        raise InputError(
-            f"an MSE of {float(mse):.3g} is asked for, but float64 arithmetic on values this large "
-            f"cannot promise less than {LEAST_MSE_SHARE * power:.3g}"
-        )
 
 
 def _replan(schedule: Schedule, lost: Collection[int] = (), robust: bool = False) -> Schedule:

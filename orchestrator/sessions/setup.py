@@ -8,16 +8,26 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from orchestrator.backends import BACKENDS
-from orchestrator.jobs.links import Link, Setting, links_by_index, on_radio, parse_link
+from orchestrator.jobs.links import (
+    Link,
+    Setting,
+    checked_link,
+    links_by_index,
+    on_radio,
+    parse_link,
+)
 from orchestrator.jobs.site import Site
-from planner.arrays import Floats, finite_array
+from planner.arrays import Floats, check_known, real_array
 from planner.errors import InputError, check_choice
 from planner.graphs.labels import axis_labels, order_for
 from planner.graphs.network import Label, Network
 from planner.limits import check_length, check_whole
+from planner.radios.energy import with_energy
+from planner.radios.radio import battery_joules
 from planner.schedules.schedule import Schedule
 
 ON_DEATH = ("fail", "replan")
@@ -67,6 +77,7 @@ def make_setup(
     listen: str | None,
     secret_file: str | Path | None,
     remote_nodes: int | None,
+    peer_timeout: float | None,
     **settings: Setting,
 ) -> Setup:
     """`settings` are the fields of a `Link`, and override those of `link`."""
@@ -76,10 +87,15 @@ def make_setup(
     check_choice(on_death, ON_DEATH, "--on-death")
     if not isinstance(seed, Integral) or not 0 <= int(seed) < 1 << 63:
         raise InputError(f"--seed must be a whole number from 0 and below 2^63, not {seed!r}")
-    if not isinstance(timeout, Real) or not 0 < float(timeout) < math.inf:
-        raise InputError(f"--timeout must be a number of seconds above zero, not {timeout!r}")
+    timeout = _seconds(timeout, "--timeout")
+    peer_timeout = None if peer_timeout is None else _seconds(peer_timeout, "--peer-timeout")
     check_whole(restarts, 0, "--restarts")
-    remote = {"listen": listen, "secret-file": secret_file, "remote-nodes": remote_nodes}
+    remote = {
+        "listen": listen,
+        "secret-file": secret_file,
+        "remote-nodes": remote_nodes,
+        "peer-timeout": peer_timeout,
+    }
     for name in (name for name, value in remote.items() if value is not None):
         if backend != "remote":
             raise InputError(f"--{name} needs --backend remote")
@@ -90,8 +106,16 @@ def make_setup(
     if not all(isinstance(one, Link | None) for one in (link, *(links or {}).values())):
         raise InputError("link, and each value of links, must be a Link, such as Link(loss=0.1)")
     secret = None if secret_file is None else Path(secret_file)
-    site = Site(schedule.nodes, float(timeout), int(restarts), listen, secret, remote_nodes)
-    every = parse_link(**settings, base=parse_link(**vars(link or Link())))
+    site = Site(
+        schedule.nodes,
+        timeout,
+        int(restarts),
+        listen,
+        secret,
+        remote_nodes,
+        peer_timeout=peer_timeout,
+    )
+    every = parse_link(**settings, base=checked_link(link or Link()))
     setup = Setup(
         backend,
         int(seed),
@@ -106,6 +130,23 @@ def make_setup(
     return setup
 
 
+def _seconds(given: object, flag: str) -> float:
+    if isinstance(given, bool) or not isinstance(given, Real) or not 0 < float(given) < math.inf:
+        raise InputError(f"{flag} must be a number of seconds above zero, not {given!r}")
+    return float(given)
+
+
+def with_battery(schedule: Schedule, battery: str | float | None) -> Schedule:
+    """`schedule` with another battery, if one is given. No message depends on it."""
+    if battery is None:
+        return schedule
+    if schedule.deployment is None:
+        raise InputError("--battery needs a plan for a radio, such as --radio cc2420")
+    joules = battery_joules(battery, schedule.deployment.radio)
+    deployment = replace(schedule.deployment, battery_joules=joules)
+    return with_energy(replace(schedule, deployment=deployment))
+
+
 def setup_options(given: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a function's arguments that `make_setup` takes."""
     names = {*inspect.getfullargspec(make_setup).kwonlyargs, *vars(Link())}
@@ -116,7 +157,16 @@ def checked_readings(
     data: ArrayLike, nodes: tuple[Label, ...], samples: int | None = None
 ) -> Floats:
     """The first `samples` rows of `data`, with a column for each of `nodes` in their order."""
-    readings = finite_array(data, "the data")
+    readings = readings_by_node(data, nodes, samples)
+    check_known(np.isfinite(readings), "the data")
+    return readings
+
+
+def readings_by_node(
+    data: ArrayLike, nodes: tuple[Label, ...], samples: int | None = None
+) -> Floats:
+    """The same, with values that are not finite left in, for when some columns are not needed."""
+    readings = real_array(data, "the data")
     if readings.ndim == 2:
         readings = readings[:, order_for(axis_labels(data, "columns"), nodes, "the data's columns")]
     if readings.ndim != 2 or readings.shape[1] != len(nodes) or not len(readings):

@@ -6,6 +6,7 @@ from node.transport import messages
 from orchestrator.jobs.job import Job
 from orchestrator.jobs.observations import Observations
 from orchestrator.jobs.site import Site
+from orchestrator.supervision.agreement import needs_sorting
 from orchestrator.supervision.recorder import Recorder
 from orchestrator.supervision.roster import Seat
 
@@ -36,6 +37,7 @@ class Attempt:
         self._site, self._seats, self._send = site, list(seats), send
         self._least_gap = 0.0 if is_first else _LATER_REPORT_SECONDS
         self._indices = {seat: seat.index for seat in seats}  # as they are now
+        self._by_label = needs_sorting(seats)
         self._recorder = Recorder(job, observations, now)
         for seat in seats:
             seat.finished, seat.position, seat.waiting_for, seat.heard = False, (0, 0), [], now
@@ -68,6 +70,7 @@ class Attempt:
             timeout=float(self._site.timeout),
             heartbeat_seconds=heartbeat,
             report_seconds=min(heartbeat, gap),
+            by_label=self._by_label,
         )
         self._send(seat, start)
         for block in range(_BLOCKS_AHEAD):

@@ -141,7 +141,9 @@ class Attendance:
 
     def _seat(self, seat: Seat, route: bytes, join: messages.Join) -> None:
         self.send(seat, messages.Dismiss(2, f"another process has joined as {seat.name}"))
-        awaited, seat.awaited, seat.heard = seat.awaited or seat.left, False, self.now
+        awaited = seat.awaited or seat.left is not None
+        seat.awaited = False
+        seat.heard = self.now
         self.roster.seat(seat, route, join)
         if not seat.launched:
             self.event("node_started", seat, pid=join.pid, host=join.host)

@@ -28,6 +28,7 @@ class Helper:
     def __init__(
         self, command: Sequence[str], environment: Mapping[str, str] | None = None
     ) -> None:
+        self._owner = os.getpid()
         self._process = subprocess.Popen(
             command,
             stdin=subprocess.PIPE,
@@ -56,6 +57,8 @@ class Helper:
 
     def finish(self, last_order: str, seconds: float) -> None:
         """Let it clean up. If it is stuck or has died, kill it and whatever it started."""
+        if os.getpid() != self._owner:  # a fork of the orchestrator is ending, and not the run
+            return
         self.order(last_order)
         self._orders.close()
         self._news.close()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from node.entropy import fingerprint
-from node.transport.messages import Ask, Join
+from node.transport.messages import Ask, Declined, Done, Join, Leave
 from orchestrator.jobs.site import Site
 from planner.errors import suggest
 from planner.graphs.network import Label
@@ -44,8 +44,10 @@ class Seat:
     finished: bool = False
     ask: Ask | None = None  # a peer's, until it is answered
     asked_on: bytes | None = None  # the route of that
-    behind: bool = False  # a peer that is not known to have taken its last estimate
-    left: bool = False  # a peer that wants no more
+    asked_at: float = 0.0
+    calls: int = 0  # of a peer's, that have been answered
+    untaken: Done | Declined | None = None  # the last answer, until the peer says that it has it
+    left: Leave | None = None  # said by a peer that wants no more
 
     @property
     def name(self) -> str:
@@ -88,6 +90,11 @@ class Roster:
     def joined(self) -> int:
         """How many have come, with the peers that have left again."""
         return len(self.spares) + sum(not seat.is_empty for seat in self.seats)
+
+    @property
+    def peers(self) -> list[Seat]:
+        """The seats that users' programs hold."""
+        return [seat for seat in self.seats if seat.is_peer]
 
     def claimed_by(self, join: Join) -> Seat | None:
         """The seat that `join` asks for, or None for any. Raises `RefusalError`."""
@@ -143,7 +150,9 @@ class Roster:
         """Give `seat` to that connection."""
         self.vacate(seat)
         self.spares.pop(route, None)
-        seat.route, seat.join, seat.left = route, join, False
+        seat.route = route
+        seat.join = join
+        seat.left = None
         self.by_route[route] = seat
 
     def vacate(self, seat: Seat) -> None:

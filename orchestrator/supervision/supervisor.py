@@ -2,27 +2,30 @@
 
 Every wait for a node ends: while an average is under way, each must be heard from once a timeout,
 and something must move once a timeout. Only a peer that is connected may take as long as it likes
-before it asks. Between averages a thread answers the nodes, so the caller may take its time too.
+before it asks, unless there is a peer timeout. Between averages a thread answers the nodes, so the
+caller may take its time too.
 """
 
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from node.transport import messages
-from orchestrator.backends import Call
+from orchestrator.backends import Call, Magnitude
 from orchestrator.errors import NodesLostError, RunFailedError
 from orchestrator.jobs.job import Job
 from orchestrator.jobs.observations import Log, Observations
 from orchestrator.jobs.site import Site
 from orchestrator.supervision import blame
+from orchestrator.supervision.agreement import agreed
 from orchestrator.supervision.attempt import Attempt, heartbeat_seconds
 from orchestrator.supervision.attendance import Attendance
+from orchestrator.supervision.calls import Calls
 from orchestrator.supervision.control_socket import ControlSocket
 from orchestrator.supervision.launcher import Launcher
-from orchestrator.supervision.peers import agreed
-from orchestrator.supervision.roster import RefusalError, Seat, other_readings
+from orchestrator.supervision.roster import Seat
 from planner.errors import InputError
 
 _TICK_SECONDS = 0.05
@@ -34,38 +37,41 @@ def supervise(
     site: Site, log: Log, control: ControlSocket, launcher: Launcher | None, *, outsiders: int = 0
 ) -> Iterator["Supervisor"]:
     """Nodes are told to leave, and why, when the block ends."""
-    attendance, stop = Attendance(site, log, control, launcher, outsiders), threading.Event()
-    supervisor, farewell = (
-        Supervisor(site, control, attendance),
-        messages.Dismiss(3, "the run was stopped"),
-    )
+    attendance = Attendance(site, log, control, launcher, outsiders)
+    supervisor = Supervisor(site, log, control, attendance)
+    farewell = messages.Dismiss(3, "the run was stopped")
+    stop = threading.Event()
+    owner = os.getpid()
     keeper = threading.Thread(target=supervisor.keep, args=(stop,), name="meanwire", daemon=True)
     keeper.start()
     try:
         yield supervisor
         log({"event": "nodes_done"})
         farewell = messages.Dismiss(0, "the run is done")
-    except RunFailedError as error:
+    except (RunFailedError, InputError) as error:
         farewell = messages.Dismiss(3, f"the run failed: {error}")
         raise
     finally:
-        stop.set()
-        keeper.join()
-        for route in (*attendance.roster.by_route, *attendance.roster.spares):
-            control.send(route, farewell)
+        if os.getpid() == owner:  # and not a fork of it that is ending
+            stop.set()
+            keeper.join()
+            for route in (*attendance.roster.by_route, *attendance.roster.spares):
+                control.send(route, farewell)
 
 
 class Supervisor:
     """A `Crew` of nodes that are reached over sockets."""
 
-    def __init__(self, site: Site, control: ControlSocket, attendance: Attendance) -> None:
+    def __init__(
+        self, site: Site, log: Log, control: ControlSocket, attendance: Attendance
+    ) -> None:
         self._site, self._control, self._attendance = site, control, attendance
         self._roster, self._lock = attendance.roster, threading.RLock()
         self._tick_due = self._ping_due = 0.0
         self._opened: float | None = attendance.now  # until the first average begins
         self._abandoned: dict[bytes, Attempt] = {}
-        self._unseated: dict[bytes, messages.Ask] = {}  # of peers that are still spares
-        self._done = messages.Done(b"", [])
+        self._unseated: dict[bytes, messages.Message] = {}  # the calls of peers that are spares
+        self._calls = Calls(site, log, attendance)
         self._error: BaseException | None = None  # met between averages
         self._interruption: BaseException | None = None
 
@@ -93,7 +99,11 @@ class Supervisor:
         with self._lock:
             attendance.last_arrival = time.monotonic()
             self._until(lambda: self._roster.begun, check)
-            return len(self._peers())
+            return len(self._roster.peers)
+
+    def private(self) -> dict[int, Magnitude | None]:
+        with self._lock:
+            return {seat.index: _magnitude(seat) for seat in self._roster.seats if seat.is_private}
 
     def execute(self, job: Job, observations: Observations) -> None:
         attendance, seats = self._attendance, self._roster.seats
@@ -116,43 +126,30 @@ class Supervisor:
                 attendance.attempt = None
             self._abandoned.clear()
             for seat in seats:
-                seat.restarts, seat.position, seat.behind = 0, (0, 0), seat.is_peer
-            self._done = messages.Done(
-                attempt.run, [str(one.label) for one in self._roster.dropped]
-            )
-            self._answer(self._done)
+                seat.restarts = 0
+                seat.position = (0, 0)
+            self._calls.answer(job.promise)
 
-    def next_call(self, own: Call | None, usual: float | None) -> Call | None:
-        def settled() -> bool:
-            peers = self._peers()
-            if all(seat.ask for seat in peers):
-                return True
-            is_wanted = own or any(seat.ask for seat in peers)
-            return (
-                not is_wanted
-                and all(seat.left or self._is_gone(seat) for seat in peers)
-                and any(seat.left for seat in peers)
-            )
+    def open_call(self) -> None:
+        with self._lock:
+            self._calls.open()
 
-        def check() -> None:
-            peers = self._peers()
-            if own or any(seat.ask for seat in peers) or all(map(self._is_gone, peers)):
-                for seat in peers:
-                    if seat.left:
-                        seat.lost = f"{seat.name} has left, but another average was asked for"
-                    elif self._is_gone(seat):
-                        seat.lost = blame.silent(None, seat, peers, self._site.timeout)
-
+    def agree(self, own: Call | None, usual: float | None) -> Call | None:
+        calls = self._calls
         with self._lock:
             if not self.gather():
                 return own
-            self._until(settled, check)
-            if not all(seat.ask for seat in self._peers()):
+            if own:
+                calls.take_own(time.monotonic())
+            self._until(calls.is_settled, calls.mark_lost)
+            if calls.failure is not None:
+                raise InputError(calls.failure)
+            if not all(seat.ask for seat in self._roster.peers):
                 return None
             try:
-                return agreed(self._peers(), own, usual)
+                return agreed(self._roster.seats, own, usual)
             except InputError as error:
-                self.decline(str(error))
+                calls.decline(str(error))
                 raise
 
     def interrupt(self, error: BaseException | None) -> None:
@@ -160,7 +157,7 @@ class Supervisor:
 
     def decline(self, reason: str) -> None:
         with self._lock:
-            self._answer(messages.Declined(reason))
+            self._calls.decline(reason)
 
     def drop(self, causes: Mapping[int, str]) -> None:
         with self._lock:
@@ -200,11 +197,13 @@ class Supervisor:
             return False
         if self._tick_due and now - self._tick_due > self._site.timeout / 2:
             attendance.forgive(now - self._tick_due)
+            self._calls.forgive(now - self._tick_due)
         self._tick_due = now + _TICK_SECONDS
         if now >= self._ping_due:
             self._ping_due = now + heartbeat_seconds(self._site)
             attendance.ping()
         attendance.tick()
+        self._calls.tell_of_waiting()
         for route in [one for one in self._unseated if one not in self._roster.spares]:
             self._hear(route, self._unseated.pop(route))
         return True
@@ -214,7 +213,9 @@ class Supervisor:
         if seat is None:
             if isinstance(message, messages.Join):
                 attendance.admit(route, message)
-            elif isinstance(message, messages.Ask) and route in self._roster.spares:
+            elif (
+                isinstance(message, messages.Ask | messages.Fault) and route in self._roster.spares
+            ):
                 self._unseated[route] = message
             elif isinstance(message, messages.Leave):
                 self._roster.spares.pop(route, None)
@@ -224,15 +225,8 @@ class Supervisor:
             raise RunFailedError(
                 attendance.sentence(seat, f"cannot run its assignment ({message.reason})")
             )
-        if isinstance(message, messages.Ask) and seat.is_peer:
-            self._take_ask(seat, route, message)
-        elif isinstance(message, messages.Taken):
-            seat.behind = False
-        elif isinstance(message, messages.Leave) and seat.is_peer:
-            seat.left, seat.ask = True, None
-            seat.lost = attendance.sentence(seat, "left") if attempt else None
-            self._roster.vacate(seat)
-            attendance.event("node_left", seat)
+        if isinstance(message, messages.FromPeer) and seat.is_peer:
+            self._calls.hear(seat, message)
         try:
             if attempt and run == attempt.run:
                 attempt.record(seat, message, attendance.now)
@@ -241,41 +235,6 @@ class Supervisor:
         except (ValueError, TypeError, IndexError) as error:
             what = f"sent a report that makes no sense ({error})"
             raise RunFailedError(attendance.sentence(seat, what)) from error
-
-    def _take_ask(self, seat: Seat, route: bytes, ask: messages.Ask) -> None:
-        """A peer that has joined again says what it said before, or has missed its answer."""
-        attempt = self._attendance.attempt
-        if ask.finished and ask.finished == self._done.run:
-            self._control.send(route, self._done)
-        elif seat.behind and seat.join:
-            reason = (
-                f"{seat.name} died before it got the last average, so it would be a call behind"
-            )
-            self._attendance.refuse(route, seat.join, RefusalError(reason))
-            self._roster.vacate(seat)
-        elif (
-            seat.ask
-            and seat.join
-            and (attempt or self._abandoned)
-            and seat.ask.digest != ask.digest
-        ):
-            self._attendance.refuse(route, seat.join, other_readings(seat))
-            self._roster.vacate(seat)
-        else:
-            seat.ask, seat.asked_on = ask, route
-            if attempt:
-                attempt.brief(seat, self._attendance.now)
-
-    def _answer(self, message: messages.Done | messages.Declined) -> None:
-        for seat in self._peers():
-            self._attendance.send(seat, message)
-            seat.ask = seat.asked_on = None
-
-    def _peers(self) -> list[Seat]:
-        return [seat for seat in self._roster.seats if seat.is_peer]
-
-    def _is_gone(self, seat: Seat) -> bool:
-        return seat.route is None and self._attendance.now - seat.heard > self._site.timeout
 
     def _check_progress(self, attempt: Attempt) -> None:
         seats, now, timeout = self._roster.seats, self._attendance.now, self._site.timeout
@@ -291,3 +250,11 @@ class Supervisor:
             silent = [quietest]
         for seat in silent:
             seat.lost = seat.lost or blame.silent(attempt.job, seat, seats, timeout)
+
+
+def _magnitude(seat: Seat) -> Magnitude | None:
+    if seat.ask:
+        return Magnitude(seat.ask.exponent, seat.ask.most_exponent)
+    if seat.join and seat.join.exponent is not None:
+        return Magnitude(seat.join.exponent)
+    return None

@@ -70,6 +70,13 @@ def energy_line(schedule: "Schedule", node_joules: list[float], airtime: float) 
     )
 
 
+def battery_line(schedule: "Schedule", averages: float) -> str:
+    """How long the hardest-worked node's battery lasts, forecast or measured."""
+    assert schedule.deployment is not None
+    capacity = with_unit(schedule.deployment.battery_joules or 0, "J")
+    return f"{capacity} lasts that node {math.floor(averages):,} averages"
+
+
 def _radio_lines(schedule: "Schedule") -> list[str]:
     deployment, predicted = schedule.deployment, schedule.predicted
     if deployment is None or predicted.node_joules_per_sample is None:
@@ -81,8 +88,5 @@ def _radio_lines(schedule: "Schedule") -> list[str]:
         f"energy: {energy_line(schedule, *figures)}",
     ]
     if deployment.battery_joules and predicted.averages_per_battery is not None:
-        lines.append(
-            f"battery: {with_unit(deployment.battery_joules, 'J')} lasts that node "
-            f"{math.floor(predicted.averages_per_battery):,} averages"
-        )
+        lines.append(f"battery: {battery_line(schedule, predicted.averages_per_battery)}")
     return lines

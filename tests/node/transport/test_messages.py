@@ -21,16 +21,18 @@ def test_a_message_survives_the_wire():
 
 
 def test_a_newer_protocol_is_named():
-    with pytest.raises(MessageError, match="protocol other than 3"):
-        messages.unpack(msgpack.packb([4, "join", {}]))
+    with pytest.raises(MessageError, match="protocol other than 4"):
+        messages.unpack(msgpack.packb([5, "join", {}]))
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(
     st.binary(max_size=40)
-    | VALUES.map(lambda value: msgpack.packb([2, value, value]))
+    | VALUES.map(lambda value: msgpack.packb([messages.PROTOCOL_FORMAT, value, value]))
     | st.builds(
-        lambda name, value: msgpack.packb([2, "join", {**vars(JOIN), name: value}]),
+        lambda name, value: msgpack.packb(
+            [messages.PROTOCOL_FORMAT, "join", {**vars(JOIN), name: value}]
+        ),
         st.sampled_from([*vars(JOIN), "surplus"]),
         VALUES,
     )

@@ -63,14 +63,16 @@ def test_the_first_call_is_a_run_and_later_errors_are_independent(schedule):
 
 def test_a_plan_that_is_not_robust_becomes_so_for_another_target():
     values = readings(3000)
-    with connect(plan("ring:nodes=5", mse=1e-2), "inline") as network:
-        network.average(network._first.source.draw(3000, 0))
+    with connect(plan("ring:nodes=5", mse=1e-2, scheme="relay"), "inline") as network:
+        with pytest.warns(UserWarning, match="not robust"):
+            network.average(network._first.source.draw(3000, 0))
         assert (errors(network.average(values, mse=1e-8), values) ** 2).mean() < 1.1e-8
         assert network.report().passed
     with connect(plan("ring:nodes=5", mse=1e-2, scheme="paper"), "inline") as network:
         with pytest.raises(InputError, match="only a relay plan"):
             network.average(values, mse=1e-8)
-        assert network.average(values).shape == values.shape
+        with pytest.warns(UserWarning, match="not robust"):
+            assert network.average(values).shape == values.shape
 
 
 @pytest.mark.parametrize(
@@ -78,6 +80,7 @@ def test_a_plan_that_is_not_robust_becomes_so_for_another_target():
     [
         (np.ones((3, 4)), None, "5 columns"),
         (np.full((3, 5), np.nan), None, "NaN"),
+        (np.ma.masked_equal(np.eye(5), 1), None, "5 NaN, infinite or masked"),
         (np.ones((3, 5)), 0, "mse must be a number"),
         (np.ones((3, 5)), "small", "mse must be a number"),
         (np.full((3, 5), 1e15), None, "float64"),
@@ -130,6 +133,23 @@ def test_survivors_go_on_and_the_report_says_what_each_average_covers(schedule, 
         network.payload_bytes
         == before + report.history.wasted_bits // 8 + report.measured.payload_bytes
     )
+
+
+def test_what_a_call_returns_after_a_death_can_be_averaged_again(schedule):
+    killer = Killer()
+    with connect(schedule, restarts=0, on_death="replan", on_event=killer) as network:
+        os.kill(killer.pids[3], signal.SIGKILL)
+        first = network.average(readings(200))
+        second = network.average(first)
+        first[7, 4] = np.inf
+        with pytest.raises(InputError, match=r"has 1 NaN.* position \(8, 5\)"):
+            network.average(first)
+        first[7, 4] = second[7, 4]
+        first[:, 3] = 1e300
+        third = network.average(first)
+    for found in (second, third):
+        assert np.isnan(found[:, 3]).all()
+        assert np.abs(np.delete(found - first, 3, axis=1)).max() < 0.1
 
 
 def test_a_failure_closes_the_network_and_keeps_its_totals(schedule):

@@ -1,11 +1,13 @@
 """`join`, from threads and processes of the test, against a real remote run."""
 
+import os
+import re
+import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from queue import SimpleQueue
+from concurrent.futures import wait
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,43 +15,25 @@ import pytest
 from node import JoinError, RunEndedError, join
 from node.transport import messages
 from node.transport.caller import Caller
+from node.transport.errors import ConnectionLostError
 from orchestrator import RunFailedError, audit, connect, run
+from orchestrator.supervision.calls import Calls
 from orchestrator.supervision.control_socket import ControlSocket
 from planner import plan
+from tests.orchestrator.backends.rig import eventually
+from tests.orchestrator.sessions.hub import PATH, serving
 
-LABELS = ("roof", "cellar", "shed")
 VALUES = np.random.default_rng(0).normal(size=(3, 20, 30)) + np.array([0, 10, 50])[:, None, None]
 
 
 @pytest.fixture(scope="module")
 def schedule():
-    return plan([LABELS[:2], LABELS[1:]], mse=1e-4, robust=True)
+    return plan(PATH, mse=1e-4, robust=True)
 
 
 @pytest.fixture
 def hub(schedule, tmp_path):
-    """Runs in a thread. Gives the run's future, the peers, and a way to call them all at once."""
-
-    @contextmanager
-    def opened(labels=LABELS, **options):
-        addresses, secret = SimpleQueue(), tmp_path / "secret"
-        options |= {"backend": "remote", "listen": "127.0.0.1:0", "secret_file": secret}
-        options["on_event"] = lambda event: "address" in event and addresses.put(event["address"])
-        with ThreadPoolExecutor(4) as pool, ExitStack() as stack:
-            ran = pool.submit(run, schedule, tmp_path / "run", **options)
-            ran.address = addresses.get(timeout=60)
-            peers = [
-                stack.enter_context(join(ran.address, secret_file=secret, label=one))
-                for one in labels
-            ]
-
-            def call(*arguments):
-                pairs = zip(peers, arguments, strict=False)
-                return [pool.submit(peer.average, *given) for peer, given in pairs]
-
-            yield ran, peers, call
-
-    return opened
+    return partial(serving, schedule, tmp_path)
 
 
 def test_any_shape_and_float_type_and_no_reading_reaches_the_orchestrator(
@@ -82,7 +66,7 @@ def test_any_shape_and_float_type_and_no_reading_reaches_the_orchestrator(
 
 
 def test_peers_that_disagree_are_named_and_may_try_again(hub):
-    with hub() as (ran, peers, call):
+    with hub() as (ran, _, call):
         for answer in call((np.ones(4),), (np.ones(5),), (np.ones(4),)):
             with pytest.raises(
                 JoinError,
@@ -92,14 +76,6 @@ def test_peers_that_disagree_are_named_and_may_try_again(hub):
         for answer in call((1, 1e-4), (1,), (1, 0.5)):
             with pytest.raises(JoinError, match=r"on the target: node 'shed' asked for mse 0\.5"):
                 answer.result()
-        for bad, words in (
-            ([1, np.nan], "NaN"),
-            ("text", "real numbers"),
-            ([], "real numbers"),
-            ([[1], []], "rectangular"),
-        ):
-            with pytest.raises(JoinError, match=words):
-                peers[0].average(bad)
         assert [round(float(one.result())) for one in call((0,), (3,), (9,))] == [4] * 3
     assert ran.result().passed
 
@@ -126,16 +102,21 @@ def test_a_peer_that_missed_its_estimate_is_not_mixed_into_the_next_call(
     hub, tmp_path, monkeypatch
 ):
     hear = Caller.hear
-    monkeypatch.setattr(
-        Caller, "hear", lambda self, message, send: hear(self, message, lambda _: None)
-    )
-    with hub() as (ran, _, call):
-        assert [round(float(one.result())) for one in call((1,), (2,), (6,))] == [3] * 3
-        with join(ran.address, secret_file=tmp_path / "secret", label="shed") as again:
-            with pytest.raises(JoinError, match="float64"):
-                again.average(1e15, mse=1e-4)
-            with pytest.raises(JoinError, match="node 'shed' died before it got the last average"):
-                again.average(6)
+
+    def hear_no_answer(self, message, send):
+        if self is not peers[2]._caller or not isinstance(message, messages.Done):
+            hear(self, message, send)
+
+    with hub() as (ran, peers, call):
+        monkeypatch.setattr(Caller, "hear", hear_no_answer)
+        *answers, missed = call((1,), (2,), (6,))
+        assert [round(float(one.result())) for one in answers] == [3] * 2
+        with (
+            join(ran.address, secret_file=tmp_path / "secret", label="shed") as again,
+            pytest.raises(JoinError, match="node 'shed' died before it got the last average"),
+        ):
+            again.average(6)
+        assert "another process has joined" in str(missed.exception())
         join(ran.address, secret_file=tmp_path / "secret", label="shed").close()
 
 
@@ -147,29 +128,116 @@ def test_a_wrong_label_is_refused_at_once(hub, tmp_path):
 
 
 PROGRAM = """
-import sys, node
+import os, signal, sys, node
 with node.join(sys.argv[1], secret_file=sys.argv[2], label="shed") as peer:
-    for line in sys.stdin:
-        print(round(float(peer.average(float(line)))), flush=True)
+    os.write(1, b"%d" % round(float(peer.average(float(sys.argv[3])))))
+    if sys.argv[4] == "killed":
+        os.kill(os.getpid(), signal.SIGKILL)
 """
 
 
-def test_a_program_that_is_killed_joins_a_live_network_again(schedule, tmp_path):
+@pytest.mark.parametrize("kills", [1, pytest.param(20, marks=pytest.mark.slow)])
+def test_a_program_that_is_killed_as_its_call_returns_is_taken_back(schedule, tmp_path, kills):
     options = {"listen": "127.0.0.1:0", "secret_file": tmp_path / "secret", "remote_nodes": 1}
     with connect(schedule, "remote", **options) as network:
-        for own, ends in ((9, "killed"), (15, "leaves")):
+        for step, ends in enumerate(["killed"] * kills + ["leaves"]):
             command = [sys.executable, "-c", PROGRAM, network.address, tmp_path / "secret"]
-            with subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-            ) as program:
-                print(own, file=program.stdin, flush=True)
-                assert network.average([[1.0, 2.0, 1e6]]).round().tolist() == [[1 + own / 3] * 3]
-                assert int(program.stdout.readline()) == 1 + own / 3
-                if ends == "killed":
-                    time.sleep(0.5)  # for its word that it has the estimate to get out
-                    program.kill()
+            command += [str(3 * step), ends]
+            with subprocess.Popen(command, stdout=subprocess.PIPE) as program:
+                assert network.average([[1.0, 2.0, np.nan]]).round().tolist() == [[1 + step] * 3]
+                assert int(program.stdout.read()) == 1 + step
         assert program.returncode == 0
         assert network.report().passed
+
+
+def test_a_call_returns_only_once_the_orchestrator_knows_of_it(hub, monkeypatch):
+    heard, hear = [], Calls.hear
+
+    def hear_slowly(self, seat, message):
+        if isinstance(message, messages.Taken):
+            time.sleep(0.1)
+            heard.append(seat.label)
+        hear(self, seat, message)
+
+    monkeypatch.setattr(Calls, "hear", hear_slowly)
+    with hub() as (_, peers, call):
+        call((1,), (2,))
+        peers[2].average(6)
+        assert "shed" in heard
+
+
+@pytest.mark.parametrize("lost", [messages.Done, messages.Declined, messages.Noted])
+def test_an_answer_that_is_lost_with_its_connection_is_given_again(hub, monkeypatch, lost):
+    breaks, hear = [ConnectionLostError], Caller.hear
+
+    def hear_or_break(self, message, send):
+        if self is peers[1]._caller and isinstance(message, lost) and breaks:
+            raise breaks.pop()
+        hear(self, message, send)
+
+    with hub() as (ran, peers, call):
+        monkeypatch.setattr(Caller, "hear", hear_or_break)
+        for answer in call((np.inf,), (1,), (1,)):
+            assert "node 'roof' cannot make this call" in str(answer.exception())
+        for step in (10, 20):
+            found = [round(float(one.result())) for one in call((step,), (step,), (step + 3,))]
+            assert found == [step + 1] * 3
+    assert (breaks, ran.result().conditions.calls) == ([], 2)
+
+
+def test_a_peer_that_leaves_by_an_exception_tells_the_others_which(hub):
+    with hub() as (ran, peers, call):
+        with pytest.raises(ZeroDivisionError), peers[2]:
+            raise ZeroDivisionError("no \x1b[31m batch")
+        for answer in call((1,), (2,)):
+            words = "node 'shed' has left by an exception (ZeroDivisionError: no  [31m batch)"
+            assert words in str(answer.exception())
+    assert words in str(ran.exception())
+
+
+def test_peers_are_told_whom_they_wait_for(hub, caplog, tmp_path):
+    with hub(timeout=1) as (ran, peers, call):
+        answers = call((1,), (2,))
+        eventually(lambda: len(caplog.messages) >= 2)
+        assert round(float(peers[2].average(6))) == 3
+        assert [round(float(one.result())) for one in answers] == [3, 3]
+    assert ran.result().passed
+    assert re.fullmatch(r"this call has waited \d+ s for node 'shed'", caplog.messages[0])
+    assert '"call_waiting"' in (tmp_path / "run" / "events.jsonl").read_text()
+
+
+FREEZES = """
+import os, signal, sys, node
+with node.join(sys.argv[1], secret_file=sys.argv[2], label="shed") as peer:
+    peer.average(6)
+    os.kill(os.getpid(), signal.SIGSTOP)
+    try:
+        peer.average(6)
+    except node.RunEndedError as error:
+        print(error)
+"""
+
+
+@pytest.mark.parametrize("on_death", ["replan", "fail"])
+def test_a_frozen_peer_is_waited_for_until_the_peer_timeout(hub, tmp_path, on_death):
+    words = "node 'shed' did not make the call that the others were in"
+    with hub(("roof", "cellar"), on_death=on_death, peer_timeout=1) as (ran, peers, call):
+        command = [sys.executable, "-c", FREEZES, ran.address, tmp_path / "secret"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as program:
+            try:
+                call((1,), (2,))
+                os.waitpid(program.pid, os.WUNTRACED)
+                answers = call((1,), (5,))
+                wait(answers)
+            finally:
+                program.send_signal(signal.SIGCONT)
+            assert words in program.stdout.read()
+        if on_death == "fail":
+            assert all(words in str(one.exception()) for one in (*answers, ran))
+            return
+        assert [round(float(one.result())) for one in answers] == [3, 3]
+        assert peers[0].lost == ["shed"]
+    assert words in ran.result().history.lost[0].reason
 
 
 def test_only_the_missing_remote_node_is_blamed(schedule, tmp_path):
