@@ -1,4 +1,4 @@
-"""Opens the files that a scenario names, and turns it into arguments for `plan` and `run`."""
+"""Turns a scenario into arguments for `plan`, `run`, `compare` and `sweep`."""
 
 from typing import Any
 
@@ -12,27 +12,22 @@ from orchestrator.cli.scenario import (
 )
 from orchestrator.inputs import ReadOptions, read_readings
 from orchestrator.inputs.options import Note
-from orchestrator.jobs.links import Link, links_by_index, on_radio, parse_link
+from orchestrator.jobs.links import parse_link
 from orchestrator.planning import with_files_read
-from planner.graphs.network import Label, Network
-from planner.problem.posing import SOURCE_OPTIONS, pose_network, pose_source
+from orchestrator.posing import with_data_fitted, with_packet_losses
+from planner.graphs.network import Network
+from planner.problem.posing import SOURCE_OPTIONS, pose_source
 
 
 def plan_arguments(scenario: Scenario, note: Note) -> dict[str, Any]:
-    """The keyword arguments of `planner.plan_scheme`. A radio is planned for the scenario's run."""
-    given = {
-        name: value
-        for group in (*PLAN_GROUPS, FileOptions)
-        for name, value in scenario.given(group).items()
-    }
+    """The keyword arguments of `planner.plan_scheme`, for the run that the scenario describes."""
+    given = with_data_fitted(_given(scenario, *PLAN_GROUPS, FileOptions), scenario.data)
     arguments = with_files_read(given, note)
     network = arguments["graph"]
     described = {name: arguments.pop(name, None) for name in SOURCE_OPTIONS}
     arguments["source"] = pose_source(network, None, **described)
     if scenario.radio is not None:
-        link, links = _links(scenario)
-        network = pose_network(network, loss=scenario.loss)
-        arguments["graph"] = on_radio(network, link, links_by_index(network, links))
+        arguments["graph"] = with_packet_losses(network, _link_arguments(scenario))
         data = None if scenario.samples else sample_arguments(scenario, network, note).get("data")
         arguments["samples"] = scenario.samples if data is None else len(data)
     return arguments
@@ -49,13 +44,31 @@ def sample_arguments(scenario: Scenario, network: Network, note: Note) -> dict[s
 
 def run_arguments(scenario: Scenario, network: Network, note: Note) -> dict[str, Any]:
     """The keyword arguments of `run`."""
-    emulation = dict(zip(("link", "links"), _links(scenario), strict=True))
-    return scenario.given(RunOptions) | sample_arguments(scenario, network, note) | emulation
+    links = _link_arguments(scenario)
+    return scenario.given(RunOptions) | sample_arguments(scenario, network, note) | links
 
 
-def _links(scenario: Scenario) -> tuple[Link, dict[tuple[Label, Label], Link]]:
-    link = parse_link(**scenario.given(LinkOptions))
-    return link, {
-        (one.between[0], one.between[1]): parse_link(**one.given(LinkOptions), base=link)
+def study_arguments(scenario: Scenario) -> dict[str, Any]:
+    """The keyword arguments that `compare` and `sweep` share. They open the files themselves."""
+    return {
+        "graph": scenario.graph,
+        "backend": scenario.backend,
+        "timeout": scenario.timeout,
+        **_given(scenario, *PLAN_GROUPS, FileOptions, SampleOptions),
+        **_link_arguments(scenario),
+    }
+
+
+def _given(scenario: Scenario, *groups: Any) -> dict[str, Any]:
+    return {name: value for group in groups for name, value in scenario.given(group).items()}
+
+
+def _link_arguments(scenario: Scenario) -> dict[str, Any]:
+    """The settings of all links stay as they were given, so a loss of 0 differs from none."""
+    settings = scenario.given(LinkOptions)
+    usual = parse_link(**settings)
+    links = {
+        tuple(one.between): parse_link(**one.given(LinkOptions), base=usual)
         for one in scenario.links
     }
+    return settings | {"links": links}

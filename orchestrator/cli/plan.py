@@ -12,7 +12,6 @@ from orchestrator.cli.scenario import (
     FileOptions,
     RadioUseOptions,
     Scenario,
-    SourceOptions,
     load_scenario,
 )
 from orchestrator.cli.terminal import note, progress
@@ -73,8 +72,6 @@ def open_schedule(
 
     if path is None:
         scenario = load_scenario(None, flags)
-        if not scenario.given(SourceOptions):
-            scenario = scenario.model_copy(update={"fit": scenario.data})
         return plan_scenario(scenario, note), scenario
     text = (
         "" if path.suffix.lower() == ".toml" else read_text(path, flags.get("encoding") or "utf-8")
