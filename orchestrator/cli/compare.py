@@ -1,13 +1,21 @@
 """`meanwire compare`"""
 
 import textwrap
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from orchestrator.cli.flags import Backend, Overwrite, ScenarioFile, with_flags
-from orchestrator.cli.scenario import PLAN_GROUPS, FileOptions, SampleOptions, load_scenario
+from orchestrator.cli.flags import Overwrite, ScenarioFile, with_flags
+from orchestrator.cli.scenario import (
+    PLAN_GROUPS,
+    FileOptions,
+    LinkOptions,
+    SampleOptions,
+    load_scenario,
+)
+from orchestrator.cli.study_flags import Backend, Timeout
 from orchestrator.cli.terminal import note, progress
 from planner.errors import UnreachableTargetError
 
@@ -15,7 +23,7 @@ if TYPE_CHECKING:
     from orchestrator.comparison import Comparison
 
 
-@with_flags(*PLAN_GROUPS, SampleOptions, FileOptions)
+@with_flags(*PLAN_GROUPS, SampleOptions, LinkOptions, FileOptions)
 def command(
     scenario: ScenarioFile = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
@@ -28,16 +36,18 @@ def command(
     ] = None,
     overwrite: Overwrite = False,
     backend: Backend = None,
+    timeout: Timeout = None,
     **flags: Any,
 ) -> None:
     """Tune every scheme for one target, run each, and rank them.
 
     Here --scheme takes names joined by commas, and races only those against the default.
     """
-    from orchestrator.cli.arguments import plan_arguments, sample_arguments
+    from orchestrator.cli.arguments import study_arguments
     from orchestrator.comparison import compare
     from orchestrator.comparison.folder import check_free, write_folder
     from orchestrator.comparison.plot import save_plot
+    from orchestrator.comparison.race import RACED, scheme_names
     from orchestrator.plots.figures import check_figure_path
 
     if plot is not None:
@@ -45,12 +55,13 @@ def command(
     if output is not None:
         check_free(output, overwrite)
     chosen = flags.pop("scheme")
-    arguments = plan_arguments(options := load_scenario(scenario, flags), note)
-    arguments["scheme"] = chosen  # a scenario's own scheme is one of those raced
-    arguments |= sample_arguments(options, arguments["graph"], note)
-    backend = backend or options.backend or "inline"
+    options = load_scenario(scenario, {**flags, "backend": backend, "timeout": timeout})
+    if chosen is None:  # a scenario's own scheme does not limit the race, and is one of those in it
+        chosen = [*RACED, *scheme_names(options.scheme or [])]
+    arguments = study_arguments(options) | {"scheme": chosen}
+    tell = cache(note)  # one file may be read both to fit and to run
     with progress() as update:
-        comparison = compare(**arguments, backend=backend, progress=update, note=note)
+        comparison = compare(**arguments, progress=update, note=tell)
     if as_json:
         print(comparison.to_json(), end="")
     else:

@@ -1,22 +1,22 @@
 """`meanwire sweep`"""
 
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from orchestrator.cli.flags import Backend, Folder, ScenarioFile, heading, with_flags
+from orchestrator.cli.flags import Folder, ScenarioFile, heading, with_flags
 from orchestrator.cli.scenario import (
     PLAN_GROUPS,
     FileOptions,
+    LinkOptions,
     SampleOptions,
     SchemeOptions,
-    SourceOptions,
     SweepOptions,
     TargetOptions,
     load_scenario,
 )
+from orchestrator.cli.study_flags import Backend, Timeout
 from orchestrator.cli.terminal import note, progress
 
 if TYPE_CHECKING:
@@ -27,14 +27,18 @@ def _targets(text: str) -> Any:
     return typer.Option(metavar="X,Y", help=text, rich_help_panel=heading(TargetOptions))
 
 
-@with_flags(SweepOptions, *PLAN_GROUPS, SampleOptions, FileOptions, without=("node_mse",))
+@with_flags(
+    SweepOptions, *PLAN_GROUPS, SampleOptions, LinkOptions, FileOptions, without=("node_mse",)
+)
 def command(
     output: Folder,
     scenario: ScenarioFile = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", "--force", help="Start afresh, whatever sweep is in DIR.")
     ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
     backend: Backend = None,
+    timeout: Timeout = None,
     mse: Annotated[str | None, _targets("Targets: mean square errors over all nodes.")] = None,
     emse_db: Annotated[
         str | None, _targets("Targets: dB over lossless consensus; needs --rounds.")
@@ -56,57 +60,33 @@ def command(
     Writes sweep.csv, sweep.png and sweep.pdf. The same command again does only what is missing,
     also with more targets, schemes or seeds.
     """
-    from orchestrator.cli.arguments import plan_arguments, sample_arguments
+    from orchestrator.cli.arguments import study_arguments
     from orchestrator.sweeps.api import sweep
-    from orchestrator.sweeps.folder import FIGURES, TABLE, check_folder
+    from orchestrator.sweeps.folder import FIGURES, TABLE
 
-    check_folder(output)
-    options, tell = load_scenario(scenario, flags), cache(note)
-    if scenario is None and not options.given(SourceOptions):  # as `run` does
-        options = options.model_copy(update={"fit": options.data})
+    options = load_scenario(scenario, {**flags, "backend": backend, "timeout": timeout})
     targets = {"mse": mse, "emse_db": emse_db, "max_node_mse": max_node_mse, "bits": bits}
     if targets := {name: text for name, text in targets.items() if text is not None}:
         options = options.model_copy(update=dict.fromkeys(TargetOptions.model_fields))
-    arguments = plan_arguments(options, tell)
+    arguments = study_arguments(options)
     arguments |= targets | options.given(SweepOptions)
-    arguments |= sample_arguments(options, arguments["graph"], tell)
     if scheme is not None:
         arguments["scheme"] = scheme
     with progress() as update:
-        found = sweep(
-            **arguments,
-            out=output,
-            backend=backend or options.backend or "inline",
-            overwrite=overwrite,
-            progress=update,
-            note=tell,
-        )
-    _print(found, [output / name for name in (TABLE, *FIGURES)])
+        found = sweep(**arguments, out=output, overwrite=overwrite, progress=update, note=note)
+    if as_json:
+        print(found.to_json(), end="")
+    else:
+        _print(found, [output / name for name in (TABLE, *FIGURES)])
 
 
 def _print(found: "Sweep", files: list[Path]) -> None:
-    from statistics import fmean
-
     from orchestrator.cli.summaries import print_table
-    from orchestrator.sweeps.results import remarks
     from orchestrator.text.labels import visible
     from orchestrator.text.wording import counted
 
     seeds = len({row.seed for row in found.rows})
     print(f"means over {counted(seeds, 'seed')} of {counted(found.samples, 'sample')}\n")
-    print_table(
-        ("scheme", "remarks", "target", "rounds", "bits per sample", "MSE"),
-        (
-            (
-                case.scheme,
-                ", ".join(remarks(rows)),
-                f"{case.target:g}",
-                rows[0].rounds,
-                f"{fmean(row.bits_per_sample for row in rows):.1f}",
-                f"{fmean(row.mse or 0 for row in rows):.3e}",
-            )
-            for case, rows in found.by_case().items()
-        ),
-        left=2,
-    )
+    headings, *rows = found.table()
+    print_table(headings, rows, left=2)
     print("", *map(visible, files), sep="\n")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from orchestrator.comparison.measures import OBJECTIVES
 from orchestrator.comparison.standings import DEFAULT, Comparison, Entry
 from orchestrator.plots.figures import new_figure, save_figure
 from orchestrator.plots.schemes import DEFAULT_COLOUR
@@ -24,11 +25,6 @@ _OUTLIER = 3  # a longest bar this many times the next is cut short, to leave ro
 _CUT_LENGTH = 1.25  # of a bar that is cut short, as a multiple of the next
 _LOG_RATIO = 100  # errors under a budget span decades, and past this the least would not show
 _VALUE_ROOM = 0.18  # past the longest bar, as a share of its length
-_MEASURES = {
-    "bits": ("bits per sample", 1.0),
-    "energy": ("microjoules per sample", 1e6),
-    "lifetime": ("microjoules per sample at the hardest-worked node", 1e6),
-}
 _REMARK_WIDTH = 40  # characters: two lines hold every remark at once
 
 
@@ -38,11 +34,13 @@ def save_plot(comparison: Comparison, path: str | Path) -> None:
 
 
 def draw(comparison: Comparison) -> "Figure":
-    """The bars are what is minimised. One that missed the target is hollow."""
+    """The bars are what is minimised. That of a missed target or a failed audit is hollow."""
     ranked, is_budget = comparison.ranked(), comparison.target == "bits"
     figure = new_figure(_WIDTH, _FRAME + _ROW * len(ranked))
     axes = figure.subplots()
-    measure, scale = ("MSE", 1.0) if is_budget else _MEASURES[comparison.minimise]
+    objective = OBJECTIVES[comparison.minimise]
+    measure = "MSE" if is_budget else objective.label
+    scale = 1.0 if is_budget else objective.scale
     costs = {
         row: scale * cost for row, cost in enumerate(map(comparison.cost, ranked)) if cost < np.inf
     }
@@ -113,7 +111,8 @@ def _draw_bar(
     axes: "Axes", row: int, entry: Entry, cost: float, longest: float, is_budget: bool
 ) -> None:
     colour = DEFAULT_COLOUR if entry.name == DEFAULT else _RIVAL_COLOUR
-    length, is_solid = min(cost, longest), entry.met_target and not entry.simulated
+    length = min(cost, longest)
+    is_solid = entry.succeeded and not entry.simulated
     hatch = "////" if entry.simulated else None
     axes.barh(row, length, 0.68, color=colour if is_solid else "white", ec=colour, hatch=hatch)
     if cost > longest:

@@ -1,29 +1,19 @@
 """What a comparison found, and its JSON."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
 from orchestrator.auditing.expectations import Expectations
 from orchestrator.auditing.reports import Report
+from orchestrator.comparison.measures import OBJECTIVES, measured_table
 from planner.notebook import display
 from planner.schedules.documents import to_json
 from planner.schedules.schedule import Schedule
-from planner.schedules.summary import floor_line, with_unit
+from planner.schedules.summary import floor_line
 
 COMPARISON_FORMAT = 2
 DEFAULT = "meanwire"
-_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
-    "rounds": ("rounds", str),
-    "bits per sample": ("bits_per_sample", "{:.1f}".format),
-    "MSE": ("mse", "{:.3e}".format),
-    "worst node": ("worst_node_mse", "{:.3e}".format),
-    "energy per sample": ("joules_per_sample", partial(with_unit, unit="J")),
-    "hardest-worked node": ("worst_node_joules_per_sample", partial(with_unit, unit="J")),
-    "averages a battery": ("averages_per_battery", lambda count: f"{int(count):,}"),
-}
 
 
 @dataclass(frozen=True)
@@ -31,7 +21,8 @@ class Entry:
     """One scheme's measured figures. If it has none, `unreachable` says why.
 
     `met_target` allows for the sampling error of a run of this length. The joules need a radio,
-    and `averages_per_battery`, which is the hardest-worked node's, a battery too.
+    and `averages_per_battery`, which is the hardest-worked node's, a battery too. Only a run on
+    emulated links has `link_bytes`, with every resend, and `seconds`, which its rounds took.
     """
 
     name: str
@@ -48,6 +39,13 @@ class Entry:
     worst_node_joules_per_sample: float | None = None
     averages_per_battery: float | None = None
     schedule: Schedule | None = field(default=None, repr=False, compare=False)
+    link_bytes: int | None = None
+    seconds: float | None = None
+
+    @property
+    def succeeded(self) -> bool:
+        """Whether it met the target, and its audit did not fail."""
+        return bool(self.met_target) and self.audit_passed is not False
 
 
 @dataclass(frozen=True)
@@ -75,24 +73,20 @@ class Comparison:
         return None if schedule is None else schedule.predicted.floor_bits_per_sample
 
     def beats_default(self, entry: Entry) -> bool:
-        """Whether it met the target with real bytes, and for less than our default needed."""
+        """Whether it succeeded with real bytes, where our default did not or needed more."""
         default = self[DEFAULT]
-        if entry.name == DEFAULT or not entry.met_target or entry.simulated:
+        if entry.name == DEFAULT or not entry.succeeded or entry.simulated:
             return False
-        return not default.met_target or self.cost(entry) < self.cost(default)
+        return not default.succeeded or self.cost(entry) < self.cost(default)
 
     def cost(self, entry: Entry) -> float:
         """The figure that the target leaves free: the MSE under a bit budget, or the minimised."""
-        cost = {
-            "bits": entry.mse if self.target == "bits" else entry.bits_per_sample,
-            "energy": entry.joules_per_sample,
-            "lifetime": entry.worst_node_joules_per_sample,
-        }[self.minimise]
-        return np.inf if cost is None else cost
+        cost = getattr(entry, "mse" if self.target == "bits" else OBJECTIVES[self.minimise].field)
+        return np.inf if cost is None else float(cost)
 
     def ranked(self) -> list[Entry]:
-        """The cheapest first, and those that met the target before those that did not."""
-        return sorted(self.schemes, key=lambda one: (not one.met_target, self.cost(one)))
+        """The cheapest first, and those that succeeded before those that did not."""
+        return sorted(self.schemes, key=lambda one: (not one.succeeded, self.cost(one)))
 
     def remarks(self, entry: Entry) -> list[str]:
         """What a reader must know beside an entry's figures."""
@@ -113,25 +107,21 @@ class Comparison:
     def table(self) -> list[list[str]]:
         """The headings, and then a row a scheme in their rank."""
         ranked = self.ranked()
-        columns: dict[str, list[object]] = {
+        opening = {
             "scheme": [one.name for one in ranked],
             "remarks": [", ".join(self.remarks(one)) for one in ranked],
         }
-        for heading, (name, shown) in _COLUMNS.items():
-            values = [getattr(one, name) for one in ranked]
-            if any(value is not None for value in values):
-                columns[heading] = ["-" if value is None else shown(value) for value in values]
-        return [
-            list(columns),
-            *(list(map(str, row)) for row in zip(*columns.values(), strict=True)),
-        ]
+        return measured_table(opening, [[one] for one in ranked])
 
     def conclusions(self) -> list[str]:
         """What is said beneath the table."""
         ranked = self.ranked()
         winners = [entry.name for entry in ranked if self.beats_default(entry)]
         lines = [f"{entry.name}: {entry.unreachable}" for entry in ranked if entry.unreachable]
-        lines.append(f"our default is beaten by: {', '.join(winners) or 'none'}")
+        if winners or self[DEFAULT].succeeded:
+            lines.append(f"our default is beaten by: {', '.join(winners) or 'none'}")
+        else:
+            lines.append("no winner: no scheme with real bytes met the target and passed its audit")
         if self.floor_bits_per_sample is not None:
             lines.append(floor_line(self.floor_bits_per_sample))
         if "tree" in winners:
@@ -157,8 +147,8 @@ class Comparison:
         )
 
 
-def entry_of(name: str, report: Report) -> Entry:
-    """The entry for a finished run."""
+def entry_of(name: str, report: Report, emulated: bool) -> Entry:
+    """The entry for a finished run. `emulated` says whether any of its links was."""
     schedule, measured = report.schedule, report.measured
     hardest = max(measured.node_joules_per_sample or (), default=None)
     battery = schedule.deployment.battery_joules if schedule.deployment else None
@@ -178,6 +168,8 @@ def entry_of(name: str, report: Report) -> Entry:
         if battery and hardest
         else None,
         schedule=schedule,
+        link_bytes=measured.link_bytes if emulated else None,
+        seconds=sum(measured.round_seconds) if emulated else None,
     )
 
 

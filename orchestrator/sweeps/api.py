@@ -11,6 +11,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from orchestrator.comparison.testbed import make_testbed
 from orchestrator.storage.files import write_text
 from orchestrator.sweeps.folder import FIGURES, TABLE, Folder, check_folder, open_folder
 from orchestrator.sweeps.grid import Case, Grid, flag, make_grid
@@ -38,7 +39,7 @@ def sweep(
     seed: int = 0,
     samples: int | None = None,
     data: ArrayLike | None = None,
-    backend: str = "inline",
+    backend: str | None = None,
     jobs: int | None = None,
     overwrite: bool = False,
     progress: Callable[[str, int, int], None] = lambda text, done, total: None,
@@ -47,9 +48,11 @@ def sweep(
 ) -> Sweep:
     """Measure each scheme at each target, with `seeds` seeds from `seed` on, in `jobs` processes.
 
-    `options` are those of `planner.plan`. The target and `scheme` are lists, or text with commas.
-    With `data` and no `source`, the source is fitted to the data. The folder `out`, if given,
-    gets sweep.csv, sweep.png and sweep.pdf, and work that it already holds is not done again.
+    `options` are those of `orchestrator.plan`, and those of `run` for the links and the timeout.
+    The target and `scheme` are lists, or text with commas. The backend is "inline", or "process"
+    where links are emulated. With `data` and no source, the source is fitted to the data.
+    The folder `out`, if given, gets sweep.csv, sweep.png and sweep.pdf, and work that it already
+    holds is not done again. A folder that another version made is read, but never added to.
     Raises `UnreachableTargetError` only if no scheme can reach any target.
 
     >>> found = sweep("star:nodes=4", mse=[1e-2, 1e-3], scheme="tree", samples=500, jobs=1)
@@ -63,7 +66,9 @@ def sweep(
     path, tell = None if out is None else Path(out), cache(note)
     if path is not None:
         check_folder(path)
-    study = make_study(graph, source, grid, options, samples, data, backend, tell)
+    problem = {"graph": graph, "source": source, "samples": samples, "data": data}
+    testbed = make_testbed("sweep", {**problem, "backend": backend, **options}, tell)
+    study = make_study(testbed, grid, tell)
     with open_folder(path, identity(study), overwrite) as folder:
         refusals: dict[Case, InputError] = {}
         written = -math.inf
@@ -105,9 +110,12 @@ def _work(
         if case not in folder.unreachable
     }
     left = sum(map(len, missing.values()))
+    folder.check_addable(left)
     total = len(grid.cases) * len(grid.seeds)
     if kept := len(missing) * len(grid.seeds) - left:
         note(f"the folder already holds {kept:,} of {counted(total, 'run')}")
+    if other := folder.other_version():
+        note(f"these results were made by {other}; --overwrite measures them anew")
 
     def runs(planned: Planned) -> list[Call]:
         return [(run_case, planned, seed) for seed in missing[planned.case]]
@@ -145,4 +153,13 @@ def _found(study: Study, grid: Grid, folder: Folder, refusals: dict[Case, InputE
     rows = tuple(folder.rows[key] for key in keys if key in folder.rows)
     reasons = folder.unreachable | refusals
     unreachable = {case: str(reasons[case]) for case in grid.cases if case in reasons}
-    return Sweep(grid.kind, study.samples, rows, unreachable, study.source, study.node_weights)
+    return Sweep(
+        target_kind=grid.kind,
+        samples=study.testbed.samples,
+        rows=rows,
+        unreachable=unreachable,
+        source=study.testbed.source,
+        node_weights=study.node_weights,
+        minimise=study.options.get("minimise", "bits"),
+        versions=folder.versions,
+    )

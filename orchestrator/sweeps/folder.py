@@ -1,7 +1,8 @@
 """A sweep's folder. Its journal and plans let another sweep go on where this one stopped.
 
-The journal's first line holds the format and the settings, and each later one a run, or a target
-that a scheme cannot reach. The CSV and the figures are only ever written, and never read back.
+The journal's first line holds the format, the settings and the versions of the code. Each later one
+holds a run, or a target that a scheme cannot reach. The CSV and the figures are only ever written,
+and never read back.
 """
 
 import json
@@ -19,12 +20,15 @@ from orchestrator.plots.figures import check_figure_path
 from orchestrator.storage.files import cause_of, check_writable, write_text
 from orchestrator.storage.run_folder import lock
 from orchestrator.sweeps.grid import Case
-from orchestrator.sweeps.results import SWEEP_FORMAT, Row
+from orchestrator.sweeps.results import Row
 from orchestrator.sweeps.tasks import Planned
+from orchestrator.sweeps.versions import current_versions
+from orchestrator.text.wording import counted
 from planner.errors import InputError
 from planner.schedules.documents import parse_versioned
 from planner.schedules.file_format import schedule_from_json
 
+JOURNAL_FORMAT = 2  # format 1 does not say which code made its runs
 TABLE, FIGURES = "sweep.csv", ("sweep.pdf", "sweep.png")
 _JOURNAL, _PLANS = "sweep.jsonl", "sweep-plans"
 _WAY_OUT = "choose another folder or pass --overwrite"
@@ -35,16 +39,36 @@ class Folder:
     """What is known so far. With no `path` it is kept in memory alone.
 
     Nothing on disk changes before there is a plan or a run to keep, so a sweep that can plan
-    nothing costs the folder nothing, even with `overwrite`.
+    nothing costs the folder nothing, even with `overwrite`. What other code has made can be read,
+    but not added to.
     """
 
     def __init__(self, path: Path | None, settings: dict[str, str], overwrite: bool) -> None:
         self.rows: dict[tuple[Case, int], Row] = {}
         self.unreachable: dict[Case, str] = {}
+        self._current_versions = current_versions()
+        self.versions = self._current_versions  # of the code that made what the folder holds
         self._path, self._settings = path, settings
         self._resumed = self._begun = False
         if path is not None and not overwrite:
             self._read(path)
+
+    def other_version(self) -> str | None:
+        """Names the code that made what the folder holds, unless that is the code at work now."""
+        if not self.versions:
+            return "an earlier version of meanwire"
+        for name, current in self._current_versions.items():
+            if (stored := self.versions.get(name)) != current:
+                return f"another version of {name} ({stored}, where this is {current})"
+        return None
+
+    def check_addable(self, runs: int) -> None:
+        """Refuse to add `runs` more to the results of other code."""
+        if runs and (other := self.other_version()):
+            raise InputError(
+                f"{self._path} holds a sweep made by {other}, whose results cannot be mixed with "
+                f"{counted(runs, 'new run')}; {_WAY_OUT}"
+            )
 
     def stored_plan(self, case: Case) -> Planned | None:
         """None if it is missing or damaged, and so must be made again."""
@@ -85,15 +109,17 @@ class Folder:
             return
         try:
             first, *lines = journal.read_text("utf-8", errors="replace").split("\n")
-            stored = parse_versioned(first, str(journal), "sweep", SWEEP_FORMAT).get("settings")
+            heading = parse_versioned(first, str(journal), "sweep", JOURNAL_FORMAT)
         except OSError as error:
             raise InputError(f"cannot read {journal}: {cause_of(error)}") from None
         except InputError as error:
             raise InputError(f"{error}, or {_WAY_OUT}") from None
-        stored = stored if isinstance(stored, dict) else {}
+        stored = _table_in(heading, "settings")
+        stored.pop("--loss", None)  # format 1 lists it, though the graph's digest covers it too
         names = self._settings | stored
         if other := [name for name in names if stored.get(name) != self._settings.get(name)]:
             raise InputError(f"{path} holds a sweep that differs in {', '.join(other)}; {_WAY_OUT}")
+        self.versions = _table_in(heading, "versions")
         self._resumed = True
         for line in lines:
             # A line that was cut short is work to do again.
@@ -120,7 +146,11 @@ class Folder:
             raise InputError(f"cannot write to {path}: {cause_of(error)}") from None
         self._begun = True
         if not self._resumed:
-            heading = {"format": SWEEP_FORMAT, "settings": self._settings}
+            heading = {
+                "format": JOURNAL_FORMAT,
+                "settings": self._settings,
+                "versions": self.versions,
+            }
             write_text(path / _JOURNAL, json.dumps(heading) + "\n")
             for case, reason in list(self.unreachable.items()):
                 self.keep_unreachable(case, reason)
@@ -152,6 +182,12 @@ def open_folder(path: Path | None, settings: dict[str, str], overwrite: bool) ->
             if is_new:
                 stack.callback(_remove_if_empty, path)
         yield Folder(path, settings, overwrite)
+
+
+def _table_in(heading: dict[str, Any], key: str) -> dict[str, str]:
+    """Empty if it is missing or damaged."""
+    table = heading.get(key)
+    return {name: str(value) for name, value in table.items()} if isinstance(table, dict) else {}
 
 
 def _remove_if_empty(path: Path) -> None:

@@ -19,15 +19,19 @@ def identity(study: Study) -> dict[str, str]:
 
     The backend is not among them, as all backends send the same bytes.
     """
-    network, source = study.network, study.source
+    testbed = study.testbed
+    network = testbed.network
+    source = testbed.source
     parts = {
         "the graph": (network.nodes, network.edges, network.positions, network.delivery),
         "the source": (source.mean, source.variances or source.covariance, source.readings),
-        "the data": study.data,
+        "the data": testbed.data,
         "the kind of target": study.kind,
-        "--samples": study.samples,
+        "--samples": testbed.samples,
         **{flag(name): value for name, value in study.options.items()},
     }
+    if testbed.emulated:
+        parts["the links"] = testbed.emulated
     return {name: _digest(json.dumps(_plain(part)).encode()) for name, part in parts.items()}
 
 

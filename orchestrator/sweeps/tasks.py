@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from threadpoolctl import threadpool_limits
 
 from orchestrator.comparison.standings import entry_of
-from orchestrator.runs import run
 from orchestrator.sweeps.grid import Case
 from orchestrator.sweeps.results import Row
 from orchestrator.sweeps.study import Study
@@ -35,10 +34,10 @@ def plan_case(study: Study, case: Case) -> Planned | Refused:
     """Plan one scheme for one target."""
     options = {**study.by_scheme[case.scheme], "scheme": case.scheme, study.kind: case.target}
     try:
-        schedule = plan_scheme(study.network, study.source, **options)
+        schedule = plan_scheme(study.testbed.network, study.testbed.source, **options)
     except InputError as error:
         return Refused(case, error)
-    notes = tuple(text for text in schedule.notes if text not in study.network.notes)
+    notes = tuple(text for text in schedule.notes if text not in study.testbed.network.notes)
     return Planned(case, schedule_to_json(schedule), notes)
 
 
@@ -48,10 +47,8 @@ def run_case(study: Study, planned: Planned, seed: int) -> Row:
     # With one thread everywhere, the last digits do not depend on which process did the sums.
     with threadpool_limits(limits=1):
         schedule = schedule_from_json(planned.schedule, f"the plan of {scheme} at {target:g}")
-        report = run(
-            schedule, backend=study.backend, samples=study.samples, seed=seed, data=study.data
-        )
-    entry = entry_of(scheme, report)
+        report = study.testbed.run(schedule, seed)
+    entry = entry_of(scheme, report, bool(study.testbed.emulated))
     return Row(
         scheme=scheme,
         target=target,
@@ -69,4 +66,7 @@ def run_case(study: Study, planned: Planned, seed: int) -> Row:
         reconstruction=entry.reconstruction,
         joules_per_sample=entry.joules_per_sample,
         worst_node_joules_per_sample=entry.worst_node_joules_per_sample,
+        averages_per_battery=entry.averages_per_battery,
+        link_bytes=entry.link_bytes,
+        seconds=entry.seconds,
     )

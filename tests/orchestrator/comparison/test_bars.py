@@ -38,6 +38,13 @@ def test_the_bars_are_sorted_and_an_outlier_is_cut_short_but_keeps_its_value():
     ]
 
 
+def test_the_bar_of_a_failed_audit_is_hollow_and_last():
+    axes = drawn("mse", 1e-3, met("meanwire", 30, 1e-3), met("tree", 20, 1e-3, audit_passed=False))
+    assert [bar.get_width() for bar in axes.patches] == [30, 20]
+    assert axes.patches[1].get_facecolor() == (1, 1, 1, 1)
+    assert axes.texts[-1].get_text() == "audit failed"
+
+
 @pytest.mark.parametrize(
     ("target", "value", "lengths", "floor"),
     # Each of two nodes needs half the other's noise, of variance 0.5 / 4, and 3 bits leave 4^-3.

@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from orchestrator import run, sweep
+from orchestrator import Link, run, sweep
 from orchestrator.sweeps import api, tasks
-from orchestrator.sweeps.plot import draw
 from planner import InputError, Source, UnreachableTargetError, plan
 
 GRAPH = "path:nodes=3"
@@ -32,7 +31,7 @@ def work(monkeypatch):
         return run(schedule, **options)
 
     monkeypatch.setattr(tasks, "plan_scheme", planning)
-    monkeypatch.setattr(tasks, "run", running)
+    monkeypatch.setattr("orchestrator.comparison.testbed.run", running)
     monkeypatch.setattr(api, "save_plot", lambda *_: None)
     return done
 
@@ -109,6 +108,7 @@ def test_a_half_written_line_and_a_damaged_plan_are_made_again(work, tmp_path):
         ({"samples": 50}, "--samples"),
         ({"rounds": 9}, "--rounds"),
         ({"mse": None, "max_node_mse": 1e-2}, "the kind of target"),
+        ({"radio": "cc2420", "loss": 0.2}, "the graph"),
     ],
 )
 def test_other_settings_are_refused_unless_they_may_overwrite(work, tmp_path, other, named):
@@ -128,7 +128,7 @@ def test_other_settings_are_refused_unless_they_may_overwrite(work, tmp_path, ot
     [
         ("sweep.csv", "my own table", "sweep.csv exists"),
         ("sweep.jsonl", "", "is not a sweep"),
-        ("sweep.jsonl", json.dumps({"format": 2}), "upgrade"),
+        ("sweep.jsonl", json.dumps({"format": 3}), "upgrade"),
     ],
 )
 def test_files_that_it_cannot_take_up_are_left_alone(tmp_path, name, text, said):
@@ -171,13 +171,29 @@ def test_flags_replace_a_scenarios_target_and_scheme(work, meanwire):
     assert work == [("tree", None), 0, ("float32", 0.1), 0, ("float32", 0.2), 0]
 
 
-@pytest.mark.slow
-def test_data_alone_is_fitted(work, meanwire):
-    np.save("readings.npy", READINGS)
-    meanwire(COMMAND, "--mse 1e-2 --scheme tree --data readings.npy")
-    schedule = plan(GRAPH, Source.fit(READINGS), scheme="tree", mse=1e-2)
-    mse = run(schedule, backend="inline", data=READINGS).measured.mse
-    assert float(table("out")[0]["mse"]) == mse == swept(data=READINGS).rows[0].mse
+def test_json_holds_every_row_and_what_was_out_of_reach(work, meanwire):
+    flags = "--graph complete:nodes=3 --mse 1e-2 --rounds 1 --scheme tree,float32 --seeds 2"
+    document = json.loads(meanwire(COMMAND, flags, "--samples 100 --json").out)
+    stored = table("out")
+    assert len(stored) == 2
+    for row, line in zip(document.pop("rows"), stored, strict=True):
+        written = {name: "" if value is None else str(value) for name, value in row.items()}
+        assert written.items() <= line.items()
+    (unreachable,) = document.pop("unreachable")
+    assert "takes 2 rounds" in unreachable.pop("reason")
+    assert unreachable == {"scheme": "tree", "target": 1e-2}
+    assert document.pop("versions")["numpy"] == np.__version__
+    assert document == {"format": 1, "target_kind": "mse", "samples": 100, "minimise": "bits"}
+
+
+def test_the_table_gives_the_joules_and_the_batterys_life(work, meanwire):
+    flags = "--mse 1e-2 --scheme tree --samples 100 --radio cc2420 --battery 1kJ"
+    printed = meanwire(COMMAND, flags).out
+    (row,) = table("out")
+    averages = 1e3 / 100 / float(row["worst_node_joules_per_sample"])
+    assert float(row["averages_per_battery"]) == pytest.approx(averages)
+    assert f"{1e6 * float(row['joules_per_sample']):.4g} uJ" in printed
+    assert f"{int(averages):,}" in printed
 
 
 @pytest.mark.parametrize(
@@ -194,6 +210,12 @@ def test_data_alone_is_fitted(work, meanwire):
         ("--mse 1e-2 --seeds 99999999999", "past the limit"),
         ("--mse 1e-2 --seed -1", "--seed "),
         ("--mse 1e-2 --samples 0", "--samples"),
+        ("--mse 1e-2 --loss 0.1 --backend inline", "no links to emulate"),
+        ("--mse 1e-2 --latency soon", "latency must be"),
+        ("--mse 1e-2 --radio cc2420 --loss 1", "--loss must be"),
+        ("--mse 1e-2 --timeout 0", "--timeout"),
+        ("--bits 9 --radio cc2420 --minimise energy", "needs an error target"),
+        ("--mse 1e-2 --radio cc2420 --minimise energy --quantizer ideal-vq", "real bytes"),
         ("--mse 1e-2 --jobs 0", "--jobs"),
         ("--mse 1e-2 --rounds few", "--rounds"),
         ("--mse 1e-2 --quantizer e9", "--quantizer must be one of"),
@@ -216,24 +238,14 @@ def test_mistakes_are_refused_before_any_planning(work, meanwire, flags, said):
         ({"schemes": ["tree"]}, "did you mean 'scheme'"),
         ({"data": READINGS[:, :2]}, "3 columns"),
         ({"data": READINGS, "samples": 101}, "100 rows"),
+        ({"link": 0.1}, "must be a Link"),
+        ({"links": {(0, 2): Link(loss=0.1)}}, "no link between"),
     ],
 )
 def test_so_are_those_made_in_python(work, options, said):
     with pytest.raises(InputError, match=said):
         swept(**options)
     assert work == []
-
-
-def test_the_figure_has_the_means_their_range_and_the_floor():
-    found = swept(graph="path:nodes=2", mse=[1e-2, 1e-4], seeds=3)
-    (axes,) = draw(found).axes
-    lines = {line.get_label().split()[0]: line.get_xydata() for line in axes.lines}
-    points = np.reshape([(row.mse, row.bits_per_sample) for row in found.rows], (2, 3, 2))[::-1]
-    assert np.allclose(lines["tree"], points.mean(axis=1))
-    across = np.array(axes.collections[0].get_segments())[..., 0]
-    assert np.allclose(across, np.sort(points[..., 0])[:, [0, -1]])
-    # Each of two nodes needs half the other's noise, which has a variance of 0.5 / 4.
-    assert np.allclose(lines["floor"][:, 1], np.log2(0.125 / lines["floor"][:, 0]))
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,0 +1,65 @@
+"""How the tables and plots of comparisons and sweeps show what was measured.
+
+A comparison's `Entry` and a sweep's `Row` give each measure the same name.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from statistics import fmean
+from typing import NamedTuple
+
+from planner.schedules.summary import with_unit
+
+_MICROJOULES_PER_JOULE = 1e6
+
+
+class Objective(NamedTuple):
+    """What one value of `--minimise` makes least."""
+
+    field: str  # of an `Entry` or a `Row`
+    label: str  # on an axis
+    scale: float  # from the field's unit to the label's
+
+
+OBJECTIVES = {
+    "bits": Objective("bits_per_sample", "bits per sample", 1.0),
+    "energy": Objective("joules_per_sample", "microjoules per sample", _MICROJOULES_PER_JOULE),
+    "lifetime": Objective(
+        "worst_node_joules_per_sample",
+        "microjoules per sample at the hardest-worked node",
+        _MICROJOULES_PER_JOULE,
+    ),
+}
+
+# Each column's heading, its field, and how a value is written.
+_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "rounds": ("rounds", "{:.0f}".format),
+    "bits per sample": ("bits_per_sample", "{:.1f}".format),
+    "MSE": ("mse", "{:.3e}".format),
+    "worst node": ("worst_node_mse", "{:.3e}".format),
+    "energy per sample": ("joules_per_sample", partial(with_unit, unit="J")),
+    "hardest-worked node": ("worst_node_joules_per_sample", partial(with_unit, unit="J")),
+    "averages a battery": ("averages_per_battery", lambda count: f"{int(count):,}"),
+    "link bytes": ("link_bytes", "{:,.0f}".format),
+    "seconds": ("seconds", "{:.3f}".format),
+}
+
+
+def measured_table(
+    opening: dict[str, list[str]], runs: Sequence[Sequence[object]]
+) -> list[list[str]]:
+    """The headings, and then a line for each group of `runs`, with the group's means.
+
+    The `opening` columns come first. A measure that no run has gets no column.
+    """
+    columns = dict(opening)
+    for heading, (field, write) in _COLUMNS.items():
+        means = [_mean(group, field) for group in runs]
+        if any(mean is not None for mean in means):
+            columns[heading] = ["-" if mean is None else write(mean) for mean in means]
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def _mean(runs: Sequence[object], field: str) -> float | None:
+    values = [getattr(run, field) for run in runs]
+    return None if None in values else fmean(values)
