@@ -151,7 +151,6 @@ def entry_of(name: str, report: Report, emulated: bool) -> Entry:
     """The entry for a finished run. `emulated` says whether any of its links was."""
     schedule, measured = report.schedule, report.measured
     hardest = max(measured.node_joules_per_sample or (), default=None)
-    battery = schedule.deployment.battery_joules if schedule.deployment else None
     return Entry(
         name=name,
         reconstruction=bool(schedule.scheme.get("reconstruction")),
@@ -164,9 +163,7 @@ def entry_of(name: str, report: Report, emulated: bool) -> Entry:
         simulated=schedule.simulated,
         joules_per_sample=measured.joules_per_sample,
         worst_node_joules_per_sample=hardest,
-        averages_per_battery=battery / hardest / report.conditions.samples
-        if battery and hardest
-        else None,
+        averages_per_battery=report.averages_per_battery,
         schedule=schedule,
         link_bytes=measured.link_bytes if emulated else None,
         seconds=sum(measured.round_seconds) if emulated else None,

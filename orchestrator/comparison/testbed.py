@@ -1,18 +1,16 @@
 """What every scheme of a comparison or a sweep is planned for and run on."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 from orchestrator.auditing.reports import Report
 from orchestrator.backends import BACKENDS
-from orchestrator.jobs.links import Link
+from orchestrator.jobs.links import LINK_OPTIONS, Link, pose_links
 from orchestrator.planning import with_files_read
-from orchestrator.posing import LINK_OPTIONS, pose_links, with_data_fitted, with_packet_losses
+from orchestrator.posing import with_data_fitted, with_packet_losses
 from orchestrator.runs import run
-from orchestrator.sessions.setup import checked_readings
+from orchestrator.sessions.setup import checked_readings, checked_seconds
 from planner.arrays import Floats
 from planner.errors import InputError
 from planner.graphs.network import Network
@@ -57,7 +55,7 @@ def make_testbed(command: str, given: Mapping[str, Any], note: Callable[[str], N
         name: options.pop(name) for name in (*LINK_OPTIONS, "timeout") if name in options
     }
     if "timeout" in run_options:
-        _check_timeout(run_options["timeout"])
+        checked_seconds(run_options["timeout"], "--timeout")
     named_backend = options.pop("backend", None)
     samples = options.pop("samples", None)
 
@@ -82,12 +80,10 @@ def make_testbed(command: str, given: Mapping[str, Any], note: Callable[[str], N
         options["samples"] = int(samples)  # the length decides the packets and their headers
     emulated = _emulated_links(network, run_options, has_radio)
     backend = _backend(command, named_backend, bool(emulated), note)
+    if backend == "inline" and emulated:  # a radio's losses are in the network by now
+        note("the inline backend has no links, so none is emulated; use --backend process")
+        run_options, emulated = {}, {}
     return Testbed(network, source, options, int(samples), readings, backend, run_options, emulated)
-
-
-def _check_timeout(seconds: object) -> None:
-    if not (isinstance(seconds, Real) and 0 < float(seconds) < math.inf):
-        raise InputError(f"--timeout must be a number of seconds above zero, not {seconds!r}")
 
 
 def _emulated_links(
@@ -105,7 +101,7 @@ def _emulated_links(
 def _backend(
     command: str, named: str | None, needs_links: bool, note: Callable[[str], None]
 ) -> str:
-    """The one that was named, if it can serve, or else the quickest that can."""
+    """The one that was named, or else the quickest that can emulate what is asked."""
     if named is None and needs_links:
         note("links are emulated, so the nodes run as processes")
         return "process"
@@ -115,6 +111,4 @@ def _backend(
     local = [name for name in BACKENDS if name != "remote"]
     if named not in local:
         raise InputError(f"{command} needs --backend {', '.join(local)}, not {named!r}")
-    if named == "inline" and needs_links:
-        raise InputError("the inline backend has no links to emulate; use --backend process")
     return named

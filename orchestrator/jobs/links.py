@@ -1,7 +1,8 @@
 """Link settings as users write them ("50ms", "250kbit", "10%"), parsed into a `Link`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from planner.graphs.network import Label, Network
 from planner.quantities import FRACTION, quantity
 from planner.radios.energy import LEAST_DELIVERY
 
-__all__ = ["Link", "checked_link", "links_by_index", "on_radio", "parse_link"]
+__all__ = ["LINK_OPTIONS", "Link", "on_radio", "parse_link", "pose_links"]
+
+_LINK_SETTINGS = tuple(one.name for one in fields(Link))
+LINK_OPTIONS = ("link", "links", *_LINK_SETTINGS)  # the arguments of `run` that describe links
 
 Setting = str | float | None
 
@@ -58,7 +62,21 @@ def parse_link(
     return replace(base, **changes)
 
 
-def checked_link(link: Link) -> Link:
+def pose_links(
+    network: Network, link_options: Mapping[str, Any]
+) -> tuple[Link, dict[tuple[int, int], Link]]:
+    """The usual link, and those that have settings of their own, by the indices of their ends."""
+    usual = link_options.get("link") or Link()
+    own = link_options.get("links") or {}
+    if not isinstance(own, Mapping) or not all(
+        isinstance(one, Link) for one in (usual, *own.values())
+    ):
+        raise InputError("link, and each value of links, must be a Link, such as Link(loss=0.1)")
+    settings = {name: link_options.get(name) for name in _LINK_SETTINGS}
+    return parse_link(**settings, base=_checked(usual)), links_by_index(network, own)
+
+
+def _checked(link: Link) -> Link:
     """A `Link` that a user has filled, perhaps with text such as "50ms"."""
     settings = dict(vars(link))
     if not link.states_loss:
@@ -79,7 +97,7 @@ def links_by_index(
         low, high = sorted(index[str(end)] for end in ends)
         if (low, high) not in edges:
             raise InputError(f"the graph has no link between {ends[0]!r} and {ends[1]!r}")
-        found[low, high] = checked_link(link)
+        found[low, high] = _checked(link)
     return found
 
 

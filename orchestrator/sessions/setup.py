@@ -12,14 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orchestrator.backends import BACKENDS
-from orchestrator.jobs.links import (
-    Link,
-    Setting,
-    checked_link,
-    links_by_index,
-    on_radio,
-    parse_link,
-)
+from orchestrator.jobs.links import Link, Setting, on_radio, pose_links
 from orchestrator.jobs.site import Site
 from planner.arrays import Floats, check_known, real_array
 from planner.errors import InputError, check_choice
@@ -87,8 +80,8 @@ def make_setup(
     check_choice(on_death, ON_DEATH, "--on-death")
     if not isinstance(seed, Integral) or not 0 <= int(seed) < 1 << 63:
         raise InputError(f"--seed must be a whole number from 0 and below 2^63, not {seed!r}")
-    timeout = _seconds(timeout, "--timeout")
-    peer_timeout = None if peer_timeout is None else _seconds(peer_timeout, "--peer-timeout")
+    timeout = checked_seconds(timeout, "--timeout")
+    peer_timeout = None if peer_timeout is None else checked_seconds(peer_timeout, "--peer-timeout")
     check_whole(restarts, 0, "--restarts")
     remote = {
         "listen": listen,
@@ -103,8 +96,6 @@ def make_setup(
         check_whole(remote_nodes, 1, "--remote-nodes")
     if not isinstance(listen, str | None):
         raise InputError(f"--listen must be text such as 127.0.0.1:7400, not {listen!r}")
-    if not all(isinstance(one, Link | None) for one in (link, *(links or {}).values())):
-        raise InputError("link, and each value of links, must be a Link, such as Link(loss=0.1)")
     secret = None if secret_file is None else Path(secret_file)
     site = Site(
         schedule.nodes,
@@ -115,22 +106,16 @@ def make_setup(
         remote_nodes,
         peer_timeout=peer_timeout,
     )
-    every = parse_link(**settings, base=checked_link(link or Link()))
-    setup = Setup(
-        backend,
-        int(seed),
-        site,
-        on_death == "replan",
-        every,
-        links_by_index(schedule.network, links or {}),
-    )
+    every, own = pose_links(schedule.network, {"link": link, "links": links, **settings})
+    setup = Setup(backend, int(seed), site, on_death == "replan", every, own)
     _, of_frames, by_link = setup.emulation(schedule)
     if backend == "inline" and any(one != Link() for one in (of_frames, *by_link.values())):
         raise InputError("the inline backend has no links to emulate; use --backend process")
     return setup
 
 
-def _seconds(given: object, flag: str) -> float:
+def checked_seconds(given: object, flag: str) -> float:
+    """The value of a timeout."""
     if isinstance(given, bool) or not isinstance(given, Real) or not 0 < float(given) < math.inf:
         raise InputError(f"{flag} must be a number of seconds above zero, not {given!r}")
     return float(given)

@@ -12,9 +12,8 @@ from pathlib import Path
 PACKAGES = ("meanwire_bands", "node", "orchestrator", "planner")
 # These draw the readings and solve the plans, and their results may change between releases.
 _LIBRARIES = ("numpy", "scipy", "cvxpy")
-_DIGITS = (
-    16  # of the digest: enough that two releases never agree by chance, and few enough to read
-)
+# Enough of the digest that two releases never agree by chance, and few enough to read.
+_DIGITS = 16
 
 
 def current_versions() -> dict[str, str]:

@@ -143,11 +143,11 @@ def test_without_a_radio_frames_are_lost_and_sent_again(meanwire):
         sweep(out="sweep", **options, scheme="meanwire", loss=0.2, latency="1ms")
 
 
-@pytest.mark.parametrize("command", ["run -o out", "compare", "sweep -o out"])
+@pytest.mark.parametrize("command", ["compare", "sweep --jobs 1 -o out"])
 @pytest.mark.parametrize("spell", [as_flags, as_scenario])
-def test_the_inline_backend_refuses_to_lose_frames(meanwire, command, spell):
+def test_the_inline_backend_says_that_it_loses_no_frames(meanwire, command, spell):
     given = spell({"graph": "path:nodes=2", "mse": 1e-2, "loss": 0.1, "backend": "inline"})
-    result = meanwire(command, given)
-    assert result.code == 2
-    assert "the inline backend has no links to emulate; use --backend process" in result.err
-    assert not Path("out").exists()
+    result = meanwire(command, given, "--scheme tree --samples 100")
+    assert result.code == 0
+    assert "the inline backend has no links, so none is emulated" in result.err
+    assert "link bytes" not in result.out
