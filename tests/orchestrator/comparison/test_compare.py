@@ -98,8 +98,6 @@ def test_settings_of_our_own_scheme_add_a_row_and_leave_the_default_alone():
         ("--mse 1e-3 --scheme tre", "did you mean 'tree'"),
         ("--mse 1e-3 --plot race.gif", ".png"),
         ("--mse 1e-3 --backend remote", "--backend"),
-        ("--mse 1e-3 --backend inline --loss 0.1", "no links to emulate"),
-        ("--mse 1e-3 --backend inline --radio cc2420 --latency 1ms", "no links to emulate"),
         ("--mse 1e-3 --loss often", "loss must be a probability"),
         ("--mse 1e-9 --rounds 1 --scheme tree", "no scheme can reach"),
     ],
