@@ -10,6 +10,7 @@ from planner.errors import InputError
 from planner.graphs.labels import name_some, typed_labels
 from planner.graphs.network import Label, Network
 from planner.graphs.rated_links import good_enough, highest_connecting, mean_delivery
+from planner.graphs.sparse_graph import SparseGraph
 from planner.limits import MAX_LINKS, MAX_NODES, check_limit
 
 ONE_WAY_NOTE = "read {:,} one-way link(s) as two-way"
@@ -108,11 +109,7 @@ def without(network: Network, lost: Collection[int]) -> Network:
 
 def components(size: int, pairs: Ints) -> list[Ints]:
     """The nodes of each component, largest first; of equals, the one with the earliest node."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    adjacency = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
-    _, membership = connected_components(adjacency, directed=False)
+    membership = SparseGraph(size, pairs).component_numbers()
     groups = np.split(
         np.argsort(membership, kind="stable"), np.cumsum(np.bincount(membership))[:-1]
     )

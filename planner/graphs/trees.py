@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import shortest_path
 
 from planner.arrays import Flags, Floats, Ints, sum_by
 from planner.graphs.network import Network
+from planner.graphs.sparse_graph import SparseGraph
 
 _PIVOTS = 24  # far-apart nodes whose distances stand for all others' in a large graph
 
@@ -64,16 +63,14 @@ class Tree:
 
 def central_nodes(network: Network, exact: bool = True) -> Ints:
     """The nodes by their greatest distance to any other, and then by their total distance."""
-    size, ends = network.size, np.array(network.edges, dtype=np.int64).reshape(-1, 2).T
-    links = csr_array((np.ones(ends.shape[1]), tuple(ends)), (size, size))
+    graph = SparseGraph(network.size, np.array(network.edges, dtype=np.int64).reshape(-1, 2))
     if exact:
-        hops = shortest_path(links, directed=False, unweighted=True)
+        hops = graph.hops()
     else:
-        rows, nearest = [], np.full(size, np.inf)
+        rows = []
+        nearest = np.full(network.size, np.inf)
         for _ in range(_PIVOTS):
-            rows.append(
-                shortest_path(links, directed=False, unweighted=True, indices=nearest.argmax())
-            )
+            rows.append(graph.hops(int(nearest.argmax())))
             nearest = np.minimum(nearest, rows[-1])
         hops = np.array(rows)
     return np.lexsort((hops.sum(axis=0), hops.max(axis=0)))
