@@ -1,129 +1,129 @@
-"""A decoder written from docs/wire.md in plain Python, with nothing from constriction."""
+"""Each part of docs/wire.md, as `manual_node` reads it, against meanwire's own."""
 
-import math
-import struct
-from bisect import bisect_right
-from itertools import accumulate
+import ast
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from meanwire_bands import wavelet
+from meanwire_bands.grid import SPACINGS, Layout
 from node import quantizers
 from node.dither import Dither
+from node.entropy import fingerprint
 from node.program import Coding
+from tests.node import manual_node
+from tests.node.manual_node import payloads, wavelet as manual_wavelet
+from tests.node.manual_node.dither import draw_dither
+from tests.node.manual_node.fingerprint import fingerprint as manual_fingerprint
+from tests.node.manual_node.message import Coding as ManualCoding, Message
+from tests.node.manual_node.page import quoted, table_row
+from tests.node.test_banded import shaped
 
-WHOLE = 1 << 24
-RATIO = float.fromhex("0x1.fff0003fff555p-1")
-
-
-def products(values):
-    return list(accumulate(values, lambda a, b: a * b))
-
-
-HALF = products(products([RATIO] + [RATIO * RATIO] * 511))
-DENSITY = [*HALF[::-1], 1.0, *HALF]
-CUMULATIVE = [0.0, *accumulate(a + b for a, b in zip(DENSITY[1:], DENSITY, strict=False))]
+ORIGIN = (5, 1, 2, 3)  # seed, sender, block and round: all different, so that a mix-up shows
 
 
-class Stream:
-    def __init__(self, payload):
-        padded = payload + bytes(20 - len(payload) % 4)
-        self.words = (word for (word,) in struct.iter_unpack(">I", padded))
-        self.point, self.range = next(self.words) << 32 | next(self.words), 2**64 - 1
-
-    def take(self, find):
-        unit = self.range >> 24
-        symbol, left, right = find(self.point // unit)
-        self.point, self.range = self.point - unit * left, unit * (right - left)
-        if self.range < 1 << 32:
-            self.point, self.range = self.point << 32 | next(self.words), self.range << 32
-        return symbol
-
-    def categorical(self, weights):
-        sums = [0.0, *accumulate(weights)]
-        factor = (WHOLE - len(weights)) / sums[-1]
-        edges = [int(total * factor) + k for k, total in enumerate(sums[:-1])] + [WHOLE]
-        return self.take(lambda at: ((k := bisect_right(edges, at) - 1), edges[k], edges[k + 1]))
-
-    def flag(self):
-        return self.categorical([63 / 64, 1 / 64])
-
-    def piece(self, width):
-        share = WHOLE >> width
-        return self.take(lambda at: ((k := at // share), k * share, (k + 1) * share))
-
-    def bits(self, count, width):
-        values, together = [0] * count, 24 // width if width else 0
-        groups = count // together if together > 1 else 0
-        for group in range(groups):
-            packed = self.piece(width * together)
-            for k in range(together):
-                values[k * groups + group] = packed >> k * width & (1 << width) - 1
-        for low in range(0, width, 24):
-            for i in range(together * groups, count):
-                values[i] |= self.piece(min(24, width - low)) << low
-        return values
-
-    def number(self, width):
-        return self.bits(1, width)[0]
+def decoded_alike(values, coding, prediction=None, on_lattice=False, heard_layout=None):
+    """Encode with meanwire, decode from the page, and check that every bit agrees."""
+    if prediction is None:
+        prediction = np.zeros(len(values))
+    dither = Dither(*ORIGIN, prediction)
+    dither.shared = on_lattice
+    dither.forwarded = heard_layout is not None
+    dither.layout = heard_layout
+    payload, expected = quantizers.encode(values, coding, dither)
+    drawn = draw_dither(*ORIGIN, len(values))
+    message = Message(ManualCoding(*coding), drawn, prediction.tolist(), on_lattice)
+    decoded = payloads.decode(payload, message)
+    assert decoded.values == expected.tolist()
+    return decoded
 
 
-def as_float(pattern):
-    return struct.unpack("<d", struct.pack("<Q", pattern))[0]
+def test_the_manual_node_borrows_nothing_from_meanwire():
+    imported = set()
+    for path in Path(manual_node.__file__).parent.glob("*.py"):
+        for statement in ast.walk(ast.parse(path.read_text())):
+            if isinstance(statement, ast.Import):
+                imported |= {alias.name for alias in statement.names}
+            elif isinstance(statement, ast.ImportFrom):
+                imported.add(statement.module)
+    outside = {name for name in imported if not name.startswith(manual_node.__name__)}
+    assert outside - sys.stdlib_module_names == {"msgpack"}
 
 
-def look_up(table, x):
-    position = (min(max(x, -8), 8) + 8) * 64
-    left = min(int(position), 1023)
-    return table[left] + (position - left) * (table[left + 1] - table[left])
+def test_the_opening_example_is_what_both_nodes_make():
+    def shown(stage):
+        return [float(number) for number in table_row(stage)[0].split(",")]
+
+    values = shown("values")
+    coding = Coding("dithered", 0.25, 1.0, adaptive=True)
+    dither = draw_dither(7, 1, 0, 2, len(values))
+    message = Message(ManualCoding(*coding), dither, [0.0] * len(values), on_lattice=False)
+    payload = bytes.fromhex(table_row("payload")[0])
+    assert [round(u, 6) for u in dither] == shown("dither")
+    assert np.rint(np.array(values) / coding.step + dither).tolist() == shown("integers")
+    assert payloads.encode(values, message, None) == payload
+    assert quantizers.encode(np.array(values), coding, Dither(7, 1, 0, 2))[0] == payload
+    assert [round(x, 6) for x in payloads.decode(payload, message).values] == shown("decoded")
 
 
-def gaussian_integers(stream, grade, centres):
-    raw = max(0, grade // 16 - 10)
-    scale = (1 + grade % 16 / 16) * 2.0 ** (grade // 16 - 8 - raw)
-    half, buckets = math.ceil(10 * scale) + 6, 1
-    if scale < 4:
-        while buckets * scale < 8 and buckets < 256:
-            buckets *= 2
-        scale = math.sqrt(scale * scale + 1 / (12 * buckets * buckets))
-    high = [0] * len(centres)
-    for bucket in range(buckets):
-        distances = [k - ((bucket + 0.5) / buckets - 0.5) for k in range(-half, half + 1)]
-        mass = [
-            look_up(CUMULATIVE, (d + 0.5) / scale) - look_up(CUMULATIVE, (d - 0.5) / scale)
-            for d in distances
-        ]
-        total = list(accumulate(mass))[-1]
-        weights = [max(one / total, 2.0**-22) for one in mass]
-        for i, centre in enumerate(centres):
-            if int((centre + 0.5) * buckets) == bucket:
-                high[i] = stream.categorical(weights)
-    low = stream.bits(len(centres), raw)
-    return [(h << raw | r) - ((2 * half + 1) << raw >> 1) for h, r in zip(high, low, strict=True)]
+def test_the_fingerprint_follows_from_the_page_and_is_the_one_that_it_gives():
+    assert manual_fingerprint() == fingerprint()
+    assert quoted(r"The right one is\s`(\w+)`") == fingerprint()
 
 
-def decode_dithered(payload, coding, dither):
-    stream, count = Stream(payload), len(dither)
-    fraction, exponent = math.frexp(min(max(coding.deviation / coding.step, 2**-8), 2**46))
-    planned = 16 * (exponent + 7) + math.floor(16 * (2 * fraction - 1) + 0.5)
-    grade, centre, outliers = stream.number(10) if stream.flag() else planned, 0.0, {}
-    if stream.flag():
-        zeros = stream.number(6)
-        centre = as_float(stream.number(64 - zeros) << zeros)
-    if stream.flag():
-        found = stream.number(count.bit_length())
-        places = stream.bits(found, count.bit_length())
-        outliers = dict(zip(places, map(as_float, stream.bits(found, 64)), strict=True))
-    symbols = gaussian_integers(stream, grade, dither)
-    return [outliers.get(i, (symbols[i] - dither[i]) * coding.step + centre) for i in range(count)]
+@pytest.mark.parametrize("count", [1, 7, 8, 9, 15, 16, 37, 255, 256, 1001])
+def test_the_wavelet_agrees_in_every_bit(count):
+    values = np.random.default_rng(count).normal(size=count)
+    assert manual_wavelet.band_edges(count) == list(wavelet.edges(count))
+    assert manual_wavelet.transform(values.tolist()) == wavelet.forward(values).tolist()
+    assert manual_wavelet.inverse(values.tolist()) == wavelet.inverse(values).tolist()
 
 
+@pytest.mark.parametrize("quantizer", ["dithered", "uniform", "e8"])
 @pytest.mark.parametrize("step", [30.0, 1.0, 0.2, 0.01, 1e-9])
-@pytest.mark.parametrize(("factor", "shift", "outlier"), [(1, 0, 0), (7, -100, 1e200)])
-def test_the_manual_is_enough_to_decode_a_payload(step, factor, shift, outlier):
-    values = factor * np.random.default_rng(0).normal(size=301) + shift
-    values[[3, 77, 300]] += outlier
-    coding = Coding("dithered", step, 1.0)
-    payload, decoded = quantizers.encode(values, coding, Dither(5, 0, 0, 0))
-    dither = Dither(5, 0, 0, 0).uniform(301).tolist()
-    assert decode_dithered(payload, coding, dither) == decoded.tolist()
+@pytest.mark.parametrize("on_lattice", [False, True])
+def test_plain_payloads_decode_with_and_without_their_optional_parts(quantizer, step, on_lattice):
+    values, prediction = np.random.default_rng(0).normal(size=(2, 301))
+    coding = Coding(quantizer, step, 1.0)
+    assert "outliers" not in decoded_alike(values, coding, prediction, on_lattice).parts
+    unplanned = 70 * values - 1000
+    unplanned[[3, 77, 300]] += 1e200
+    decoded = decoded_alike(unplanned, coding, prediction, on_lattice)
+    assert decoded.parts == {"grade", "centre", "outliers"}
+
+
+@pytest.mark.parametrize("quantizer", quantizers.QUANTIZERS)
+def test_every_quantizer_decodes(quantizer):
+    all_levels = [2, 64, 2**20] if quantizer == "fixed-rate" else [4, 41, 2**20, 2**50]
+    for levels in all_levels:
+        for count, factor in [(5, 1), (64, 1), (203, 1), (203, 9)]:
+            values = factor * np.random.default_rng(count).normal(size=count)
+            decoded_alike(values, Coding(quantizer, 0.1, 1.0, levels))
+
+
+@pytest.mark.parametrize("quantizer", ["dithered", "e8"])
+def test_bands_of_every_model_decode(quantizer):
+    headers = []
+    for name in ("walk", "faint", "glitches", "layers"):
+        for step, prediction_size in [(1e-9, 1), (0.1, 1), (1.0, 1), (1.0, 0)]:
+            coding = Coding(quantizer, step, 1.0, adaptive=True, share=0.01)
+            prediction = prediction_size * shaped("walk", 401, seed=1)
+            decoded = decoded_alike(shaped(name, 401), coding, prediction, on_lattice=True)
+            if decoded.header:
+                headers.append(decoded.header)
+    seen = [band for header in headers for band in header.bands]
+    assert {header.is_wavelet for header in headers} == {False, True}
+    assert {band.model for band in seen} == {0, 1, 2, 3}
+    assert {band.predicted for band in seen} == {False, True}
+
+
+def test_bands_of_every_rounding_decode():
+    roundings = tuple(range(len(SPACINGS)))
+    edges = tuple(range(0, 41 * len(roundings) + 1, 41))
+    values, prediction = np.random.default_rng(0).normal(size=(2, edges[-1]))
+    coding = Coding("dithered", 0.1, 1.0, adaptive=True)
+    layout = Layout(False, edges, roundings)
+    decoded = decoded_alike(values, coding, prediction, on_lattice=True, heard_layout=layout)
+    assert tuple(band.rounding for band in decoded.header.bands) == roundings

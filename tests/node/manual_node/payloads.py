@@ -1,0 +1,41 @@
+"""A whole payload, plain or in bands. It decodes every quantizer, and encodes the default's."""
+
+from typing import NamedTuple
+
+from tests.node.manual_node.bands import Header, forward_bands, read_bands, read_header
+from tests.node.manual_node.plain import PlainReader, write_dithered
+from tests.node.manual_node.range_coder import Reader, Writer
+
+
+class Decoded(NamedTuple):
+    """A payload in bands has a `header`. A plain one has none, but may have optional `parts`."""
+
+    values: list[float]
+    header: Header | None
+    parts: set[str]
+
+
+def decode(payload, message):
+    if message.count == 0:
+        return Decoded([], None, set())
+    reader = Reader(payload)
+    if message.coding.adaptive and reader.flag():
+        header = read_header(reader, message.count)
+        return Decoded(read_bands(reader, header, message), header, set())
+    plain = PlainReader(reader)
+    return Decoded(plain.read(message), None, plain.parts)
+
+
+def encode(values, message, heard_header):
+    """Plain, unless the values are forwarded from a payload that had a header."""
+    if message.count == 0:
+        return b""
+    writer = Writer()
+    if message.coding.adaptive:
+        writer.flag(heard_header is not None)
+    if heard_header is None:
+        assert message.coding.quantizer == "dithered"
+        write_dithered(writer, message, values)
+    else:
+        forward_bands(writer, heard_header, message, values)
+    return writer.shortest_ending()
