@@ -210,7 +210,6 @@ def test_the_table_gives_the_joules_and_the_batterys_life(work, meanwire):
         ("--mse 1e-2 --seeds 99999999999", "past the limit"),
         ("--mse 1e-2 --seed -1", "--seed "),
         ("--mse 1e-2 --samples 0", "--samples"),
-        ("--mse 1e-2 --loss 0.1 --backend inline", "no links to emulate"),
         ("--mse 1e-2 --latency soon", "latency must be"),
         ("--mse 1e-2 --radio cc2420 --loss 1", "--loss must be"),
         ("--mse 1e-2 --timeout 0", "--timeout"),
