@@ -103,6 +103,8 @@ class TunedRun:
         heard = np.zeros((rounds, size, size))
         for node in range(size):
             times = np.flatnonzero(sent[:, node])
+            if not len(times):  # scipy 1.13 cannot solve an empty system
+                continue
             recall = np.zeros((rounds, rounds))
             for t, one in enumerate(self._rounds):
                 recall[t, :t] = one.recall[node]

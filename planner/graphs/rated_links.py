@@ -8,6 +8,7 @@ import numpy as np
 from planner.arrays import Flags, Floats, Ints
 from planner.errors import InputError
 from planner.graphs.delivery import Ratios
+from planner.graphs.sparse_graph import SparseGraph
 
 # The mean of ten ratios of 0.1 is a little less than 0.1 in binary.
 _SLACK = 1 + 1e-9
@@ -63,16 +64,12 @@ def highest_connecting(size: int, links: Ints, delivery: Floats) -> float | None
 
     It is the worst link of the spanning tree that has the best links.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import minimum_spanning_tree
-
     alive = good_enough(delivery, 0)
-    costs = coo_array((-delivery[alive].min(axis=1), tuple(links[alive].T)), shape=(size, size))
-    tree = minimum_spanning_tree(costs)
-    if tree.nnz < size - 1:
+    costs = SparseGraph(size, links[alive], -delivery[alive].min(axis=1)).spanning_tree_costs()
+    if len(costs) < size - 1:
         return None
     downward = Context(prec=3, rounding=ROUND_FLOOR)
-    return float(downward.create_decimal_from_float(float(-tree.data.max()) * _SLACK**0.5))
+    return float(downward.create_decimal_from_float(float(-costs.max()) * _SLACK**0.5))
 
 
 def _gives_directions(pairs: Ints, ratios: Floats, size: int) -> bool:

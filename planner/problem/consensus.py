@@ -8,6 +8,7 @@ from planner.arrays import Floats
 from planner.errors import InputError
 from planner.graphs.network import Network
 from planner.graphs.slots import Matrix, Slots
+from planner.graphs.sparse_graph import SparseGraph
 from planner.graphs.weights import mixing_matrix, sparse_metropolis
 from planner.limits import MAX_COEFFICIENTS, MAX_DENSE_NODES, MAX_MESSAGES, MAX_ROUNDS, check_limit
 from planner.precision import NEGLIGIBLE_SHARE, RIDGE
@@ -67,11 +68,10 @@ class Consensus:
     @cached_property
     def hops(self) -> int:
         """About the diameter: the longest way from the node that is furthest from node 0."""
-        from scipy.sparse.csgraph import dijkstra
-
-        linked, far = self.slots.operator(np.ones(len(self.slots))), 0
+        graph = SparseGraph(self.size, np.column_stack([self.slots.hearer, self.slots.sender]))
+        far = 0
         for _ in range(2):
-            distances = dijkstra(linked, unweighted=True, indices=far)
+            distances = graph.hops(far)
             far = int(distances.argmax())
         return int(distances[far])
 

@@ -12,13 +12,12 @@ from collections import defaultdict
 from functools import cache
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, dijkstra, minimum_spanning_tree
 
 from planner.arrays import Floats, Ints
 from planner.families.relay.readout import Average
 from planner.families.relay.tariff import Tariff
 from planner.graphs.network import Network
+from planner.graphs.sparse_graph import SparseGraph
 from planner.graphs.trees import Tree
 from planner.precision import TINY
 from planner.radios.energy import delivery_between
@@ -40,11 +39,8 @@ def reliable_trees(network: Network, root: int) -> list[Tree]:
     """The tree with the fewest expected tries in all, and that with the fewest to `root`."""
     ends = np.array(network.edges, dtype=np.int64).reshape(-1, 2).T
     tries = sum(1 / delivery_between(network, *way) for way in (ends, ends[::-1]))
-    links = csr_array((tries, tuple(ends.astype(np.int32))), (network.size,) * 2)
-    parents = [
-        breadth_first_order(minimum_spanning_tree(links), root, directed=False)[1],
-        dijkstra(links, directed=False, indices=root, return_predecessors=True)[1],
-    ]
+    graph = SparseGraph(network.size, ends.T, np.asarray(tries))
+    parents = [graph.spanning_tree_parents(root), graph.cheapest_path_parents(root)]
     return [_tree(parent) for parent in parents]
 
 
