@@ -84,6 +84,14 @@ class Peer:
         """The labels of the nodes that the latest average left out, under `--on-death replan`."""
         return self._lost
 
+    @property
+    def calls(self) -> int:
+        """How many calls, good or bad, have ended in this node's place.
+
+        It counts those of earlier processes, so a program that starts again knows its next step.
+        """
+        return self._caller.calls
+
     def average(self, vector: ArrayLike, mse: float | None = None) -> NDArray[np.floating]:
         """This node's estimate of the average of all nodes' `vector`, in its shape and float type.
 
@@ -106,8 +114,8 @@ class Peer:
         assert checked is not None
         self._lost = answer.lost
         average = checked.shaped(estimate)
-        if answer.warning:
-            self._warn_once(answer.warning)
+        for text in answer.warnings:
+            self._warn_once(text)
         if np.linalg.norm(average.ravel() - estimate) > math.sqrt(answer.mse * len(estimate)) > 0:
             self._warn_once(
                 f"rounding to {checked.float_type} adds more error than the target allows; "

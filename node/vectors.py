@@ -1,17 +1,13 @@
 """A user's array as the flat readings that a node averages, and the estimate as such an array."""
 
-import hashlib
-import json
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from node.arrays import Floats, Ints, masked_as_nan
-
-_AXES = ("index", "columns")  # where pandas keeps labels. It is never imported
+from node.labels import labels_digest, labels_of, sorting_of
 
 
 class Vector:
@@ -29,8 +25,8 @@ class Vector:
             self.readings: Floats = values.astype(np.float64).ravel()
         if unknown := int((~np.isfinite(self.readings)).sum()):
             raise ValueError(f"the vector has {unknown} NaN, infinite or masked value(s)")
-        axes = _axis_labels(given, self.shape)
-        self._sortings = [_sorting(labels) for labels in axes]
+        axes = labels_of(given, self.shape)
+        self._sortings = [sorting_of(labels) for labels in axes]
         self.order = labels_digest(axes)
         self.labels = labels_digest(
             [[labels[at] for at in by] for labels, by in zip(axes, self._sortings, strict=True)]
@@ -56,12 +52,6 @@ def exponent_of(readings: Floats) -> int:
     return math.frexp(largest)[1]
 
 
-def labels_digest(axes: Sequence[Sequence[object]]) -> bytes:
-    """A hash of the labels of each axis, as text. Empty if there are no axes."""
-    texts = [list(map(str, labels)) for labels in axes]
-    return hashlib.sha256(json.dumps(texts).encode()).digest() if axes else b""
-
-
 def _numbers(given: object) -> NDArray[Any]:
     try:
         values = np.asarray(masked_as_nan(given))
@@ -72,19 +62,3 @@ def _numbers(given: object) -> NDArray[Any]:
     if values.dtype.kind not in "fiub" or not values.size:
         raise ValueError(f"the vector must hold real numbers, not {values.size} of {values.dtype}")
     return values
-
-
-def _axis_labels(given: object, shape: tuple[int, ...]) -> list[list[str]]:
-    """Those of a Series or a DataFrame, and otherwise none."""
-    found: list[Any] = [getattr(given, axis, None) for axis in _AXES[: len(shape)]]
-    if any(labels is None or callable(labels) for labels in found):
-        return []
-    return [list(map(str, labels)) for labels in found]
-
-
-def _sorting(labels: list[str]) -> list[int]:
-    """Repeated labels cannot be matched, so they stay as they stand."""
-    places = range(len(labels))
-    if len(set(labels)) < len(labels):
-        return list(places)
-    return sorted(places, key=labels.__getitem__)

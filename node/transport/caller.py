@@ -53,6 +53,7 @@ class Caller:
         self.bell = cast(Socket, self._bell.fileno())  # ZeroMQ polls a descriptor like a socket
         self.news = SimpleQueue[Outcome | messages.Waiting | BaseException]()
         self.admitted = threading.Event()
+        self.calls = 0  # that have returned in this node's place, to this process or an earlier one
         self.leaving: messages.Leave | None = None
         self._request: _Request | None = None
 
@@ -114,7 +115,8 @@ class Caller:
         The user gets an answer only when the orchestrator knows that it has arrived. So a program
         that dies after its call has returned is never thought to be a call behind.
         """
-        if not isinstance(message, messages.Dismiss):
+        if isinstance(message, messages.Admitted) and not self.admitted.is_set():
+            self.calls = message.calls
             self.admitted.set()
         request = self._request
         if request is None or getattr(message, "ticket", None) != request.ask.ticket:
@@ -130,6 +132,7 @@ class Caller:
     def _hand_over(self) -> None:
         if (request := self._request) and request.answer:
             self._request = None
+            self.calls += 1
             self.news.put(Outcome(request.answer, request.estimate))
 
     def _ring(self) -> None:

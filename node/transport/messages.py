@@ -139,6 +139,13 @@ class Failed:
 
 
 @dataclass(frozen=True)
+class Admitted:
+    """A joiner is let in. If it is a peer, so many `calls` have returned in its place before."""
+
+    calls: int
+
+
+@dataclass(frozen=True)
 class Ask:
     """A peer's call: the average of an array of this `shape`, to `mse` or else the plan's target.
 
@@ -177,13 +184,13 @@ class Waiting:
 class Done:
     """To a peer: all nodes have their estimates. `lost` names those left out of the average.
 
-    `mse` is the call's target. `warning` says why that is not promised, and is empty if it is.
+    `mse` is the call's target. `warnings` are what the user must know before trusting it.
     """
 
     ticket: bytes
     lost: list[str]
     mse: float
-    warning: str
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -228,7 +235,7 @@ class Want:
 FromPeer = Ask | Fault | Taken | Leave
 _ToPeer = Waiting | Done | Declined | Noted
 _FromNode = Join | Report | Captured | Result | Failed
-_ToNode = Start | Samples | Moved | Ping | Dismiss
+_ToNode = Admitted | Start | Samples | Moved | Ping | Dismiss
 Message = FromPeer | _ToPeer | _FromNode | _ToNode | Want
 _KINDS: dict[str, type[Message]] = {kind.__name__.lower(): kind for kind in get_args(Message)}
 

@@ -15,7 +15,7 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from node.vectors import labels_digest
+from node.labels import labels_digest
 from orchestrator.auditing.reports import Report
 from orchestrator.backends import Call, Crew, open_crew
 from orchestrator.errors import RunFailedError

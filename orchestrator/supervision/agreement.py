@@ -22,6 +22,7 @@ def agreed(seats: Sequence[Seat], own: Call | None, usual: float | None) -> Call
     """
     asks = {seat: seat.ask for seat in seats if seat.ask}
     call = _same_length_and_target(asks, own, usual)
+    _check_own_data(seats, call.samples)
     _check_shapes(asks)
     _check_labels(asks, seats, own)
     return call
@@ -57,6 +58,16 @@ def _same_length_and_target(asks: _Asks, own: Call | None, usual: float | None) 
     raise InputError(f"the peers disagree on the {matter}: {'; '.join(sides)}")
 
 
+def _check_own_data(seats: Sequence[Seat], samples: int) -> None:
+    """A node that was started with a file of readings has them for one length only."""
+    for seat in seats:
+        if seat.join and seat.join.readings not in (None, samples):
+            raise InputError(
+                f"{samples:,} values were asked for, but {seat.name} has {seat.join.readings:,} "
+                "readings of its own"
+            )
+
+
 def _check_shapes(asks: _Asks) -> None:
     """Axes of length one order nothing, and a flat vector goes with any array read row by row."""
 
@@ -79,12 +90,13 @@ def _check_labels(asks: _Asks, seats: Sequence[Seat], own: Call | None) -> None:
             f"{named(groups[-1])}, or some are repeated and stand in another order; to average by "
             "position, pass plain arrays"
         )
-    unlabelled = [seat for seat in seats if seat not in labelled]
     orders = list(_grouped(labelled, lambda ask: ask.order).items())
-    if len(orders) > 1 and unlabelled:
+    unlabelled = [seat for seat in seats if seat not in labelled]
+    if len(orders) > 1 and (unlabelled or own):
+        other = f"{named(unlabelled)} has" if unlabelled else "the orchestrator's rows have"
         raise InputError(
             f"the labels of {named(orders[0][1])} are in another order than those of "
-            f"{named(orders[-1][1])}, so there is no telling which order {named(unlabelled)} has"
+            f"{named(orders[-1][1])}, so there is no telling which order {other}"
         )
     if own and own.order and orders and own.order != orders[0][0]:
         raise InputError(

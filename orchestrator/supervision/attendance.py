@@ -57,7 +57,8 @@ class Attendance:
         except RefusalError as error:
             self.refuse(route, join, error)
             return
-        self._control.send(route, messages.Ping())  # a peer's `join` returns on this
+        calls = 0 if seat is None else seat.calls - (seat.untaken is not None)
+        self._control.send(route, messages.Admitted(calls))  # a peer's `join` returns on this
         if seat is None:
             self.roster.spares[route] = join
         else:
@@ -74,6 +75,7 @@ class Attendance:
         self._hear_launcher()
         if self.roster.begun:
             self._seat_spares()
+            self._refuse_spare_peers()
         else:
             self._gather()
         if self.now - self._launcher_heard > max(self._site.timeout, _LAUNCH_SECONDS):
@@ -137,7 +139,15 @@ class Attendance:
     def _seat_spares(self) -> None:
         if self.roster.spares:
             for seat, route, join in self.roster.openings():
+                seat.forget_calls()
                 self._seat(seat, route, join)
+
+    def _refuse_spare_peers(self) -> None:
+        """Once the run has begun, a peer's place goes only to one that claims it by its label."""
+        for route, join in list(self.roster.spares.items()):
+            if join.peer:
+                del self.roster.spares[route]
+                self.refuse(route, join, RefusalError("the run has no free place for this peer"))
 
     def _seat(self, seat: Seat, route: bytes, join: messages.Join) -> None:
         self.send(seat, messages.Dismiss(2, f"another process has joined as {seat.name}"))

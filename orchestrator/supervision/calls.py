@@ -54,9 +54,14 @@ class Calls:
     def answer(self, promise: Promise) -> None:
         """The present call has been made."""
         lost = [str(seat.label) for seat in self._roster.dropped]
+        warnings = [promise.warning] if promise.warning else []
+        if lost:
+            warnings.append(f"this average leaves out {blame.named(list(self._roster.dropped))}")
+        warnings += [_repeat_warning(seat) for seat in self._roster.peers if _seems_to_repeat(seat)]
         for seat in self._roster.peers:
-            if seat.ask:
-                self._answer(seat, messages.Done(seat.ask.ticket, lost, *promise))
+            if seat.ask and seat.join:
+                seat.averaged = seat.join.pid, seat.ask.digest
+                self._answer(seat, messages.Done(seat.ask.ticket, lost, promise.mse, warnings))
         self._close()
 
     def decline(self, reason: str) -> None:
@@ -91,7 +96,6 @@ class Calls:
         if self.failure is not None or (since is None and not all(map(self._is_gone, peers))):
             return
         limit = self._site.peer_timeout
-        is_overdue = since is not None and limit and self._attendance.now - since > limit
         for seat in peers:
             if seat.left:
                 seat.lost = (
@@ -99,7 +103,7 @@ class Calls:
                 )
             elif self._is_gone(seat):
                 seat.lost = blame.silent(None, seat, peers, self._site.timeout)
-            elif is_overdue and not seat.ask:
+            elif limit and since is not None and self._lateness(seat, since) > limit:
                 seat.lost = (
                     f"{seat.name} did not make the call that the others were in: it is busy or "
                     f"frozen (peer timeout {limit:g} s)"
@@ -133,13 +137,18 @@ class Calls:
         """Time in which this process was itself suspended or starved counts against nobody."""
         now = self._attendance.now
         for seat in self._roster.peers:
-            seat.asked_at = min(now, seat.asked_at + seconds)
+            seat.called_at = min(now, seat.called_at + seconds)
         if self._own_since is not None:
             self._own_since = min(now, self._own_since + seconds)
 
     def _take_call(self, seat: Seat, call: messages.Ask | messages.Fault) -> None:
         """After a broken connection, a peer repeats its call. A new process has a new ticket."""
         if seat.untaken and seat.untaken.ticket == call.ticket:
+            self._attendance.send(seat, seat.untaken)
+        elif isinstance(
+            seat.untaken, messages.Declined
+        ):  # nobody got an average, so none is missed
+            seat.untaken = replace(seat.untaken, ticket=call.ticket)
             self._attendance.send(seat, seat.untaken)
         elif seat.untaken:
             reason = (
@@ -161,7 +170,7 @@ class Calls:
     def _take_ask(self, seat: Seat, ask: messages.Ask) -> None:
         attendance = self._attendance
         if seat.ask is None:
-            seat.asked_at = attendance.now
+            seat.called_at = attendance.now
         seat.ask = ask
         seat.asked_on = seat.route
         if attendance.attempt:
@@ -187,6 +196,7 @@ class Calls:
         self._attendance.send(seat, answer)
         seat.untaken = answer
         seat.calls += 1
+        seat.called_at = self._attendance.now
         seat.ask = seat.asked_on = None
 
     def _refuse(self, seat: Seat, error: RefusalError) -> None:
@@ -205,13 +215,32 @@ class Calls:
 
     def _waiting_since(self) -> float | None:
         """When the first of those who are waiting made their call."""
-        times = [seat.asked_at for seat in self._roster.peers if seat.ask]
+        times = [seat.called_at for seat in self._roster.peers if seat.ask]
         if self._own_since is not None:
             times.append(self._own_since)
         return min(times, default=None)
 
+    def _lateness(self, seat: Seat, since: float) -> float:
+        """A declined call lets the others run ahead, so a peer is timed from its own last call."""
+        return 0.0 if seat.ask else self._attendance.now - max(since, seat.called_at)
+
     def _is_gone(self, seat: Seat) -> bool:
         return seat.route is None and self._attendance.now - seat.heard > self._site.timeout
+
+
+def _seems_to_repeat(seat: Seat) -> bool:
+    """Whether a new process has brought the very values that its predecessor averaged last."""
+    if not (seat.averaged and seat.ask and seat.join):
+        return False
+    pid, digest = seat.averaged
+    return pid != seat.join.pid and digest == seat.ask.digest
+
+
+def _repeat_warning(seat: Seat) -> str:
+    return (
+        f"{seat.name} has started again with the values of its last call; if it is repeating that "
+        "step, it is one behind the others, and should go on from `peer.calls`"
+    )
 
 
 def _by(leave: messages.Leave) -> str:

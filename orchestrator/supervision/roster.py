@@ -44,9 +44,10 @@ class Seat:
     finished: bool = False
     ask: Ask | None = None  # a peer's, until it is answered
     asked_on: bytes | None = None  # the route of that
-    asked_at: float = 0.0
+    called_at: float = 0.0  # when it made that call, or else when its last was answered
     calls: int = 0  # of a peer's, that have been answered
     untaken: Done | Declined | None = None  # the last answer, until the peer says that it has it
+    averaged: tuple[int, bytes] | None = None  # the pid and the digest of its last average
     left: Leave | None = None  # said by a peer that wants no more
 
     @property
@@ -68,6 +69,11 @@ class Seat:
     def is_private(self) -> bool:
         """Whether its holder brings the readings."""
         return self.join is not None and _has_readings(self.join)
+
+    def forget_calls(self) -> None:
+        """Its next holder has never been in this place, and counts its calls from the first."""
+        self.calls = 0
+        self.ask = self.asked_on = self.untaken = None
 
 
 class Roster:

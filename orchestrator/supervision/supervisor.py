@@ -138,7 +138,7 @@ class Supervisor:
         calls = self._calls
         with self._lock:
             if not self.gather():
-                return own
+                return own and agreed(self._roster.seats, own, usual)
             if own:
                 calls.take_own(time.monotonic())
             self._until(calls.is_settled, calls.mark_lost)

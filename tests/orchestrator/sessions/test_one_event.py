@@ -3,13 +3,16 @@
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from node import JoinError, join
+from node.transport import joining
 from orchestrator import connect
 from planner import InputError, plan
 from tests.orchestrator.sessions.hub import LABELS, PATH, remote, serving
@@ -218,6 +221,18 @@ def test_tables_are_matched_along_both_axes(hub):
             assert answer.result() == pytest.approx(own.to_numpy(), abs=WORST)
 
 
+def test_so_are_other_tables_and_lists_of_series(hub):
+    good = pd.DataFrame({"a": [1.0, 2.0], "b": [100.0, 200.0]})
+    swapped = good[["b", "a"]]
+    given = [good, pa.Table.from_pandas(swapped), [swapped.iloc[0], swapped.iloc[1]]]
+    with hub() as (_, _, call):
+        answers = call(*((one,) for one in given))
+        for answer, own in zip(answers, (good, swapped, swapped), strict=True):
+            assert answer.result() == pytest.approx(own.to_numpy(), abs=WORST)
+        for answer in call((good,), (good,), ([good.iloc[0], swapped.iloc[1]],)):
+            assert "rows are labelled differently" in str(answer.exception())
+
+
 def test_an_order_that_cannot_be_known_is_refused(hub):
     series = pd.Series([1.0, 2.0, 3.0], index=list("cab"))
     twice = series.set_axis(list("aab"))
@@ -241,6 +256,31 @@ def test_the_callers_rows_must_be_labelled_as_the_peers_values_are(schedule, tmp
         refused, (_, found) = in_loops([network.average, peer.average], calls)
     assert all("the orchestrator's rows are not labelled as" in one for one in refused)
     assert found == pytest.approx([1, 5], abs=WORST)
+
+
+def test_the_caller_is_not_given_rows_that_peers_have_sorted(schedule, tmp_path):
+    series = pd.Series([100.0, 1.0, 10.0], index=list("zam"))
+    frame = pd.DataFrame(dict.fromkeys(LABELS, series))
+    with connect(schedule, "remote", **remote(tmp_path)) as network, ExitStack() as stack:
+        peers = [
+            stack.enter_context(join(network.address, secret_file=tmp_path / "secret", label=one))
+            for one in LABELS
+        ]
+        calls = [[(frame,)], [(series,)], [(series[::-1],)], [(series[::-1],)]]
+        (found,) = in_loops([one.average for one in (network, *peers)], calls)
+    assert all("no telling which order the orchestrator's rows have" in one for one in found)
+
+
+def test_a_length_that_a_node_has_no_readings_for_fails_only_that_call(schedule, tmp_path):
+    with (
+        ThreadPoolExecutor() as pool,
+        connect(schedule, "remote", **remote(tmp_path, remote_nodes=1)) as network,
+    ):
+        secret = (tmp_path / "secret").read_text().strip()
+        pool.submit(joining.join, network.address, secret, label="shed", readings=np.full(5, 3.0))
+        refused, found = outcomes(network.average, [(np.zeros((3, 3)),), (np.zeros((5, 3)),)])
+    assert "node 'shed' has 5 readings of its own" in refused
+    assert found == pytest.approx(1, abs=WORST)
 
 
 def test_a_float_type_that_is_too_narrow_is_refused_or_said(hub):

@@ -5,9 +5,12 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 import time
-from concurrent.futures import wait
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,11 +20,12 @@ from node.transport import messages
 from node.transport.caller import Caller
 from node.transport.errors import ConnectionLostError
 from orchestrator import RunFailedError, audit, connect, run
+from orchestrator.supervision.attendance import Attendance
 from orchestrator.supervision.calls import Calls
 from orchestrator.supervision.control_socket import ControlSocket
 from planner import plan
 from tests.orchestrator.backends.rig import eventually
-from tests.orchestrator.sessions.hub import PATH, serving
+from tests.orchestrator.sessions.hub import PATH, remote, serving
 
 VALUES = np.random.default_rng(0).normal(size=(3, 20, 30)) + np.array([0, 10, 50])[:, None, None]
 
@@ -93,7 +97,8 @@ def test_a_peer_that_leaves_early_is_named(hub):
 def test_or_else_the_others_go_on_and_are_told(hub):
     with hub(on_death="replan") as (ran, peers, call):
         peers[2].close()
-        assert [round(float(one.result())) for one in call((1,), (5,))] == [3, 3]
+        with pytest.warns(UserWarning, match="this average leaves out node 'shed'"):
+            assert [round(float(one.result())) for one in call((1,), (5,))] == [3, 3]
         assert peers[0].lost == ["shed"]
     assert ran.result().survivors == ["roof", "cellar"]
 
@@ -130,8 +135,8 @@ def test_a_wrong_label_is_refused_at_once(hub, tmp_path):
 PROGRAM = """
 import os, signal, sys, node
 with node.join(sys.argv[1], secret_file=sys.argv[2], label="shed") as peer:
-    os.write(1, b"%d" % round(float(peer.average(float(sys.argv[3])))))
-    if sys.argv[4] == "killed":
+    os.write(1, b"%d" % round(float(peer.average(3.0 * peer.calls))))
+    if sys.argv[3] == "killed":
         os.kill(os.getpid(), signal.SIGKILL)
 """
 
@@ -142,12 +147,83 @@ def test_a_program_that_is_killed_as_its_call_returns_is_taken_back(schedule, tm
     with connect(schedule, "remote", **options) as network:
         for step, ends in enumerate(["killed"] * kills + ["leaves"]):
             command = [sys.executable, "-c", PROGRAM, network.address, tmp_path / "secret"]
-            command += [str(3 * step), ends]
-            with subprocess.Popen(command, stdout=subprocess.PIPE) as program:
+            with subprocess.Popen([*command, ends], stdout=subprocess.PIPE) as program:
                 assert network.average([[1.0, 2.0, np.nan]]).round().tolist() == [[1 + step] * 3]
                 assert int(program.stdout.read()) == 1 + step
         assert program.returncode == 0
         assert network.report().passed
+
+
+def test_all_are_warned_of_a_new_process_that_seems_to_repeat_a_step(hub, tmp_path, monkeypatch):
+    with hub() as (ran, peers, call):
+        wait(call((1,), (2,), (6,)))
+        peers[2].close()
+        with monkeypatch.context() as patch:
+            patch.setattr("node.transport.joining.os", SimpleNamespace(getpid=lambda: 1))
+            peers[2] = join(ran.address, secret_file=tmp_path / "secret", label="shed")
+        with peers[2], pytest.warns(UserWarning, match="node 'shed' has started again") as said:
+            wait(call((10,), (20,), (6,)))
+    assert len(said) == 3
+
+
+def test_a_new_process_is_told_of_a_declined_call_that_it_missed(hub, tmp_path, monkeypatch):
+    hear = Caller.hear
+
+    def hear_no_answer(self, message, send):
+        if self is not first or not isinstance(message, messages.Declined):
+            hear(self, message, send)
+        else:
+            missed.set()
+
+    with hub() as (ran, peers, call):
+        first, missed = peers[2]._caller, threading.Event()
+        monkeypatch.setattr(Caller, "hear", hear_no_answer)
+        call((np.inf,), (2,), (6,))
+        assert missed.wait(60)
+        with join(ran.address, secret_file=tmp_path / "secret", label="shed") as peers[2]:
+            assert peers[2].calls == 0
+            with pytest.raises(JoinError, match="node 'roof' cannot make this call"):
+                peers[2].average(6)
+            assert [round(float(one.result())) for one in call((1,), (2,), (6,))] == [3] * 3
+            assert [peer.calls for peer in peers] == [2] * 3
+
+
+def test_a_peer_without_a_label_counts_its_calls_from_the_first(schedule, tmp_path):
+    """It takes the place of one that made a bad call and died, before the run began."""
+    events = []
+    options = remote(tmp_path, remote_nodes=2, on_event=events.append, timeout=5)
+    with connect(schedule, "remote", **options) as network, ThreadPoolExecutor() as pool:
+        command = [sys.executable, "-c", FAULTS_AND_DIES, network.address, tmp_path / "secret"]
+        assert subprocess.run(command).returncode == -signal.SIGKILL
+        eventually(lambda: any(one["event"] == "node_lost" for one in events))
+        with (
+            join(network.address, secret_file=tmp_path / "secret", label="cellar") as one,
+            join(network.address, secret_file=tmp_path / "secret") as other,
+        ):
+            for step, outcome in enumerate((ValueError, type(None))):
+                own = pool.submit(network.average, [[step] * 3])
+                for answer in (own, *(pool.submit(peer.average, step) for peer in (one, other))):
+                    assert isinstance(answer.exception(), outcome)
+
+
+FAULTS_AND_DIES = """
+import os, signal, sys, node
+try:
+    node.join(sys.argv[1], secret_file=sys.argv[2], label="roof").average(None)
+finally:
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+def test_a_peer_too_many_is_refused(hub, tmp_path, monkeypatch):
+    with ExitStack() as stack:
+        with monkeypatch.context() as patch:
+            patch.setattr(Attendance, "tick", lambda self: None)  # so that the run does not begin
+            ran, _, call = stack.enter_context(hub())
+            surplus = stack.enter_context(join(ran.address, secret_file=tmp_path / "secret"))
+        with pytest.raises(JoinError, match="no free place"):
+            surplus.average(1)
+        assert [round(float(one.result())) for one in call((1,), (2,), (6,))] == [3] * 3
 
 
 def test_a_call_returns_only_once_the_orchestrator_knows_of_it(hub, monkeypatch):
@@ -218,6 +294,7 @@ with node.join(sys.argv[1], secret_file=sys.argv[2], label="shed") as peer:
 """
 
 
+@pytest.mark.filterwarnings("ignore:this average leaves out")
 @pytest.mark.parametrize("on_death", ["replan", "fail"])
 def test_a_frozen_peer_is_waited_for_until_the_peer_timeout(hub, tmp_path, on_death):
     words = "node 'shed' did not make the call that the others were in"
