@@ -7,6 +7,7 @@ from typing import Any
 from orchestrator.inputs import ReadOptions, read_matrix, read_network, read_readings, read_vector
 from orchestrator.inputs.options import Note
 from planner.errors import InputError, check_switches
+from planner.graphs.conversion import for_radio
 from planner.graphs.weights import DESIGNS
 from planner.problem.posing import check_one_source, pose_network
 from planner.schedules.schedule import Schedule
@@ -19,6 +20,8 @@ def plan(graph: object, source: object = None, **options: Any) -> Schedule:
     """`planner.plan`, where any array may be a file's path, and None stands for a default."""
     from planner.api import plan_scheme
 
+    if options.get("where") and not isinstance(options.get("fit"), str | Path):
+        raise InputError("--where selects rows of a file of readings, so it needs --fit FILE")
     note = options.get("note") or (lambda text: None)
     return plan_scheme(source=source, **with_files_read({"graph": graph, **options}, note))  # type: ignore[arg-type]
 
@@ -39,10 +42,15 @@ def with_files_read(given: dict[str, Any], note: Note) -> dict[str, Any]:
         raise InputError("give --graph: a file, or a generator such as ring:nodes=12")
     if isinstance(graph, str | Path):
         network = read_network(graph, **shaping, options=options)
-        for text in network.notes:
-            note(text)
+        known_notes: tuple[str, ...] = ()
     else:
         network = pose_network(graph, **shaping)
+        known_notes = network.notes
+    if "radio" in found:
+        network = for_radio(network, largest_component=shaping["largest_component"])
+    for text in network.notes:
+        if text not in known_notes:
+            note(text)
     for name, path in [(name, one) for name, one in found.items() if isinstance(one, str | Path)]:
         if name == "weights" and (
             path in DESIGNS or not (Path(path).suffix or Path(path).exists())

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -20,6 +21,9 @@ from planner.limits import MAX_ARRAY_BYTES, MAX_VALUES, check_limit
 
 MATRIX_MARKET = re.compile(r"\s*%+MatrixMarket", re.IGNORECASE)
 _NOT_NUMERIC = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
+_MAT4_HEADER_BYTES = 20
+# The tens give one of six precisions, and the units say full, text or sparse.
+_MAT4_TYPES = frozenset(10 * precision + form for precision in range(6) for form in range(3))
 _DAMAGE = (
     *(ValueError, TypeError, LookupError, ArithmeticError, EOFError, OSError, RuntimeError),
     *(SyntaxError, TokenError, zipfile.BadZipFile, zlib.error),
@@ -68,6 +72,28 @@ def read_npz(data: bytes, path: str, wanted: str | None) -> Floats | Sparse:
             with archive.open(member) as file:
                 _check_header(file, path)
         return _typed(load_npz(io.BytesIO(data)), path)
+
+
+def is_mat(data: bytes) -> bool:
+    """Whether `data` is a MATLAB file of version 4 to 7.
+
+    Version 4 has no mark. It starts with five integers that describe a matrix, and then its name.
+    """
+    if data.startswith(b"MATLAB 5.0 MAT"):
+        return True
+    if len(data) <= _MAT4_HEADER_BYTES:
+        return False
+    for byte_order, first_type in (("<", 0), (">", 1000)):
+        kind, rows, columns, is_complex, length = struct.unpack_from(f"{byte_order}5i", data)
+        name = data[_MAT4_HEADER_BYTES : _MAT4_HEADER_BYTES + max(length, 0)]
+        if (
+            kind - first_type in _MAT4_TYPES
+            and min(rows, columns) >= 0
+            and is_complex in (0, 1)
+            and re.fullmatch(rb"[ -~]+\0", name)
+        ):
+            return True
+    return False
 
 
 def read_mat(data: bytes, path: str, wanted: str | None) -> Floats | Sparse:

@@ -1,20 +1,30 @@
 """Edge lists and networkx's adjacency lists."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from orchestrator.inputs import cells
 from orchestrator.inputs.cells import whole_numbers
-from orchestrator.inputs.link_ratios import holds_numbers, note_ignored, read_delivery
+from orchestrator.inputs.link_ratios import (
+    holds_numbers,
+    ignoring_notes,
+    number_columns,
+    on_line,
+    read_delivery,
+)
 from orchestrator.inputs.records import SPACES, records
 from orchestrator.inputs.sheets import Sheet
+from orchestrator.inputs.traces import Trace, absent_numbers, note_unheard_nodes, without_blank_ends
 from planner.errors import InputError
 from planner.graphs.building import assemble
+from planner.graphs.channels import heads_a_trace
 from planner.graphs.delivery import ratio_place
 from planner.graphs.frames import END_NAMES
-from planner.graphs.labels import integer_label, name_some
+from planner.graphs.labels import integer_label, lookalikes, name_some
+from planner.graphs.likely_ratios import ListedLinks, with_likely_ratios
 from planner.graphs.network import Network
 from planner.limits import MAX_LINKS, MAX_NODES, check_limit
 
@@ -37,25 +47,33 @@ class Header:
     ends: tuple[int, int]
 
 
-def plain_links(text: str) -> tuple[str, str | None]:
+def plain_links(text: str) -> tuple[str, list[str]]:
     """`text` without the Python that networkx writes, and with no space before a percent sign.
 
-    Of the dictionaries of attributes only a delivery ratio stays, as a third column. Its name is
+    The attributes that could be delivery ratios become further columns, and their names are
     returned too.
     """
-    kept = None
+    kept = _ratio_attributes(text) if "{" in text else []
+
+    def as_columns(found: re.Match[str]) -> str:
+        values = dict(_ENTRY.findall(found[2]))
+        return "".join(found[1] + values.get(name, "NA") for name in kept)
+
     if "{" in text:
-        entries = (_ENTRY.findall(found[2]) for found in _DICTIONARY.finditer(text))
-        names = list(dict.fromkeys(name for entry in entries for name, _ in entry))
-        kept = None if (place := ratio_place(names)) is None else names[place]
-
-        def ratio(found: re.Match[str]) -> str:
-            return found[1] + dict(_ENTRY.findall(found[2])).get(kept, "NA") if kept else ""
-
-        text = _DICTIONARY.sub(ratio, text)
+        text = _DICTIONARY.sub(as_columns, text)
     if "(" in text and '"' not in text:
         text = re.sub(r"(?<![^\s,;])\(-?\d+(, -?\d+)+\)", r'"\g<0>"', text)
     return _LOOSE_PERCENT.sub("", text) if "%" in text else text, kept
+
+
+def _ratio_attributes(text: str) -> list[str]:
+    """The attribute that is named for delivery ratios, or failing that, all that are numbers."""
+    entries = [entry for found in _DICTIONARY.finditer(text) for entry in _ENTRY.findall(found[2])]
+    names = list(dict.fromkeys(name for name, _ in entries))
+    if (place := ratio_place(names)) is not None:
+        return [names[place]]
+    words = {name for name, value in set(entries) if cells.kind(value) in ("text", "time")}
+    return [name for name in names if name not in words]
 
 
 def named_ends(table: Sheet) -> Header | None:
@@ -92,12 +110,12 @@ def read_edge_list(
     largest_component: bool,
     min_delivery: float,
     *,
-    is_trace: bool = False,
-    attribute: str | None = None,
+    trace: Trace | None = None,
+    attributes: Sequence[str] = (),
 ) -> Network:
     """The network whose links are the rows of `table`.
 
-    A trace gives directions. `attribute` names the third column of a list that networkx wrote.
+    A `trace` gives directions. `attributes` name the further columns of a list that networkx wrote.
     """
     declared = None
     first = list(filter(None, table.head[table.start][1]))
@@ -109,18 +127,22 @@ def read_edge_list(
             return assemble(range(declared), [], largest_component=largest_component)
         table = table.below_first_row()
     named = named_ends(table) or named_ratios(table)
-    if attribute:
+    if attributes:
         table = named.table if named else replace(table, start=0)
-        named = Header(table, ["source", "target", attribute], (0, 1))
+        named = Header(table, ["source", "target", *attributes], (0, 1))
     hint = ""
     if named is None:
         indexed = any(row[0].casefold() in ("", "index") for row in table.headings)
         ends = (1, 2) if indexed and table.width > 2 and not _has_fractions(table, 2) else (0, 1)
+        table, hint = _settle_first_row(table, ends)
         names = table.headings[-1] if table.headings else []
-        links, hint = _settle_first_row(table, ends, _links(table, ends))
     else:
         table, names, ends = named.table, named.names, named.ends
-        links = _links(table, ends)
+        if trace is None and heads_a_trace(names):
+            trace = Trace()
+        if trace:
+            table = without_blank_ends(table, ends)
+    links = _links(table, ends)
 
     spellings = list(dict.fromkeys(label for link in links for label in link))
     gaps = [label for label in spellings if cells.kind(label) == "gap"]
@@ -140,19 +162,28 @@ def read_edge_list(
         nodes += _unlinked(nodes, declared, table.path)
     if not hint and named is None and table.width > 2 and len(nodes) > len(links):
         hint = " (if these are positions, pass --radius)"
+    if remark := lookalikes(nodes):
+        hint += f" ({remark})"
+    if trace:
+        note_unheard_nodes(table, trace, nodes)
     pairs = np.array([(place[first], place[second]) for first, second in links], dtype=np.int64)
-    delivery = None
-    if named is None:
-        note_ignored(table, names, ends)
-    else:
-        delivery = read_delivery(table, names, ends, pairs, is_trace=is_trace)
-    return assemble(
+    delivery = None if named is None else read_delivery(table, names, ends, pairs, trace)
+    ignoring = ignoring_notes(table, names, ends) if delivery is None else []
+    network = assemble(
         nodes,
         pairs,
+        notes=ignoring,
         largest_component=largest_component,
         delivery=delivery,
         min_delivery=min_delivery,
         remedy=lambda: f"add links between them{hint}",
+    )
+    return with_likely_ratios(
+        network,
+        ListedLinks(nodes, pairs, on_line(table), directed=True if trace else None),
+        number_columns(table, names, ends),
+        largest_component=largest_component,
+        ignoring=ignoring,
     )
 
 
@@ -221,39 +252,49 @@ def _links(table: Sheet, ends: tuple[int, int]) -> list[tuple[str, str]]:
     return links
 
 
-def _settle_first_row(
-    table: Sheet, ends: tuple[int, int], links: list[tuple[str, str]]
-) -> tuple[list[tuple[str, str]], str]:
-    """Tell a header with unfamiliar names from a link: no other link uses a header's cells."""
+def _settle_first_row(table: Sheet, ends: tuple[int, int]) -> tuple[Sheet, str]:
+    """Tell a header with unfamiliar names from a link: no other link uses a header's cells.
+
+    Returns the table from its first link on, and a hint in case the graph is disconnected.
+    """
     if table.has_header:
-        return links, ""
+        return table, ""
+    links = _links(table, ends)
     used = {label for link in links for label in link}
-    above = [row for _, row in table.head[: table.start] if len(row) == table.width]
-    restored = [(row[ends[0]], row[ends[1]]) for row in above if row[0] and row[ends[1]]]
-    if used.intersection(label for link in restored for label in link) or (
-        restored and table.options.header is False
-    ):
-        return restored + links, ""
-    if restored:
-        table.note(f"took {restored[-1][0]!r} and {restored[-1][1]!r} in {table.path} as a header")
+    above = {
+        place: (row[ends[0]], row[ends[1]])
+        for place, (_, row) in enumerate(table.head[: table.start])
+        if len(row) == table.width and row[0] and row[ends[1]]
+    }
+    if above:
+        if table.options.header is False or any(map(used.intersection, above.values())):
+            lines = [table.head[place][0] for place in above]
+            lines += [line for line, _ in table.ragged_rows()]
+            return replace(table, start=min(above)).keeping(lines), ""
+        _note_header(table, above[max(above)])
+        return table, ""
     first, *rest = links
-    if restored or not rest or any(label in first for link in rest for label in link):
-        return links, ""
-    if (
-        _SHORT_ENDS.fullmatch(" ".join(first))
-        if table.options.header is None
-        else table.options.header
-    ):
-        table.note(f"took {first[0]!r} and {first[1]!r} in {table.path} as a header")
-        return rest, ""
-    return links, f" (if line {table.first_line} is a header, pass --header)"
+    if not rest or any(label in first for link in rest for label in link):
+        return table, ""
+    is_header = table.options.header
+    if is_header is None:
+        is_header = bool(_SHORT_ENDS.fullmatch(" ".join(first)))
+    if is_header:
+        _note_header(table, first)
+        return table.below_first_row(), ""
+    return table, f" (if line {table.first_line} is a header, pass --header)"
+
+
+def _note_header(table: Sheet, ends: tuple[str, str]) -> None:
+    table.note(f"took {ends[0]!r} and {ends[1]!r} in {table.path} as a header")
 
 
 def _unlinked(nodes: list[str], declared: int, path: str) -> list[str]:
     """The nodes that the first line counts and no link mentions."""
     check_limit(declared, MAX_NODES, "nodes")
-    for first in (0, 1):
-        counted = list(map(str, range(first, first + declared)))
-        if set(nodes) <= set(counted):
-            return sorted(set(counted) - set(nodes))
-    raise InputError(f"{path} starts with a count of {declared:,}, but links {len(nodes):,} nodes")
+    absent = absent_numbers(nodes, declared)
+    if absent is None:
+        raise InputError(
+            f"{path} starts with a count of {declared:,}, but links {len(nodes):,} nodes"
+        )
+    return list(map(str, absent))

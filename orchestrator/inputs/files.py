@@ -90,7 +90,7 @@ def load(
         return array_files.read_npy(data, str(path))
     if data.startswith(_ZIP):
         return array_files.read_npz(data, str(path), wanted)
-    if data.startswith(b"MATLAB 5.0 MAT"):
+    if array_files.is_mat(data):
         return array_files.read_mat(data, str(path), wanted)
     refuse_foreign_bytes(data, str(path))
     # Joined files keep a byte-order mark at each seam, and DOS tools end a file with Ctrl-Z.

@@ -8,7 +8,6 @@ from typing import Any
 from orchestrator.inputs.options import Note
 from orchestrator.inputs.xml_graphs import parse_gexf, parse_graphml
 from planner.errors import InputError
-from planner.graphs.delivery import ratio_place
 from planner.limits import MAX_LINKS, MAX_NODES, check_limit
 
 
@@ -68,9 +67,9 @@ def _graphml(text: str, note: Note) -> Any:
     return parse_graphml(text, note)
 
 
-def _gexf(text: str, note: Note) -> Any:
+def _gexf(text: str, _: Note) -> Any:
     _check_counts(text, r"<node\b", r"<edge\b")
-    return parse_gexf(text, note)
+    return parse_gexf(text)
 
 
 def _node_link(text: str, _: Note) -> Any:
@@ -109,17 +108,17 @@ def _node_link(text: str, _: Note) -> Any:
     if unknown and declared:
         raise ValueError(f"a link ends at {unknown[0]!r}, which is not among its nodes")
     graph.add_edges_from(
-        (known.get(str(first), first), known.get(str(second), second), _ratio(link))
+        (known.get(str(first), first), known.get(str(second), second), _attributes(link))
         for (first, second), link in zip(pairs, links, strict=True)
     )
     return graph
 
 
-def _ratio(link: object) -> dict[str, object]:
-    """The one attribute of a link that is used."""
-    attributes = list(link.items()) if isinstance(link, dict) else []
-    place = ratio_place([name for name, _ in attributes])
-    return {} if place is None else dict([attributes[place]])
+def _attributes(link: object) -> dict[str, object]:
+    """What a link gives beside its ends."""
+    if not isinstance(link, dict):
+        return {}
+    return {name: value for name, value in link.items() if name not in ("source", "target")}
 
 
 def _label(value: object) -> object:

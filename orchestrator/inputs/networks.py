@@ -3,8 +3,10 @@
 import math
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,17 +23,22 @@ from orchestrator.inputs.files import load, plain_text
 from orchestrator.inputs.foreign import refuse_foreign_topology
 from orchestrator.inputs.graph_markup import PARSERS, read_markup
 from orchestrator.inputs.grids import Grid
+from orchestrator.inputs.json_tables import json_table
 from orchestrator.inputs.matrices import labelled_square
 from orchestrator.inputs.options import DEFAULTS, GraphFormat, Note, ReadOptions, without_folder
 from orchestrator.inputs.positions import Positions, named_axes, read_positions
 from orchestrator.inputs.sheets import Sheet, parse_grid, parse_table
+from orchestrator.inputs.traces import Trace, split_preamble
 from planner.arrays import Floats, finite_array
 from planner.errors import InputError
-from planner.graphs.conversion import as_network, from_adjacency, from_positions
+from planner.graphs.conversion import as_network, for_radio, from_adjacency, from_positions
 from planner.graphs.delivery import DEFAULT_MIN_DELIVERY, checked_min_delivery, no_ratios
 from planner.graphs.generators import GENERATORS
 from planner.graphs.geometry import least_radius
+from planner.graphs.labels import with_lookalikes_noted
+from planner.graphs.link_tables import from_link_table
 from planner.graphs.network import Network
+from planner.graphs.networkx_graphs import node_positions
 from planner.limits import MAX_NODES, check_limit
 
 _SUFFIXES: dict[str, GraphFormat] = {
@@ -49,8 +56,6 @@ _OPENINGS: dict[GraphFormat, re.Pattern[str]] = {
     "json": re.compile(r'\A\s*(\{\s*"|\[\s*[\[{])'),
     "gml": re.compile(r"^\s*graph\s*\[", re.MULTILINE),
 }
-# A K7 connectivity trace is a line of JSON above a table of links.
-_K7_PREAMBLE = re.compile(r"\A(\s*)\{.*\}[ \t]*(?=\n\s*[^\n{}\[\]:]*\bsrc\W+dst\b)")
 
 
 @dataclass(frozen=True)
@@ -84,7 +89,8 @@ def read_network(
     """The network in a file, or from a generator string. Its `notes` say what was assumed.
 
     Where the file gives delivery ratios, links worse than `min_delivery` (None means 0.1) in either
-    direction are left out.
+    direction are left out. Numbers that only look like ratios are used if `min_delivery` is given,
+    and are otherwise kept aside for a plan with a radio.
     """
     least = checked_min_delivery(min_delivery)
     if is_generator(spec):
@@ -106,7 +112,7 @@ def read_network(
         _check_radius("matrix", radius, str(spec))
         found = as_network(content.matrix, largest_component=largest_component)
     else:
-        found = _from_array(content, str(spec), radius, largest_component, options)
+        found = _from_array(content, request)
     if isinstance(found, Positions):
         positions, found = found, _linked(found, str(spec), radius, largest_component)
         is_complete = 2 * len(found.edges) == found.size * (found.size - 1) > 2
@@ -116,8 +122,11 @@ def read_network(
                 "look like degrees; if they are, name their columns lat and lon in a header, and "
                 "give --radius in km"
             )
-    if least is not None and found.delivery is None:
-        raise no_ratios(str(spec))
+    if least is not None:
+        found = for_radio(found, largest_component=largest_component, min_delivery=least)
+        if found.delivery is None:
+            raise no_ratios(str(spec))
+    found = with_lookalikes_noted(found)
     return replace(found, notes=(*dict.fromkeys(notes), *found.notes))
 
 
@@ -125,24 +134,40 @@ def _from_text(text: str, request: _Request) -> Network | Positions:
     path, options, note = request.path, request.options, request.note
     if not text.strip():
         raise InputError(f"{path} is empty")
-    text, preambles = _K7_PREAMBLE.subn(r"\1", text)
+    text, trace = split_preamble(text, path, note)
     opening = text[:4096]
     refuse_foreign_topology(opening, path)
     marked = next((name for name, pattern in _OPENINGS.items() if pattern.search(opening)), None)
     name = Path(path.lower().removesuffix(".gz"))
     form = options.graph_format or marked or _SUFFIXES.get(name.suffix)
-    _check_radius(form, request.radius, path)
+    if trace is None and name.suffix == ".k7":
+        trace = Trace()
+    if marked == "json" and form in ("json", "positions"):
+        wants_positions = request.radius is not None or form == "positions"
+        if grid := json_table(text, wants_positions=wants_positions):
+            table = parse_grid(grid, path, options, note)
+            return _from_table(table, None if form == "json" else form, request)
     if form is not None and form in PARSERS:
-        graph = read_markup(text, form, path, note)
-        return as_network(
-            graph, largest_component=request.largest, min_delivery=request.min_delivery
-        )
-    text, attribute = plain_links(text)
+        return _from_markup(read_markup(text, form, path, note), form, request)
+    _check_radius(form, request.radius, path)
+    text, attributes = plain_links(text)
     if form == "adjlist":
         return read_adjacency_list(text, path, request.largest)
     table = parse_table(text, path, options, note)
-    is_trace = bool(preambles) or name.suffix == ".k7"
-    return _from_table(table, form, request, is_trace=is_trace, attribute=attribute)
+    return _from_table(table, form, request, trace=trace, attributes=attributes)
+
+
+def _from_markup(graph: Any, form: GraphFormat, request: _Request) -> Network | Positions:
+    if request.radius is not None and not graph.number_of_edges():
+        points, geographic = node_positions(graph)
+        if points is None:
+            raise InputError(
+                f"--radius needs positions, and not every node in {request.path} has x and y, or "
+                "lat and lon"
+            )
+        return Positions(points, list(graph), geographic)
+    _check_radius(form, request.radius, request.path)
+    return as_network(graph, largest_component=request.largest, min_delivery=request.min_delivery)
 
 
 def _from_grid(grid: Grid, request: _Request) -> Network | Positions:
@@ -159,35 +184,36 @@ def _from_table(
     form: GraphFormat | None,
     request: _Request,
     *,
-    is_trace: bool = False,
-    attribute: str | None = None,
+    trace: Trace | None = None,
+    attributes: Sequence[str] = (),
 ) -> Network | Positions:
     if form is None:
-        form = "edges" if attribute else _table_format(table, request.radius)
+        form = "edges" if attributes else _table_format(table, request.radius)
     _check_radius(form, request.radius, table.path)
     if form == "positions":
         return read_positions(table)
     if form == "edges":
         least = DEFAULT_MIN_DELIVERY if request.min_delivery is None else request.min_delivery
-        return read_edge_list(table, request.largest, least, is_trace=is_trace, attribute=attribute)
+        return read_edge_list(table, request.largest, least, trace=trace, attributes=attributes)
     labels, matrix = labelled_square(table, "the adjacency matrix")
     return from_adjacency(matrix, labels=labels, largest_component=request.largest)
 
 
-def _from_array(
-    array: Floats, path: str, radius: float | None, largest: bool, options: ReadOptions
-) -> Network | Positions:
+def _from_array(array: Floats, request: _Request) -> Network | Positions:
+    path = request.path
+    radius = request.radius
+    form = request.options.graph_format
     array = finite_array(array, path)
-    form = options.graph_format
     _check_radius(form, radius, path)
     is_pairs = array.ndim == 2 and array.shape[1] in (2, 3) and not (array[:, :2] % 1).any()
     is_square = array.ndim == 2 and array.shape[0] == array.shape[1]
     if form is None and radius is None and is_square:
         form = _square_format(array, path)
     if form == "matrix":
-        return from_adjacency(array, largest_component=largest)
+        return from_adjacency(array, largest_component=request.largest)
     if form in (None, "edges") and radius is None and is_pairs:
-        return as_network(list(map(tuple, array[:, :2].tolist())), largest_component=largest)
+        unnamed = [""] * array.shape[1]
+        return from_link_table(array, unnamed, [0, 1], request.largest, DEFAULT_MIN_DELIVERY)
     if form in (None, "positions") and array.ndim == 2 and array.shape[1] in (2, 3) and len(array):
         return Positions(array)
     raise InputError(
@@ -203,8 +229,9 @@ def _check_radius(form: GraphFormat | None, radius: float | None, path: str) -> 
 
 def _linked(found: Positions, path: str, radius: float | None, largest: bool) -> Network:
     if radius is None:
-        check_limit(len(found.points), MAX_NODES, "nodes")
-        least = least_radius(found.points, "globe" if found.geographic else "flat")
+        places = np.unique(found.points, axis=0)
+        check_limit(len(places), MAX_NODES, "nodes")
+        least = least_radius(places, "globe" if found.geographic else "flat")
         raise InputError(
             f"{path} holds positions, so it needs --radius (the least that connects them is "
             f"{least:g}{' km' * found.geographic}), or --graph-format if it is something else"

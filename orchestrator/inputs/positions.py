@@ -1,5 +1,6 @@
 """Tables of positions: x and y, x, y and z, or latitude and longitude."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,9 @@ from orchestrator.inputs.degrees import read_degrees
 from orchestrator.inputs.sheets import Sheet
 from planner.arrays import Floats
 from planner.errors import InputError
-from planner.graphs.frames import LABEL_NAMES, LATITUDE, LONGITUDE
+from planner.graphs.frames import LABEL_NAMES, LATITUDE, LONGITUDE, is_label_name
 from planner.graphs.labels import integer_label
+from planner.graphs.sites import count_places, each_has_one_place
 
 _AXES = {
     "longitude": LONGITUDE,
@@ -27,7 +29,7 @@ class Positions:
     """Where the nodes are. When `geographic`, the columns are longitude and latitude."""
 
     points: Floats
-    labels: list[str] | None = None
+    labels: Sequence[object] | None = None
     geographic: bool = False
 
     @property
@@ -61,38 +63,61 @@ def read_positions(table: Sheet) -> Positions:
     """The positions in `table`, by its column names or else by its shape."""
     if named := named_axes(table):
         names, columns, geographic = named
-        label = _label_column(table, names, columns)
+        points = _points(table, columns, geographic)
+        label = _label_column(table, names, columns, points)
     else:
         table, label, columns = _unnamed_axes(table)
         geographic = False
-    labels = table.texts(label or 0)
+        points = _points(table, columns, geographic)
+    labels = None if label is None else whole_numbers(table.whole_column(label))
+    return Positions(points, labels, geographic)
+
+
+def _points(table: Sheet, columns: list[int], geographic: bool) -> Floats:
     if geographic:
-        points = read_degrees(table, columns)
-    else:
-        points = table.complete_numbers(columns, "the table of positions")
-    return Positions(points, None if label is None else whole_numbers(labels), geographic)
+        return read_degrees(table, columns)
+    return table.complete_numbers(columns, "the table of positions")
 
 
-def _label_column(table: Sheet, names: list[str], axes: list[int]) -> int | None:
+def _label_column(table: Sheet, names: list[str], axes: list[int], points: Floats) -> int | None:
     others = [column for column in range(table.width) if column not in axes]
-    for word in LABEL_NAMES:
-        named = [column for column in others if word in cells.words(names[column])]
+    named = [
+        (word, column)
+        for word in LABEL_NAMES
+        for column in others
+        if word in cells.words(names[column])
+    ]
+    worded = [column for column in others if table.kinds[column] == "text"]
+    finest = _finest_labels(table, [*(column for _, column in named), *worded], points)
+    for word, column in named:
         # "node" must not pick node_type, whose values repeat, while there is a better column.
-        for column in named:
-            if cells.words(names[column]) == [word] or _is_unique(table, column):
+        if cells.words(names[column]) == [word] or column in finest:
+            return column
+    texts = [column for column in worded if column in finest]
+    if not texts and count_places(points) < len(points):
+        # If such a label has two positions, it is refused later, and its rows do not become nodes.
+        for column in others:
+            if is_label_name(names[column]):
                 return column
-    candidates = [
+    numbered = [
         column
         for column in others
-        if (table.kinds[column] == "text" and _is_unique(table, column))
-        or (column < min(axes) and are_distinct_integers(whole_numbers(table.column(column))))
+        if column < min(axes) and are_distinct_integers(whole_numbers(table.column(column)))
     ]
-    return min(candidates, key=lambda column: not names[column], default=None)
+    return min(sorted(texts + numbered), key=lambda column: not names[column], default=None)
 
 
-def _is_unique(table: Sheet, column: int) -> bool:
-    texts = table.texts(column)
-    return all(texts) and len(set(texts)) == len(texts)
+def _finest_labels(table: Sheet, columns: list[int], points: Floats) -> list[int]:
+    """Of the `columns` that give each label one position, those that tell the most nodes apart.
+
+    So sensors that share a mast stay apart, while a site with a row a reading is one node.
+    """
+    counts = {
+        column: len(set(labels))
+        for column in columns
+        if all(labels := table.whole_column(column)) and each_has_one_place(labels, points)
+    }
+    return [column for column, count in counts.items() if count == max(counts.values())]
 
 
 def _unnamed_axes(table: Sheet) -> tuple[Sheet, int | None, list[int]]:
@@ -125,7 +150,8 @@ def _starts_with_labels(table: Sheet, count: int) -> bool:
     """Whether a first column of numbers labels the nodes, or is their x."""
     if table.headings and cells.names_an_index(table.headings[0][0]):
         return True
-    texts = table.texts(0)
+    # A node may have many rows, so repeats of a whole row say nothing against labels.
+    texts = [row[0].strip() for row in dict.fromkeys(tuple(row) for _, row in table.rows())]
     labels = whole_numbers(texts)
     if any(integer_label(label) is None for label in labels):
         return cells.kind(texts[0]) == "text" or count > 3

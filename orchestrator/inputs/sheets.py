@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import dropwhile, islice, takewhile
@@ -42,7 +42,8 @@ class Sheet:
     """Delimited text. `head` holds its first rows, of which `head[start]` is the first of data.
 
     Only the head is kept as cells. The rest is split again on demand, a block at a time.
-    `has_header` says that the file's format marks its first row as names.
+    `has_header` says that the file's format marks its first row as names. `kept_lines`, unless it
+    is None, are the lines of the only rows that count as data.
     """
 
     path: str
@@ -54,6 +55,7 @@ class Sheet:
     options: ReadOptions
     note: Note
     has_header: bool = False
+    kept_lines: frozenset[int] | None = None
 
     @property
     def sample(self) -> list[list[str]]:
@@ -90,6 +92,29 @@ class Sheet:
         """One column of the first rows of data."""
         return [row[index] if index < len(row) else "" for _, row in self.head[self.start :]]
 
+    def whole_column(self, index: int) -> list[str]:
+        """Every cell of one column."""
+        if index not in self._whole_columns:
+            found = self._plain_column(index) or [row[index].strip() for _, row in self.rows()]
+            self._whole_columns[index] = found
+        return self._whole_columns[index]
+
+    @cached_property
+    def _whole_columns(self) -> dict[int, list[str]]:
+        """Those that were asked for already, since each takes a pass over the text."""
+        return {}
+
+    def line_of(self, row: int) -> int:
+        """The line on which that row of data stands."""
+        return next(islice(self.ragged_rows(), row, None))[0]
+
+    def keeping(self, lines: Iterable[int]) -> "Sheet":
+        """The same table with only the rows on those `lines`, of which there must be some."""
+        kept = frozenset(lines)
+        rows = (row for row in self.ragged_rows() if row[0] in kept)
+        opening = [(line, [cell.strip() for cell in row]) for line, row in islice(rows, HEAD_ROWS)]
+        return replace(self, head=self.head[: self.start] + opening, kept_lines=kept)
+
     def below_first_row(self) -> "Sheet":
         """The same table with its first row of data taken as a heading."""
         if self.start + 1 == len(self.head):
@@ -100,6 +125,8 @@ class Sheet:
         """Every row of data, whatever its width, with cells not yet stripped."""
         first, last = self.first_line, self._summary_line
         rows = dropwhile(lambda row: row[0] < first, records(self.text, self.delimiter, self.path))
+        if (kept := self.kept_lines) is not None:
+            return (row for row in rows if row[0] in kept)
         return takewhile(lambda row: row[0] < last, rows) if last else rows
 
     def rows(self) -> Iterator[Record]:
@@ -150,29 +177,46 @@ class Sheet:
             )
         return values
 
-    def _read_plain(self, columns: Sequence[int], decimal: str, values: Floats) -> int:
-        """Fill `values` with numpy's parser, several times faster, and return the row count.
+    def _plain_blocks(self) -> Iterator[list[str]]:
+        """The lines of data in blocks. A block is empty unless each line is simply a full row.
 
-        Anything irregular gives 0 and is left to the row-by-row path, which can say where it is.
+        Such lines can be read several times faster. Anything irregular is left to the row-by-row
+        path, which can say where it is.
         """
+        if self.kept_lines is not None or self._summary_line:
+            yield []
+            return
         spaced = self.delimiter == SPACES
         above = islice(numbered_lines(self.text), self.first_line - 1)
-        count = 0
         for chunk in chunks(self.text, sum(len(line) + 1 for _, line in above)):
-            if self._summary_line or not is_plain(chunk) or not chunk.strip():
-                return 0
-            lines = (_with_points(chunk) if decimal == "," else chunk).split("\n")
-            if not lines[-1]:
-                lines.pop()
+            lines = chunk.removesuffix("\n").split("\n")
             widths = {
                 len(line.split()) if spaced else line.count(self.delimiter) + 1 for line in lines
             }
-            if widths != {self.width}:
+            yield lines if widths == {self.width} and is_plain(chunk) and chunk.strip() else []
+
+    def _plain_column(self, index: int) -> list[str]:
+        """A whole column, or nothing if the table is irregular."""
+        delimiter = None if self.delimiter == SPACES else self.delimiter
+        found: list[str] = []
+        for lines in self._plain_blocks():
+            block = [line.split(delimiter, index + 1)[index].strip() for line in lines]
+            # An empty cell may be in a blank row, which is no row.
+            if not block or not all(block):
+                return []
+            found += block
+        return found
+
+    def _read_plain(self, columns: Sequence[int], decimal: str, values: Floats) -> int:
+        """Fill `values` with numpy's parser and return the row count, or 0 if it is irregular."""
+        count = 0
+        for lines in self._plain_blocks():
+            if not lines:
                 return 0
             try:
                 block = np.loadtxt(
-                    lines,
-                    delimiter=None if spaced else self.delimiter,
+                    list(map(_with_points, lines)) if decimal == "," else lines,
+                    delimiter=None if self.delimiter == SPACES else self.delimiter,
                     usecols=columns,
                     comments=None,
                     ndmin=2,

@@ -4,10 +4,11 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from orchestrator.inputs.grids import TAB, Grid, reading, spelled
 from orchestrator.inputs.options import Note
@@ -21,6 +22,16 @@ _MOST_ROWS = 1 << 20  # Excel's own limit
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 # Libraries that cannot calculate store 0 for each formula, and set this for Excel to mend it.
 _NOT_CALCULATED = re.compile(rb"fullCalcOnLoad=.(1|true)")
+_MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=.([A-Z]+\d+:[A-Z]+\d+)")
+
+
+class _Range(NamedTuple):
+    """The first and last row and column of a block of cells, counted from 0."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
 
 
 def is_workbook(data: bytes) -> bool:
@@ -43,7 +54,9 @@ def read_workbook(data: bytes, path: str, wanted: str | None, note: Note) -> Gri
                 stale = bool(_NOT_CALCULATED.search(archive.read(_MAIN_PART)))
                 with closing(_opened(data, values=False)) as formulas:
                     _check_formulas(sheet, formulas[sheet.title], path, zero_is_stale=stale)
-            return Grid(_text(sheet, path))
+            # A sheet that is opened read-only does not know its merged cells, so its XML is read.
+            merged = _merged_ranges(archive.read(sheet._worksheet_path))
+            return Grid(_text(_unmerged(_rows(sheet, path), merged), path))
 
 
 def _opened(data: bytes, *, values: bool) -> Any:
@@ -117,10 +130,39 @@ def _check_formulas(values: Any, formulas: Any, path: str, *, zero_is_stale: boo
                 )
 
 
-def _text(sheet: Any, path: str) -> str:
+def _merged_ranges(xml: bytes) -> list[_Range]:
+    from openpyxl.utils import range_boundaries
+
+    corners = (range_boundaries(found.decode()) for found in _MERGED.findall(xml))
+    return [
+        _Range(top - 1, bottom - 1, left - 1, right - 1) for left, top, right, bottom in corners
+    ]
+
+
+def _unmerged(rows: Iterable[list[str]], merged: list[_Range]) -> Iterator[list[str]]:
+    """`rows` with a merged cell's value in every cell that it covers. Only its first stores it."""
+    starting = defaultdict(list)
+    for block in merged:
+        starting[block.top].append(block)
+    covering: list[tuple[_Range, str]] = []
+    for place, row in enumerate(rows):
+        is_alone = sum(map(bool, row)) == 1
+        for block in starting.get(place, ()):
+            # A title that spans the table would look like a row of names.
+            is_title = is_alone and block.left < block.right
+            if block.left < len(row) and row[block.left] and not is_title:
+                covering.append((block, row[block.left]))
+        covering = [(block, value) for block, value in covering if place <= block.bottom]
+        for block, value in covering:
+            row += [""] * (block.right + 1 - len(row))
+            row[block.left : block.right + 1] = [value] * (block.right + 1 - block.left)
+        yield row
+
+
+def _text(rows: Iterable[list[str]], path: str) -> str:
     """The rows at one width, without the empty columns to the left of the table."""
     lines, size, width = [], 0, 0
-    for row in _rows(sheet, path):
+    for row in rows:
         filled = [cell for cell in row if cell]
         is_remark = len(filled) == 1 and is_comment(filled[0].removeprefix('"'))
         lines.append("" if is_remark else TAB.join(row))

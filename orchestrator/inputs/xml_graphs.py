@@ -1,5 +1,6 @@
 """GraphML and GEXF, checked and flattened for networkx, which would lose or invent nodes."""
 
+import copy
 import io
 import warnings
 from typing import Any
@@ -28,7 +29,8 @@ def parse_graphml(text: str, note: Note) -> Any:
     graph[:] = [node for node in nodes if node not in groups or node.get("id") in ends] + edges
     default = "true" if graph.get("edgedefault") == "directed" else "false"
     one_way = [edge.attrib.pop("directed", default) in ("true", "1") for edge in edges]
-    graph.set("edgedefault", _direction(one_way, note))
+    graph.set("edgedefault", "directed" if any(one_way) else "undirected")
+    graph.extend(_ways_back(edges, one_way))
     if root.tag == "graphml":
         root.set("xmlns", "http://graphml.graphdrawing.org/xmlns")
     with warnings.catch_warnings():
@@ -37,7 +39,7 @@ def parse_graphml(text: str, note: Note) -> Any:
         return nx.parse_graphml(ElementTree.tostring(root), force_multigraph=True)
 
 
-def parse_gexf(text: str, note: Note) -> Any:
+def parse_gexf(text: str) -> Any:
     """The graph in GEXF `text`."""
     import networkx as nx
 
@@ -47,7 +49,9 @@ def parse_gexf(text: str, note: Note) -> Any:
     _checked_ends(_named(graph, "node"), edges)
     default = graph.get("defaultedgetype")
     one_way = [edge.attrib.pop("type", default) == "directed" for edge in edges]
-    graph.set("defaultedgetype", _direction(one_way, note))
+    graph.set("defaultedgetype", "directed" if any(one_way) else "undirected")
+    for listing in _named(graph, "edges")[:1]:
+        listing.extend(_ways_back(edges, one_way))
     # Nodes and links are alike in every version, and every networkx knows this one.
     for element in root.iter():
         element.tag = "{http://www.gexf.net/1.2draft}" + _tag(element)
@@ -83,8 +87,16 @@ def _checked_ends(nodes: list[Element], edges: list[Element]) -> set[str]:
     return set(ends)
 
 
-def _direction(one_way: list[bool], note: Note) -> str:
-    """networkx refuses a graph with links of both kinds."""
-    if any(one_way) and not all(one_way):
-        note(f"read {sum(one_way):,} one-way link(s) as two-way")
-    return "directed" if all(one_way) else "undirected"
+def _ways_back(edges: list[Element], one_way: list[bool]) -> list[Element]:
+    """networkx refuses links of both kinds, so among one-way links a two-way one becomes two."""
+    if not any(one_way):
+        return []
+    backs = []
+    for edge, is_one_way in zip(edges, one_way, strict=True):
+        if not is_one_way:
+            back = copy.deepcopy(edge)
+            back.set("source", edge.attrib["target"])
+            back.set("target", edge.attrib["source"])
+            back.attrib.pop("id", None)
+            backs.append(back)
+    return backs

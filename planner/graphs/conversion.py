@@ -1,42 +1,28 @@
 """Turn whatever a caller has for a graph into a Network."""
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planner.arrays import Ints, finite_array
+from planner.arrays import finite_array
 from planner.errors import InputError
-from planner.graphs.building import ONE_WAY_NOTE, WEIGHTED_NOTE, assemble
-from planner.graphs.delivery import (
-    DEFAULT_MIN_DELIVERY,
-    checked_min_delivery,
-    no_ratios,
-    ratio_place,
-    read_ratios,
-)
-from planner.graphs.frames import (
-    end_columns,
-    named_axes,
-    row_labels,
-    row_order,
-)
+from planner.graphs.adjacency import from_adjacency as from_adjacency, from_sparse
+from planner.graphs.building import assemble
+from planner.graphs.delivery import DEFAULT_MIN_DELIVERY, checked_min_delivery, no_ratios
+from planner.graphs.frames import end_columns, named_axes, row_labels, row_order
 from planner.graphs.generators import generate
 from planner.graphs.geometry import Space, least_radius, pairs_within
-from planner.graphs.labels import axis_labels, places_by_name
+from planner.graphs.labels import axis_labels, labels_for, with_lookalikes_noted
+from planner.graphs.link_tables import KINDS_OF_GRAPH, from_link_table, from_pairs
 from planner.graphs.network import Network
 from planner.graphs.networkx_graphs import from_networkx
-from planner.graphs.rated_links import listed_delivery
-from planner.limits import MAX_DENSE_NODES, MAX_LINKS, MAX_NODES, check_limit
+from planner.graphs.sites import one_row_a_node
+from planner.limits import MAX_NODES, check_limit
 
-_KINDS = (
-    "a graph must be a Network, a networkx graph, a square adjacency matrix, a list of label "
-    "pairs or a generator such as 'ring:nodes=12'"
-)
 # Squared distances must not overflow.
 _FARTHEST = 1e150
 
@@ -52,6 +38,7 @@ def as_network(
 
     Where links have delivery ratios, such as an attribute `pdr`, those worse than `min_delivery`
     in either direction are left out. None means 0.1, except that a Network keeps all its links.
+    Numbers that only look like ratios are used if `min_delivery` is given, or later for a radio.
 
     >>> as_network([("b", "a"), ("a", "c")]).edges
     ((0, 1), (1, 2))
@@ -63,9 +50,34 @@ def as_network(
         network = _convert(
             graph, largest_component, DEFAULT_MIN_DELIVERY if least is None else least
         )
-    if least is not None and network.delivery is None:
-        raise no_ratios("this graph")
+        network = with_lookalikes_noted(network)
+    if least is not None:
+        network = for_radio(network, largest_component=largest_component, min_delivery=least)
+        if network.delivery is None:
+            raise no_ratios("this graph")
     return network
+
+
+def for_radio(
+    network: Network, *, largest_component: bool = False, min_delivery: float = DEFAULT_MIN_DELIVERY
+) -> Network:
+    """`network`, using the numbers on its links that only look like delivery ratios.
+
+    A network that has ratios already, or nothing like them, is returned as it is.
+    """
+    likely = network.likely_ratios
+    if likely is None or network.delivery is not None:
+        return network
+    if likely.refusal:
+        raise InputError(likely.refusal)
+    still_true = [note for note in network.notes if note not in likely.outdated_notes]
+    rated = replace(
+        network, delivery=likely.delivery, likely_ratios=None, notes=(*still_true, *likely.notes)
+    )
+    try:
+        return _checked(rated, largest_component or likely.largest_component, min_delivery)
+    except InputError as error:
+        raise InputError(f"{error} ({likely.notes[0]})") from None
 
 
 def _convert(graph: object, largest_component: bool, least: float) -> Network:
@@ -74,54 +86,23 @@ def _convert(graph: object, largest_component: bool, least: float) -> Network:
     if hasattr(graph, "is_multigraph"):
         return from_networkx(graph, largest_component, least)
     if hasattr(graph, "toarray") and hasattr(graph, "shape"):
-        return _from_sparse(graph, largest_component)
+        return from_sparse(graph, largest_component)
     if hasattr(graph, "__array__"):
         if ends := end_columns(graph):
-            return _from_link_table(graph, ends, largest_component, least)
+            names = list(map(str, axis_labels(graph, "columns") or ()))
+            return from_link_table(graph, names, ends, largest_component, least)
         array = np.asarray(graph)
         if array.dtype == object and array.ndim == 1:
-            return _from_pairs(array, largest_component)
+            return from_pairs(array, largest_component)
         # Two pairs of numbers are a square too, and are read as a matrix.
         if array.shape[1:] == (2,) and (len(array) != 2 or isinstance(array[0, 0], str)):
-            return _from_pairs(array, largest_component)
+            return from_pairs(array, largest_component)
         return from_adjacency(graph, largest_component=largest_component)
     if isinstance(graph, list) and len(graph) != 2 and _is_square(graph):
         return from_adjacency(graph, largest_component=largest_component)
     if isinstance(graph, Iterable):
-        return _from_pairs(graph, largest_component)
-    raise InputError(f"{_KINDS}, not {type(graph).__name__}")
-
-
-def from_adjacency(
-    matrix: ArrayLike, *, labels: Sequence[object] | None = None, largest_component: bool = False
-) -> Network:
-    """Link every two nodes that have a non-zero entry in `matrix` [m, m], in either direction.
-
-    A DataFrame's rows and columns are matched by name, to each other and to `labels`.
-    """
-    entries = finite_array(matrix, "the adjacency matrix")
-    if entries.ndim != 2 or entries.shape[0] != entries.shape[1]:
-        raise InputError(f"the adjacency matrix must be square, but its shape is {entries.shape}")
-    check_limit(len(entries), MAX_DENSE_NODES, "nodes in a matrix")
-    side, top = axis_labels(matrix, "index"), axis_labels(matrix, "columns")
-    if named := side or top:
-        labels = named if labels is None else _labels_for(labels, len(entries))
-        rows = places_by_name(named, labels, "the rows of the adjacency matrix")
-        columns = places_by_name(top or named, labels, "the columns of the adjacency matrix")
-        entries = entries[np.ix_(rows, columns)]
-    linked = entries != 0
-    upper = np.triu(linked | linked.T)
-    check_limit(int(upper.sum() - upper.trace()), MAX_LINKS, "links")
-    one_way = int((linked & ~linked.T).sum())
-    notes = [ONE_WAY_NOTE.format(one_way)] if one_way else []
-    if (entries[linked] != 1).any():
-        notes.append(WEIGHTED_NOTE)
-    return assemble(
-        _labels_for(labels, len(entries)),
-        np.argwhere(upper),
-        notes=notes,
-        largest_component=largest_component,
-    )
+        return from_pairs(graph, largest_component)
+    raise InputError(f"{KINDS_OF_GRAPH}, not {type(graph).__name__}")
 
 
 def from_positions(
@@ -138,7 +119,7 @@ def from_positions(
     degrees, and `radius` is in km along the ground. `labels` default to 0, 1, 2, ...
 
     A DataFrame's index, or a column such as id, gives the labels, and columns named lat and lon
-    are geographic.
+    are geographic. Rows with the same label and position are one node.
     """
     coordinates, geographic = named_axes(positions, geographic)
     points = finite_array(coordinates, "the table of positions")
@@ -147,10 +128,11 @@ def from_positions(
         raise InputError(
             f"positions need a row a node with {columns}, but their shape is {points.shape}"
         )
-    check_limit(len(points), MAX_NODES, "nodes")
-    names = _labels_for(row_labels(positions) if labels is None else labels, len(points))
+    names = labels_for(row_labels(positions, points) if labels is None else labels, len(points))
     if labels is not None:
-        points = points[row_order(positions, labels)]
+        points = points[row_order(positions, points, labels)]
+    names, points, notes = one_row_a_node(names, points)
+    check_limit(len(points), MAX_NODES, "nodes")
     if not isinstance(radius, Real) or not 0 < radius < math.inf:
         raise InputError(f"--radius must be a positive number, not {radius!r}")
     bounds = (360, 90) if geographic else _FARTHEST
@@ -167,17 +149,12 @@ def from_positions(
         pairs_within(points, float(radius), space),
         positions=points,
         geographic=geographic,
+        notes=notes,
         largest_component=largest_component,
         remedy=lambda: (
             f"raise --radius to {least_radius(points, space):g}{unit}, the least that connects them"
         ),
     )
-
-
-def _labels_for(labels: Sequence[object] | None, size: int) -> list[object]:
-    if labels is not None and len(labels) != size:
-        raise InputError(f"there are {len(labels):,} labels for {size:,} nodes")
-    return list(range(size) if labels is None else labels)
 
 
 def _is_square(rows: list[object]) -> bool:
@@ -214,76 +191,3 @@ def _checked(network: Network, largest_component: bool, least: float | None) -> 
     if tidy and rebuilt.size == network.size and len(rebuilt.edges) == len(network.edges):
         return network
     return replace(rebuilt, left_out=network.left_out + rebuilt.left_out)
-
-
-def _from_sparse(matrix: Any, largest_component: bool) -> Network:
-    from scipy.sparse import csr_array
-
-    check_limit(max(matrix.shape), MAX_NODES, "nodes")
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"the adjacency matrix must be square, but its shape is {matrix.shape}")
-    entries = csr_array(matrix)
-    weights = finite_array(entries.data, "the adjacency matrix")
-    linked = (entries != 0).astype(np.int8)
-    one_way = (linked > linked.T).nnz
-    notes = [ONE_WAY_NOTE.format(one_way)] if one_way else []
-    if not np.isin(weights, (0, 1)).all():
-        notes.append(WEIGHTED_NOTE)
-    pairs = np.column_stack((linked + linked.T).nonzero())
-    return assemble(
-        range(matrix.shape[0]),
-        pairs[pairs[:, 0] <= pairs[:, 1]],
-        notes=notes,
-        largest_component=largest_component,
-    )
-
-
-def _from_pairs(pairs: Iterable[object], largest_component: bool) -> Network:
-    return assemble(*_indexed(pairs), largest_component=largest_component)
-
-
-def _from_link_table(frame: Any, ends: list[int], largest_component: bool, least: float) -> Network:
-    """A DataFrame with a row a link, whose `ends` are in those two columns."""
-    rows, names = np.asarray(frame, dtype=object), list(map(str, frame.columns))
-    labels, pairs = _indexed(rows[:, ends])
-
-    def where(row: int) -> str:
-        return f"in row {row + 1} of the links"
-
-    delivery, notes = None, list[str]()
-    if (at := ratio_place(names)) is not None and (
-        ratios := read_ratios(rows[:, at].tolist(), names[at], f"column {names[at]!r}", where)
-    ):
-        delivery, notes = listed_delivery(pairs, ratios, where, directed=None)
-    return assemble(
-        labels,
-        pairs,
-        notes=notes,
-        largest_component=largest_component,
-        delivery=delivery,
-        min_delivery=least,
-    )
-
-
-def _indexed(pairs: Iterable[object]) -> tuple[list[Hashable], Ints]:
-    """The labels in `pairs` as they first appear, and the pairs as indices into those."""
-    index: dict[Hashable, int] = {}
-    ends: list[int] = []
-    for count, pair in enumerate(pairs, start=1):
-        # Twice the limit, since a list may give each link in both directions.
-        check_limit(count, 2 * MAX_LINKS, "listed links")
-        try:
-            if isinstance(pair, str | bytes) or not isinstance(pair, Iterable):
-                raise TypeError
-            first, second = pair
-            ends += [index.setdefault(label, len(index)) for label in (first, second)]
-        except (TypeError, ValueError):
-            raise InputError(f"{_KINDS}, but item {count} is {pair!r:.60}") from None
-        if _is_missing(first) or _is_missing(second):
-            raise InputError(f"link {count} has a missing end: ({first}, {second})")
-    return list(index), np.array(ends, dtype=np.int64).reshape(-1, 2)
-
-
-def _is_missing(label: object) -> bool:
-    """Whether `label` is None, NaN or one of pandas' own gaps, and not text that looks like one."""
-    return not isinstance(label, str | int) and str(label) in ("None", "nan", "<NA>", "NaT")

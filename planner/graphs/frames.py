@@ -1,11 +1,14 @@
 """What the columns of a DataFrame hold, by their names. pandas is not imported."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from planner.arrays import Floats
 from planner.graphs.labels import axis_labels, integer_label, order_for
+from planner.graphs.sites import count_places, each_has_one_place
 
 LATITUDE = ("lat", "latitude")
 LONGITUDE = ("lon", "long", "lng", "longitude")
@@ -35,6 +38,7 @@ LABEL_NAMES = (
     "station",
     "name",
 )
+_LABEL_WORDS = frozenset({*LABEL_NAMES, "site", "siteid", "mote", "device", "location", "number"})
 
 
 def end_columns(frame: object) -> list[int] | None:
@@ -58,22 +62,32 @@ def named_axes(positions: Any, geographic: bool) -> tuple[Any, bool]:
     return positions, geographic
 
 
-def row_labels(frame: Any) -> list[object] | None:
-    """The nodes that the rows stand for: the index, or else a column such as id."""
+def row_labels(frame: Any, points: Floats) -> list[object] | None:
+    """The nodes that the rows at `points` stand for: the index, or else a column such as id."""
     index, columns = axis_labels(frame, "index"), _folded(frame, "columns")
     # Sorting or filtering a table leaves its old row numbers as an index without a name.
     if index and (getattr(frame.index, "name", None) or None in map(integer_label, index)):
         return index
-    named = (columns.index(name) for name in LABEL_NAMES if name in columns)
+    named = [columns.index(name) for name in LABEL_NAMES if name in columns]
+    if count_places(points) < len(points):
+        # In a table with a row a reading, "Site ID" is a better label than the rows' numbers.
+        named += [at for at, name in enumerate(columns) if is_label_name(name)]
     found = (list(np.asarray(frame, dtype=object)[:, place]) for place in named)
-    return next((labels for labels in found if len(set(map(str, labels))) == len(labels)), index)
+    usable = [labels for labels in found if each_has_one_place(labels, points)]
+    return max(usable, key=lambda labels: len(set(map(str, labels))), default=index)
 
 
-def row_order(frame: object, labels: Sequence[object]) -> list[int] | slice:
+def is_label_name(name: str) -> bool:
+    """Whether every word of `name` speaks of a label, as in "Site ID" but not in "node type"."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    return bool(words) and _LABEL_WORDS.issuperset(words)
+
+
+def row_order(frame: object, points: Floats, labels: Sequence[object]) -> list[int] | slice:
     """An index that puts the rows in the order of `labels`. Labels that name none rename them."""
     if hasattr(labels, "to_frame") and _folded(labels, "index") == _folded(frame, "index") != []:
         return slice(None)  # one of the frame's own columns
-    return order_for(row_labels(frame), list(labels), "the rows of the positions")
+    return order_for(row_labels(frame, points), list(labels), "the rows of the positions")
 
 
 def _folded(frame: object, axis: str) -> list[str]:

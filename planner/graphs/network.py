@@ -11,6 +11,22 @@ Label = int | str
 
 
 @dataclass(frozen=True, eq=False)
+class LikelyRatios:
+    """Numbers on a network's links that look like delivery ratios, and are not yet in use.
+
+    Once `delivery` [links, 2] is used, `notes` take the place of the network's `outdated_notes`.
+    `largest_component` is what was asked for when the graph was read, since poor links may split
+    it. Where the numbers cannot be used, there is only a `refusal` that says why.
+    """
+
+    delivery: Floats | None = None
+    notes: tuple[str, ...] = ()
+    outdated_notes: tuple[str, ...] = ()
+    largest_component: bool = False
+    refusal: str = ""
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
     """A connected, undirected graph without loops or parallel links.
 
@@ -19,6 +35,7 @@ class Network:
     `notes` says what was changed to get here, such as links that were merged. `left_out` names
     the nodes dropped with the smaller components, whose columns in a data file are ignored.
     `delivery` [links, 2], where known, is the share of packets that get from i to j, and back.
+    `likely_ratios` is what a plan for a radio uses where it is not known.
     """
 
     nodes: tuple[Label, ...]
@@ -28,6 +45,7 @@ class Network:
     notes: tuple[str, ...] = ()
     left_out: tuple[Label, ...] = ()
     delivery: Floats | None = field(default=None, repr=False)
+    likely_ratios: LikelyRatios | None = field(default=None, repr=False)
 
     @property
     def size(self) -> int:

@@ -1,11 +1,11 @@
 """A networkx graph as a Network, with the positions and delivery ratios in its attributes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from planner.arrays import Floats, Ints, finite_array
+from planner.arrays import Floats, finite_array
 from planner.errors import InputError
 from planner.graphs.building import ONE_WAY_NOTE, WEIGHTED_NOTE, assemble
 from planner.graphs.delivery import (
@@ -17,6 +17,7 @@ from planner.graphs.frames import (
     LONGITUDE,
 )
 from planner.graphs.labels import integer_label
+from planner.graphs.likely_ratios import LinkColumn, ListedLinks, with_likely_ratios
 from planner.graphs.network import Network
 from planner.graphs.rated_links import listed_delivery
 from planner.limits import MAX_LINKS, MAX_NODES, check_limit
@@ -28,14 +29,21 @@ def from_networkx(graph: Any, largest_component: bool, least: float) -> Network:
     check_limit(graph.number_of_edges(), 2 * MAX_LINKS, "listed links")
     index = {label: place for place, label in enumerate(graph)}
     pairs = np.array([(index[first], index[second]) for first, second in graph.edges()])
-    delivery, notes = _link_attribute(graph, pairs)
+    attributes = _link_attributes(graph)
+    edges = list(graph.edges())
+
+    def where(link: int) -> str:
+        return f"on the link from {edges[link][0]!r} to {edges[link][1]!r}"
+
+    links = ListedLinks(list(index), pairs, where, directed=graph.is_directed())
+    delivery, notes = _named_delivery(links, attributes)
     if graph.is_directed() and delivery is None:
-        one_way = sum(not graph.has_edge(second, first) for first, second in graph.edges())
+        one_way = sum(not graph.has_edge(second, first) for first, second in edges)
         notes += [ONE_WAY_NOTE.format(one_way)] if one_way else []
     if any(integer_label(weight) != 1 for *_, weight in graph.edges(data="weight", default=1)):
         notes.append(WEIGHTED_NOTE)
-    positions, geographic = _positions([graph.nodes[label] for label in index])
-    return assemble(
+    positions, geographic = node_positions(graph)
+    network = assemble(
         list(index),
         pairs,
         positions=positions,
@@ -45,30 +53,42 @@ def from_networkx(graph: Any, largest_component: bool, least: float) -> Network:
         delivery=delivery,
         min_delivery=least,
     )
+    return with_likely_ratios(
+        network, links, attributes, largest_component=largest_component, ignoring=notes
+    )
 
 
-def _link_attribute(graph: Any, pairs: Ints) -> tuple[Floats | None, list[str]]:
-    """The delivery of `pairs`, the links of `graph`, if an attribute gives it, and notes."""
-    links = list(graph.edges(data=True))
-    names = list(dict.fromkeys(name for *_, attributes in links for name in attributes))
-    if (place := ratio_place(names)) is None:
-        return None, []
-    name = names[place]
-
-    def where(link: int) -> str:
-        return f"on the link from {links[link][0]!r} to {links[link][1]!r}"
-
+def _link_attributes(graph: Any) -> list[LinkColumn]:
+    """Each attribute that some link has, with None for the links that lack it."""
+    links = [attributes for *_, attributes in graph.edges(data=True)]
     # GraphML may declare a value for the links that give none.
-    default = graph.graph.get("edge_default", {}).get(name)
-    written = [attributes.get(name, default) for *_, attributes in links]
-    ratios = read_ratios(written, str(name), f"the links' attribute {name!r}", where)
+    defaults = graph.graph.get("edge_default", {})
+    return [
+        LinkColumn(
+            str(name),
+            f"the links' attribute {name!r}",
+            [attributes.get(name, defaults.get(name)) for attributes in links],
+        )
+        for name in dict.fromkeys(name for attributes in links for name in attributes)
+    ]
+
+
+def _named_delivery(
+    links: ListedLinks, attributes: list[LinkColumn]
+) -> tuple[Floats | None, list[str]]:
+    """The delivery of `links`, if an attribute is named for it, and notes."""
+    if (place := ratio_place([attribute.name for attribute in attributes])) is None:
+        return None, []
+    rated = attributes[place]
+    ratios = read_ratios(rated.values, rated.name, rated.origin, links.where)
     if ratios is None:
         return None, []
-    return listed_delivery(pairs, ratios, where, directed=graph.is_directed())
+    return listed_delivery(links.pairs, ratios, links.where, directed=links.directed)
 
 
-def _positions(nodes: list[Mapping[object, Any]]) -> tuple[Floats | None, bool]:
+def node_positions(graph: Any) -> tuple[Floats | None, bool]:
     """Positions from node attributes, if every node has one, and whether they are geographic."""
+    nodes = graph.nodes.values()
     folded = [{str(key).casefold(): value for key, value in node.items()} for node in nodes]
 
     def attribute(names: Sequence[str]) -> list[Any]:

@@ -27,10 +27,10 @@ datetime,src,dst,channel,mean_rssi,pdr,tx_count
 
 
 @pytest.mark.parametrize("content", [TRACE, gzip.compress(TRACE.encode())], ids=["plain", "gzip"])
-def test_a_trace_gives_each_directions_mean(saved, content):
+def test_a_trace_gives_each_directions_mean_over_both_channels(saved, content):
     network = read_network(saved(content))
     assert network.edges == ((0, 1), (1, 2), (2, 3))
-    assert network.delivery == pytest.approx(np.array([[0.8, 1], [0.4, 0.7], [0.7, 0.6]]))
+    assert network.delivery == pytest.approx(np.array([[0.4, 0.5], [0.2, 0.7], [0.35, 0.3]]))
     assert "column 'pdr'" in network.notes[0]
     assert "left out 2 of 5 link(s)" in network.notes[-1]
 
@@ -45,11 +45,11 @@ def test_a_trace_gives_directions_even_if_no_link_has_both(saved):
 
 
 def test_a_threshold_that_disconnects_names_the_highest_that_does_not(saved):
-    with pytest.raises(InputError, match=r"leaving out 3 .*disconnected.*--min-delivery 0\.4,"):
-        read_network(saved(TRACE), min_delivery="50%")
-    assert len(read_network(saved(TRACE), min_delivery=0.4).edges) == 3
-    part = read_network(saved(TRACE), min_delivery=0.5, largest_component=True)
-    assert (part.nodes, part.left_out, part.delivery.tolist()) == ((0, 1), (2, 3), [[0.8, 1]])
+    with pytest.raises(InputError, match=r"leaving out 3 .*disconnected.*--min-delivery 0\.2,"):
+        read_network(saved(TRACE), min_delivery="25%")
+    assert len(read_network(saved(TRACE), min_delivery=0.2).edges) == 3
+    part = read_network(saved(TRACE), min_delivery=0.25, largest_component=True)
+    assert (part.nodes, part.left_out, part.delivery.tolist()) == ((0, 1), (2, 3), [[0.4, 0.5]])
 
 
 @pytest.mark.parametrize(
@@ -100,8 +100,12 @@ def test_an_ignored_column_of_numbers_is_named(saved, header, named):
     network = read_network(path)
     assert (len(network.edges), network.delivery) == (5, None)
     assert f"ignoring column {named}; delivery ratios need a header" in network.notes[0]
+    assert read_network(path, min_delivery=0.1).edges == ((0, 1), (1, 2), (2, 3))
+
+
+def test_a_threshold_needs_something_like_ratios(saved):
     with pytest.raises(InputError, match=r"--min-delivery needs delivery ratios.*has none"):
-        read_network(path, min_delivery=0.1)
+        read_network(saved("1 2 120\n2 3 80\n3 4 95\n4 5 7\n5 6 7\n"), min_delivery=0.1)
 
 
 def test_a_quality_in_words_is_a_remark(saved):
@@ -123,3 +127,27 @@ def test_graph_files_give_their_attribute_by_direction(tmp_path, write):
     network = read_network(tmp_path / "graph")
     assert network.edges == ((0, 1), (1, 2))
     assert network.delivery.tolist() == [[0.9, 0.8], [0.7, 0.6]]
+
+
+MIXED = {
+    "gexf": """<gexf xmlns="http://www.gexf.net/1.2draft"><graph defaultedgetype="undirected">
+<attributes class="edge"><attribute id="0" title="pdr" type="double"/></attributes>
+<nodes><node id="a"/><node id="b"/><node id="c"/></nodes><edges>
+<edge id="0" source="a" target="b" type="directed">
+<attvalues><attvalue for="0" value="0.9"/></attvalues></edge>
+<edge id="1" source="b" target="a" type="directed">
+<attvalues><attvalue for="0" value="0.2"/></attvalues></edge>
+<edge id="2" source="b" target="c"><attvalues><attvalue for="0" value="0.7"/></attvalues></edge>
+</edges></graph></gexf>""",
+    "graphml": """<graphml><key id="p" for="edge" attr.name="pdr" attr.type="double"/>
+<graph edgedefault="directed"><node id="a"/><node id="b"/><node id="c"/>
+<edge source="a" target="b"><data key="p">0.9</data></edge>
+<edge source="b" target="a"><data key="p">0.2</data></edge>
+<edge source="b" target="c" directed="false"><data key="p">0.7</data></edge>
+</graph></graphml>""",
+}
+
+
+@pytest.mark.parametrize("form", MIXED)
+def test_one_way_links_keep_their_ratios_beside_two_way_ones(saved, form):
+    assert read_network(saved(MIXED[form])).delivery.tolist() == [[0.9, 0.2], [0.7, 0.7]]

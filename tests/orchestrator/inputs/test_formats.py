@@ -28,12 +28,16 @@ def written(write):
 SPARSE = {
     "npz": written(lambda file: scipy.sparse.save_npz(file, scipy.sparse.csr_array(PATH))),
     "mat": written(lambda file: scipy.io.savemat(file, {"a": scipy.sparse.csc_array(PATH)})),
+    "mat4": written(
+        lambda file: scipy.io.savemat(file, {"a": scipy.sparse.csc_array(PATH)}, format="4")
+    ),
     "mtx": written(lambda file: scipy.io.mmwrite(file, scipy.sparse.coo_array(PATH))),
 }
 DENSE = {
     "npy": written(lambda file: np.save(file, PATH)),
     "npz": written(lambda file: np.savez_compressed(file, PATH)),
     "mat": written(lambda file: scipy.io.savemat(file, {"a": PATH, "unit": "K"})),
+    "mat4": written(lambda file: scipy.io.savemat(file, {"unit": "K", "a": PATH}, format="4")),
     "mtx": written(lambda file: scipy.io.mmwrite(file, PATH)),
 }
 
