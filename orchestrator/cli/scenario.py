@@ -149,6 +149,23 @@ class FileOptions(_Options):
     value_column: str | int | None = _option(
         "The column of a long table to average, or the array of a .npz or .mat file.", value="NAME"
     )
+    where: list[str] | None = _option(
+        "Keep only the rows of readings with this value in that column; may be repeated.",
+        value="NAME=VALUE",
+    )
+    time_column: str | int | None = _option(
+        "The readings' column of times, or several joined by commas; none keeps the file's order.",
+        value="NAME",
+    )
+    date_order: str | None = _option("How to read a date such as 03/04/22: dmy, mdy or ymd.")
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _as_flags(cls, value: object) -> object:
+        """A scenario may give one condition, a list of them, or a table of names and values."""
+        from orchestrator.inputs.options import spelled_conditions
+
+        return list(spelled_conditions(value)) if isinstance(value, str | dict) else value
 
 
 class RadioUseOptions(_Options):

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
+from orchestrator.inputs.dates import is_time
 from planner.errors import InputError
 from planner.graphs.labels import integer_label
 
@@ -14,10 +15,12 @@ _GAPS = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "none", "missing", "-", "--", ".", "?"}
 )
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|NA|[A-Z]+(/0)?[!?])(?!\w)")
+# The shape of a date or time. It lets through those that are mistyped, to be refused as such.
 _TIME = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?![-.\d])|\d{4}-\d\d$|\d{1,2}:\d\d(?!(:\w\w){3})"
     r"|\d{1,2}[- ][^\W\d]{3,9}\.?[- ]\d{2,4}|[^\W\d]{3,9} \d{1,2},? \d{4}"
 )
+_TWO_NUMBERS = re.compile(r"\d\D+\d")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+(\{mark}\d*)?")
     for mark, other in (".,", ",.")
@@ -52,7 +55,9 @@ def kind(cell: str) -> Kind:
     if value is None:
         value = number(cell, ",")
     if value is None:
-        return "time" if _TIME.match(cell) else "text"
+        # A month alone, such as March 2022, is more often a title.
+        is_dated = _TIME.match(cell) or (_TWO_NUMBERS.search(cell) and is_time(cell))
+        return "time" if is_dated else "text"
     return "gap" if math.isnan(value) else "number"
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from orchestrator.inputs.markers import blank_markers
 from orchestrator.inputs.options import Note, ReadOptions
 from planner.arrays import Flags, Floats
 from planner.errors import InputError
@@ -14,6 +13,7 @@ from planner.graphs.network import Label
 
 def settle_gaps(
     values: Floats,
+    times: Floats | None,
     labels: Sequence[Label],
     path: str,
     row_name: Callable[[int], str],
@@ -22,8 +22,10 @@ def settle_gaps(
     *,
     may_drop: bool,
 ) -> Floats:
-    """Return `values` [samples, nodes] with no NaN left. Filling changes it in place."""
-    blank_markers(values, labels, path, row_name, options)
+    """Return `values` [samples, nodes] with no NaN left. Filling changes it in place.
+
+    The samples were taken at the rising `times`, or at even steps if that is None.
+    """
     missing = options.missing
     if np.isfinite(values).all():
         return values
@@ -58,12 +60,22 @@ def settle_gaps(
     if missing == "drop":
         note(f"dropped {(~complete).sum():,} of {len(values):,} rows of {path} for missing values")
         return values[complete]
-    for column, absent in zip(values.T, gaps.T, strict=True):
-        known = column[~absent]
-        if missing == "mean":
-            column[absent] = known.mean()
-        else:
-            column[absent] = np.interp(np.flatnonzero(absent), np.flatnonzero(~absent), known)
-    method = "with each node's mean" if missing == "mean" else "by interpolation"
+    if missing == "mean":
+        for column, absent in zip(values.T, gaps.T, strict=True):
+            column[absent] = column[~absent].mean()
+        method = "with each node's mean"
+    else:
+        interpolate(values, times)
+        method = f"by interpolation along {'the rows' if times is None else 'time'}"
     note(f"filled {count:,} missing value(s) of {gaps.size:,} in {path} {method}")
     return values
+
+
+def interpolate(values: Floats, times: Floats | None) -> None:
+    """Fill each column's gaps in place, linearly in `times` or else by row, holding the ends."""
+    if times is None:
+        times = np.arange(len(values), dtype=np.float64)
+    for column in values.T:
+        absent = np.isnan(column)
+        if absent.any() and not absent.all():
+            column[absent] = np.interp(times[absent], times[~absent], column[~absent])

@@ -7,8 +7,8 @@ import numpy as np
 from orchestrator.inputs.cells import are_distinct_integers, whole_numbers
 from orchestrator.inputs.matching import match_names, match_order
 from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note, without_folder
-from orchestrator.inputs.readings import best_heading, node_columns
 from orchestrator.inputs.sheets import Sheet, read_sheet
+from orchestrator.inputs.wide_tables import best_heading, node_columns
 from planner.arrays import Floats, finite_array
 from planner.errors import InputError
 from planner.graphs.labels import integer_label

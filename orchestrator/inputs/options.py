@@ -2,12 +2,14 @@
 
 import math
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
 from orchestrator.inputs.cells import number
+from orchestrator.inputs.dates import DATE_ORDERS
 from planner.errors import InputError, suggest
 
 Missing = Literal["refuse", "drop", "mean", "interpolate"]
@@ -22,7 +24,8 @@ class ReadOptions:
     """Each field is a flag and a scenario key.
 
     One command reads several files with the same options, so `encoding`, `delimiter`, `decimal`,
-    `header` and `index_column` apply only where a file does not itself show the answer.
+    `header`, `index_column` and `date_order` apply only where a file does not itself show the
+    answer. `where` is "NAME=VALUE", a list of those, or a mapping from names to a value or several.
     """
 
     encoding: str | None = None
@@ -35,6 +38,9 @@ class ReadOptions:
     graph_format: GraphFormat | None = None
     missing_value: str | float | None = None
     value_column: str | int | None = None
+    where: str | Sequence[str] | Mapping[str, object] | None = None
+    time_column: str | int | None = None
+    date_order: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("delimiter", "decimal"):
@@ -51,14 +57,30 @@ class ReadOptions:
         _check_choice("--missing", self.missing, get_args(Missing))
         if self.graph_format is not None:
             _check_choice("--graph-format", self.graph_format, get_args(GraphFormat))
+        if self.date_order is not None:
+            _check_choice("--date-order", self.date_order, tuple(DATE_ORDERS))
+        if self.where is not None:
+            object.__setattr__(self, "where", spelled_conditions(self.where))
         for flag, value, kinds in (
             ("--missing-value", self.missing_value, (str, int, float)),
             ("--value-column", self.value_column, (str, int)),
+            ("--time-column", self.time_column, (str, int)),
         ):
             if value is not None and (
                 isinstance(value, bool) or not isinstance(value, kinds) or not str(value).strip()
             ):
                 raise InputError(f"{flag} must be one name or number, not {value!r}")
+
+    @property
+    def conditions(self) -> list[tuple[str, str]]:
+        """The name and the value of each condition in `where`."""
+        parts = (condition.partition("=") for condition in self.where or ())
+        return [(name.strip(), value.strip()) for name, _, value in parts]
+
+    @property
+    def ignores_times(self) -> bool:
+        """Whether the samples stay in the file's order, evenly spaced, whatever their times."""
+        return isinstance(self.time_column, str) and self.time_column.casefold() == "none"
 
     @property
     def gap_texts(self) -> list[str]:
@@ -75,6 +97,25 @@ class ReadOptions:
     def trusts_numbers(self) -> bool:
         """Whether every number that is not a listed marker is a reading, however it looks."""
         return "none" in map(str.casefold, self.gap_texts)
+
+
+def spelled_conditions(where: object) -> tuple[str, ...]:
+    """Any form of `where` as the flag spells it: a "NAME=VALUE" for each condition."""
+    if isinstance(where, Mapping):
+        conditions: list[object] = []
+        for name, values in where.items():
+            several = list(values) if isinstance(values, list | tuple | set) else [values]
+            if not several or any(one is None or isinstance(one, Mapping) for one in several):
+                raise InputError(f"--where needs a value for {name!r}, not {values!r}")
+            conditions += [f"{name}={value}" for value in several]
+    else:
+        conditions = list(where) if isinstance(where, list | tuple) else [where]
+    for condition in conditions:
+        if not isinstance(condition, str) or not re.match(r"\s*[^=\s][^=]*=", condition):
+            raise InputError(
+                f"--where must be NAME=VALUE, such as field=temperature, not {condition!r}"
+            )
+    return tuple(map(str, conditions))
 
 
 def check_encoding(encoding: str) -> None:

@@ -1,53 +1,62 @@
 """Readings: a row a sample, a column a node; or a long table, with a row a reading."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from orchestrator.inputs import cells
-from orchestrator.inputs.cells import are_distinct_integers, whole_numbers
+from orchestrator.inputs.clocks import chosen_time_columns
+from orchestrator.inputs.columns import selected, where_columns
 from orchestrator.inputs.gaps import settle_gaps
-from orchestrator.inputs.long_layout import is_long_array, node_column
-from orchestrator.inputs.long_tables import Pivot, chosen_column, pivot
+from orchestrator.inputs.long_layout import is_long_array, names_nodes, node_column
+from orchestrator.inputs.long_tables import Pivot, pivot, with_spellings_joined
+from orchestrator.inputs.markers import blank_markers
 from orchestrator.inputs.matching import match_names, match_order
 from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note, without_folder
 from orchestrator.inputs.sheets import Sheet, read_sheet
+from orchestrator.inputs.timelines import Timeline, arrange
+from orchestrator.inputs.wide_tables import (
+    TRANSPOSE,
+    below_names,
+    best_heading,
+    node_columns,
+    own_column,
+    row_times,
+)
 from planner.arrays import Floats
-from planner.errors import InputError, suggest
-from planner.graphs.labels import integer_label, name_some
+from planner.errors import InputError
+from planner.graphs.labels import name_some
 from planner.graphs.network import Label, Network
-from planner.graphs.spellings import find_names, first_number
+from planner.graphs.spellings import find_names
 from planner.limits import MAX_SAMPLES, check_limit
 
-_TRANSPOSE = "; if it has a row a node, transpose it"
+
+@dataclass(frozen=True)
+class _AsListed:
+    """Readings [samples, nodes] in the file's order, with its gaps. `row_name` is for messages."""
+
+    values: Floats
+    row_name: Callable[[int], str] = lambda row: f"row {row + 1}"
+    timeline: Timeline = field(default_factory=Timeline)
+    is_long: bool = False
 
 
 def read_readings(
     path: str | Path, network: Network, options: ReadOptions = DEFAULTS, note: Note = no_note
 ) -> Floats:
-    """The readings [samples, m] in a table or array file, with columns in the network's order."""
+    """The readings [samples, m] in a table or array file.
+
+    The columns are in the network's order, and the samples in the order of their times.
+    """
     note = without_folder(note, path)
     content = read_sheet(path, options, note, one_column=network.size == 1)
     if isinstance(content, Sheet):
-        if long := _long(content, network.nodes + network.left_out):
-            values = long.values[:, _long_columns(long, content, network)]
-            return settle_gaps(
-                values, network.nodes, str(path), long.row_name, options, note, may_drop=True
-            )
-        table, names = _header(content, network.nodes + network.left_out)
-        return _from_table(table, node_columns(table, names, network), network.nodes, may_drop=True)
-    array = _samples(content, path)
-    if not options.by_order and is_long_array(array, network.nodes + network.left_out):
-        raise InputError(
-            f"{path} seems to have a row a reading (time, node, value); save it as CSV, or pass "
-            "--by-order if it has a column a node"
-        )
-    advice = _TRANSPOSE if len(array) == network.size else ""
-    columns = match_order(array.shape[1], network, f"the columns of {path}", advice)
-    if len(columns) < array.shape[1]:
-        array = array[:, columns]
-    return settle_gaps(array, network.nodes, str(path), _row, options, note, may_drop=True)
+        listed = _from_table(selected(content), network)
+    else:
+        listed = _from_array(_samples(content, path, options), network, path, options)
+    return _settled(listed, network.nodes, str(path), options, note, may_drop=True)
 
 
 def read_own_readings(
@@ -57,62 +66,98 @@ def read_own_readings(
     note = without_folder(note, path)
     content = read_sheet(path, options, note, one_column=True)
     if isinstance(content, Sheet):
-        if long := _long(content, [label]):
-            places = find_names(long.owners, [label]).get(label, [])
-            if len(places) != 1:
-                raise InputError(
-                    f"{path} must name node {label!r} in one way, but its rows are for "
-                    f"{name_some(long.owners)}"
-                )
-            values = long.values[:, places]
-            return settle_gaps(
-                values, [label], str(path), long.row_name, options, note, may_drop=False
-            )[:, 0]
-        table, names = _header(content, [label])
-        return _from_table(table, [_own_column(table, names, label)], [label], may_drop=False)[:, 0]
-    array = _samples(content, path)
-    if array.shape[1] != 1:
-        raise InputError(f"{path} must hold one node's readings, but has {array.shape[1]} columns")
-    return settle_gaps(array, [label], str(path), _row, options, note, may_drop=False)[:, 0]
+        listed = _own_from_table(selected(content), label)
+    else:
+        listed = _AsListed(_samples(content, path, options))
+        if (width := listed.values.shape[1]) != 1:
+            raise InputError(f"{path} must hold one node's readings, but has {width} columns")
+    return _settled(listed, [label], str(path), options, note, may_drop=False)[:, 0]
 
 
-def node_columns(table: Sheet, names: list[str] | None, network: Network) -> list[int]:
-    """The column of each node, by `names` where they are the nodes' and else by order."""
-    where = f"the columns of {table.path}"
-    columns = _value_columns(table, names, network.nodes + network.left_out)
-    if names is not None:
-        given = [names[column] for column in columns]
-        places = match_names(given, network, where, table.options, table.note)
-        if places is not None:
-            known = find_names(given, network.nodes + network.left_out).values()
-            spare = sorted(set(range(len(given))).difference(*known))
-            if spare:
-                ignored = name_some([given[place] for place in spare])
-                table.note(f"ignored column {ignored} of {table.path}: no node has that name")
-            return [columns[place] for place in places]
-    counts = (network.size, network.size + len(network.left_out))
-    columns = _without_index(table, columns, counts, named=names is not None)
-    advice = ""
-    if len(table.sample) == network.size:
-        advice = _TRANSPOSE
-    elif len(columns) - 1 in counts:
-        advice = "; pass --index-column if the first only counts or times the rows"
-    return [columns[place] for place in match_order(len(columns), network, where, advice)]
+def _settled(
+    listed: _AsListed,
+    labels: Sequence[Label],
+    path: str,
+    options: ReadOptions,
+    note: Note,
+    *,
+    may_drop: bool,
+) -> Floats:
+    """The readings in the order of their times, with their gaps refused, dropped or filled."""
+    values = listed.values
+    blank_markers(values, labels, path, listed.row_name, options)
+    arrangement = arrange(
+        values,
+        Timeline() if options.ignores_times else listed.timeline,
+        listed.row_name,
+        path,
+        note,
+        will_interpolate=options.missing == "interpolate" and bool(np.isnan(values).any()),
+        is_long=listed.is_long,
+    )
+    if arrangement.moves_rows:
+        values = values[arrangement.order]
+
+    def row_name(row: int) -> str:
+        return listed.row_name(int(arrangement.order[row]))
+
+    return settle_gaps(
+        values, arrangement.times, labels, path, row_name, options, note, may_drop=may_drop
+    )
 
 
-def best_heading(table: Sheet, labels: Sequence[Label]) -> list[str] | None:
-    """Of the rows above the data, the one that names the most nodes; failing that, the top one."""
-    rows = table.headings + table.commented_headings
-    scores = [len(find_names(row, labels)) for row in rows]
-    if not any(scores):
-        return table.headings[-1] if table.headings else None
-    best = scores.index(max(scores))
-    if best >= len(table.headings) and 2 * scores[best] < min(len(labels), table.width):
-        # A comment that happens to mention a node is still a comment.
-        return table.headings[-1] if table.headings else None
-    if 0 < best < len(table.headings):
-        table.note(f"ignored the row between the names and the numbers in {table.path}")
-    return rows[best]
+def _from_table(table: Sheet, network: Network) -> _AsListed:
+    everyone = network.nodes + network.left_out
+    if long := _long(table, everyone):
+        return _from_long(long, _long_columns(long, table, network))
+    table, names = below_names(table, everyone)
+    columns = node_columns(table, names, network, _named_by_flags(table, names))
+    return _from_wide(table, names, columns)
+
+
+def _own_from_table(table: Sheet, label: Label) -> _AsListed:
+    if long := _long(table, [label]):
+        places = find_names(long.owners, [label]).get(label, [])
+        if len(places) != 1:
+            raise InputError(
+                f"{table.path} must name node {label!r} in one way, but its rows are for "
+                f"{name_some(long.owners)}"
+            )
+        return _from_long(long, places)
+    table, names = below_names(table, [label])
+    column = own_column(table, names, label, _named_by_flags(table, names))
+    return _from_wide(table, names, [column])
+
+
+def _named_by_flags(table: Sheet, names: list[str] | None) -> list[int]:
+    """The columns that time or select the rows, and so are no node's."""
+    return [*chosen_time_columns(table, names), *where_columns(table)]
+
+
+def _from_wide(table: Sheet, names: list[str] | None, columns: list[int]) -> _AsListed:
+    values, lines = table.numbers(columns)
+    # A spreadsheet writes a row with every value missing as a blank one.
+    skipped = int(lines[-1] - lines[0]) + 1 - len(lines)
+    if skipped and table.kept_lines is None:
+        table.note(f"skipped {skipped:,} blank or comment line(s) among the rows of {table.path}")
+    return _AsListed(values, lambda row: f"line {lines[row]}", row_times(table, names, columns))
+
+
+def _from_long(long: Pivot, columns: list[int]) -> _AsListed:
+    return _AsListed(long.values[:, columns], long.row_name, long.timeline, is_long=True)
+
+
+def _from_array(
+    array: Floats, network: Network, path: str | Path, options: ReadOptions
+) -> _AsListed:
+    if not options.by_order and is_long_array(array, network.nodes + network.left_out):
+        raise InputError(
+            f"{path} seems to have a row a reading (time, node, value); save it as CSV, or pass "
+            "--by-order if it has a column a node"
+        )
+    advice = TRANSPOSE if len(array) == network.size else ""
+    columns = match_order(array.shape[1], network, f"the columns of {path}", advice)
+    return _AsListed(array[:, columns] if len(columns) < array.shape[1] else array)
 
 
 def _long(table: Sheet, labels: Sequence[Label]) -> Pivot | None:
@@ -120,12 +165,13 @@ def _long(table: Sheet, labels: Sequence[Label]) -> Pivot | None:
     if names is None or not find_names(names, labels):
         # Names stand above units, and numpy writes them in a comment.
         rows = table.headings[::-1] + table.commented_headings
-        names = next(
-            (row for row in rows if any(row) and any(map(cells.names_an_index, filter(None, row)))),
-            names,
-        )
+        of_nodes = [row for row in rows if any(map(names_nodes, row))]
+        of_times = [row for row in rows if any(map(cells.names_an_index, filter(None, row)))]
+        names = next(iter(of_nodes or of_times), names)
     owner = node_column(table, names, labels)
-    return None if owner is None else pivot(table, names, owner)
+    if owner is None:
+        return None
+    return with_spellings_joined(pivot(table, names, owner), labels, table)
 
 
 def _long_columns(long: Pivot, table: Sheet, network: Network) -> list[int]:
@@ -140,148 +186,13 @@ def _long_columns(long: Pivot, table: Sheet, network: Network) -> list[int]:
     return places
 
 
-def _row(index: int) -> str:
-    return f"row {index + 1}"
-
-
-def _samples(array: Floats, path: str | Path) -> Floats:
+def _samples(array: Floats, path: str | Path, options: ReadOptions) -> Floats:
+    if options.conditions or not (options.time_column is None or options.ignores_times):
+        flag = "--where" if options.conditions else "--time-column"
+        raise InputError(f"{flag} is for a table, and {path} is an array; save it as CSV")
     if array.ndim not in (1, 2) or not array.size:
         raise InputError(
             f"{path} must have a row a sample and a column a node, but its shape is {array.shape}"
         )
     check_limit(len(array), MAX_SAMPLES, "samples")
     return array.reshape(len(array), -1)
-
-
-def _from_table(
-    table: Sheet, columns: list[int], labels: Sequence[Label], *, may_drop: bool
-) -> Floats:
-    values, lines = table.numbers(columns)
-    # A spreadsheet writes a row with every value missing as a blank one.
-    if skipped := int(lines[-1] - lines[0]) + 1 - len(lines):
-        table.note(f"skipped {skipped:,} blank or comment line(s) among the rows of {table.path}")
-    return settle_gaps(
-        values,
-        labels,
-        table.path,
-        lambda row: f"line {lines[row]}",
-        table.options,
-        table.note,
-        may_drop=may_drop,
-    )
-
-
-def _header(table: Sheet, labels: Sequence[Label]) -> tuple[Sheet, list[str] | None]:
-    """The table below its column names, and those names. They may be numbers themselves."""
-    names = best_heading(table, labels)
-    if table.has_header or (names is not None and find_names(names, labels)):
-        return table, names
-    first, *rest = table.sample
-    numeric = [column for column, cell in enumerate(first) if cells.kind(cell) == "number"]
-    below = [row[column] for row in rest for column in numeric if row[column]]
-    numbers = [first[column] for column in numeric]
-    if len(numbers) > 2 and whole_numbers(numbers) != numbers:
-        # Labels saved along with the readings are spelled like them: 1.000, 2.000, 3.000.
-        numbers, below = whole_numbers(numbers), [whole_numbers([cell])[0] for cell in below]
-        respelled = dict(zip(numeric, numbers, strict=True))
-        first = [respelled.get(column, cell) for column, cell in enumerate(first)]
-        if len(find_names(first, labels)) < len(labels) and first_number(numbers) is None:
-            return table, names
-    stands_out = 4 * sum(integer_label(cell) is not None for cell in below) < len(below)
-    if _first_row_is_names(table, first, labels, stands_out=stands_out):
-        return table.below_first_row(), first
-    return table, names
-
-
-def _first_row_is_names(
-    table: Sheet, first: list[str], labels: Sequence[Label], *, stands_out: bool
-) -> bool:
-    """`stands_out` says that the numbers below are fractions, so that whole ones are suspect."""
-    found = find_names(first, labels)
-    names_all = len(found) == len(labels)
-    kinds = list(map(cells.kind, first))
-    numbers = [cell for cell, kind in zip(first, kinds, strict=True) if kind == "number"]
-    if "time" in kinds:
-        return False
-    if any(kind == "text" != below for kind, below in zip(kinds, table.kinds, strict=True)):
-        return 2 * len(found) > len(labels)
-    if not numbers or not are_distinct_integers(numbers):
-        return names_all and not numbers
-    if table.headings:
-        # What is above could be a title, but is far more often the header itself.
-        return names_all and stands_out and len(labels) > 2
-    counts = first_number(numbers) == 0 or (first_number(numbers) == 1 and len(numbers) > 1)
-    fits = names_all or counts
-    if not (fits or (stands_out and len(numbers) > 2)) or len(table.sample) == 1:
-        return False
-    if table.options.header is not None:
-        return table.options.header
-    if fits and stands_out and len(numbers) > 1:
-        table.note(f"took line {table.first_line} of {table.path} as column names, not readings")
-        return True
-    raise InputError(
-        f"line {table.first_line} of {table.path} ({name_some(list(map(int, numbers)))}) could be "
-        "column names or readings; pass --header or --no-header"
-    )
-
-
-def _value_columns(table: Sheet, names: list[str] | None, labels: Sequence[Label]) -> list[int]:
-    """The columns that could be a node's: not dates, remarks or a named index."""
-    found = find_names(names, labels) if names and not table.options.by_order else {}
-    named = {place for places in found.values() for place in places}
-    # A node may be called Day or T, so a name that matches a node is never an index.
-    return [
-        column
-        for column, kind in enumerate(table.kinds)
-        if column in named
-        or (kind in ("number", "gap") and not (names and cells.names_an_index(names[column])))
-    ]
-
-
-def _without_index(
-    table: Sheet, columns: list[int], counts: Sequence[int], *, named: bool
-) -> list[int]:
-    """`columns`, less a first one that counts or times the rows. Nothing but its values tell."""
-    if len(columns) < 2:
-        return columns
-    column = table.column(columns[0])
-    values = [cells.number(cell, "," if "," in cell else ".") for cell in column]
-    with np.errstate(invalid="ignore", over="ignore"):
-        steps = np.diff(np.array(values, dtype=np.float64))
-    chosen = table.options.index_column
-    if len(columns) - 1 in counts and len(columns) not in counts:
-        even = len(steps) >= 2 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
-        if chosen is None and (steps > 0).all() and (even or len(steps) >= 9):
-            table.note(f"took column {columns[0] + 1} of {table.path} as a time or index")
-            return columns[1:]
-        return columns[1:] if chosen else columns
-    counts_rows = len(steps) >= 4 and values[0] in (0, 1) and (steps == 1).all()
-    if not counts_rows or named or not are_distinct_integers(column) or len(columns) not in counts:
-        return columns
-    if chosen is None:
-        raise InputError(
-            f"column {columns[0] + 1} of {table.path} only counts the rows, which leaves "
-            f"{len(columns) - 1} for {len(columns)} nodes; pass --no-index-column if it is a node's"
-        )
-    return columns[1:] if chosen else columns
-
-
-def _own_column(table: Sheet, names: list[str] | None, label: Label) -> int:
-    places = find_names(names, [label]).get(label, []) if names else []
-    if len(places) > 1:
-        raise InputError(f"the columns of {table.path} name node {label!r} more than once")
-    if places:
-        return places[0]
-    if table.width > 1 and (chosen := chosen_column(table, names)) is not None:
-        return chosen
-    columns = _without_index(table, _value_columns(table, names, [label]), [1], named=bool(names))
-    if len(columns) == 1:
-        if names:
-            table.note(f"took column {names[columns[0]]!r} of {table.path} for node {label!r}")
-        return columns[0]
-    raise InputError(
-        f"{table.path} has {len(columns)} columns of numbers and none is named {str(label)!r}"
-        + "; pass --value-column with the one to read"
-        + (" (pass --index-column if the first is a time)" if len(columns) == 2 else "")
-        + suggest(str(label), names or [])
-    )

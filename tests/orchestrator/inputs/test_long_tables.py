@@ -124,3 +124,25 @@ def test_the_flags_reach_the_readers(meanwire):
     assert (
         meanwire(*graph, CASES / "long.csv", flags.replace("drop", "mean"), "-o b.json").code == 0
     )
+
+
+@pytest.mark.parametrize("spelling", ["EAST", "east."])
+def test_a_node_that_is_spelled_in_two_ways_keeps_all_its_rows(saved, spelling):
+    path = saved(f"time,node,value\n1,{spelling},1\n1,west,2\n2,east,3\n2,west,4\n")
+    notes = []
+    values = read_readings(path, as_network([("east", "west")]), note=notes.append)
+    assert values.tolist() == [[1, 2], [3, 4]]
+    assert f"took the rows for {spelling!r} in FILE.CSV as those of node 'east'" in notes
+    assert read_own_readings(path, "east").tolist() == [1, 3]
+
+
+def test_nodes_that_differ_only_in_case_stay_apart(saved):
+    path = saved("time,node,value\n1,A,1\n1,a,2\n2,A,3\n2,a,4\n")
+    assert read_readings(path, as_network([("a", "A")])).tolist() == [[2, 1], [4, 3]]
+    assert read_own_readings(path, "a").tolist() == [2, 4]
+
+
+def test_the_header_is_found_below_a_quoted_row_of_types(saved):
+    header = '"#datatype","dateTime","double"\n"sensor","_time","_value"\n'
+    path = saved(table(header, "{1},{0},{2}"))
+    assert (read_readings(path, THREE, ReadOptions(value_column="_value")) == WIDE).all()

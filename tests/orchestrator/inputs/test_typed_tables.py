@@ -210,3 +210,43 @@ def test_the_unpacked_size_is_limited(saved, monkeypatch, extra, module):
     monkeypatch.setattr(module, "MAX_TEXT_BYTES", 50)
     with pytest.raises(InputError, match=r"unpacked bytes.*past the limit"):
         read_readings(saved(FILES[extra]), NAMED)
+
+
+def excel(frame):
+    file = io.BytesIO()
+    frame.to_excel(file)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("levels", [["time", "node"], ["node", "time"]])
+def test_merged_cells_of_a_multiindex_hold_for_every_row(saved, levels):
+    long = WIDE.assign(time=TIMES).melt("time", var_name="node").set_index(levels).sort_index()
+    assert (read_readings(saved(excel(long)), NAMED) == VALUES).all()
+
+
+def test_merged_ends_of_links(saved):
+    links = pd.DataFrame({"src": ["b", "b"], "dst": ["a", "c"], "pdr": [0.9, 0.2]})
+    network = read_network(saved(excel(links.set_index(["src", "dst"]))))
+    assert network.nodes == ("b", "a", "c")
+    assert network.delivery.tolist() == [[0.9, 0.9], [0.2, 0.2]]
+
+
+@pytest.mark.parametrize("nodes_above", [False, True])
+def test_merged_headings_give_each_node_several_quantities(saved, nodes_above):
+    frame = pd.concat({"humidity": WIDE + 50, "wind": WIDE}, axis=1).set_axis(TIMES.rename("time"))
+    if nodes_above:
+        frame = frame.swaplevel(axis=1).sort_index(axis=1)
+    path = saved(excel(frame))
+    with pytest.raises(InputError, match=r"--value-column .*'humidity', 'wind'"):
+        read_readings(path, NAMED)
+    options = ReadOptions(value_column="wind")
+    assert (read_readings(path, NAMED, options) == VALUES).all()
+    assert (read_own_readings(path, "b", options) == VALUES[:, 1]).all()
+
+
+def test_a_merged_title_is_not_a_row_of_names(saved):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(one=[["Our site"], *ROWS[1:]])))
+    book.active.merge_cells("A1:C1")
+    file = io.BytesIO()
+    book.save(file)
+    assert (read_readings(saved(file.getvalue()), NAMED) == VALUES).all()
