@@ -13,6 +13,7 @@ from orchestrator.auditing.reports import Report
 from orchestrator.backends import Call, Crew, open_crew
 from orchestrator.errors import RunFailedError
 from orchestrator.inputs import ReadOptions, read_readings
+from orchestrator.inputs.options import Note
 from orchestrator.jobs.links import Link, Setting
 from orchestrator.jobs.observations import Event, Log
 from orchestrator.sessions.folder import write_report
@@ -54,6 +55,7 @@ def run(
     overwrite: bool = False,
     progress: Callable[[int, int], None] = lambda done, total: None,
     on_event: Log = lambda event: None,
+    note: Note = lambda text: None,
     **file_options: Any,
 ) -> Report:
     """Run `schedule`, audit it, and write the folder `out` unless that is None.
@@ -61,7 +63,7 @@ def run(
     The nodes hold `data`, an array [samples, m] or a file, or else `samples` draws from the
     schedule's source. `link` sets every link's emulation, and `links` that of the links named by
     their ends' labels. The other arguments are the flags of `meanwire run`. If peers join, the run
-    serves their calls until they leave.
+    serves their calls until they leave. `note` is told of what is assumed about a file of `data`.
     A failed audit is returned, not raised. A run that cannot finish raises `RunFailedError`, after
     writing what it measured as a partial report.
     """
@@ -72,7 +74,8 @@ def run(
         run_folder.check_free(Path(out), overwrite)
     elif capture:
         raise InputError("capture needs a folder to write to")
-    length, supply = _supply(schedule, _opened(data, schedule, file_options), samples, setup.seed)
+    readings = _opened(data, schedule, file_options, note)
+    length, supply = _supply(schedule, readings, samples, setup.seed)
     setup = replace(setup, site=replace(setup.site, samples=length))
     with ExitStack() as stack:
         folder = None
@@ -110,12 +113,14 @@ def run(
     return report
 
 
-def _opened(data: Any, schedule: Schedule, file_options: dict[str, Any]) -> Any:
+def _opened(data: Any, schedule: Schedule, file_options: dict[str, Any], note: Note) -> Any:
     known = [one.name for one in fields(ReadOptions)]
     for name in (name for name in file_options if name not in known):
         raise TypeError(f"run() got an unexpected keyword argument {name!r}{suggest(name, known)}")
     options = ReadOptions(**file_options)
-    return read_readings(data, schedule.network, options) if isinstance(data, str | Path) else data
+    if isinstance(data, str | Path):
+        return read_readings(data, schedule.network, options, note)
+    return data
 
 
 def _supply(

@@ -15,6 +15,7 @@ from planner.comparators import COMPARATORS, plan_comparator
 from planner.errors import InputError, UnreachableTargetError, check_choice
 from planner.families.choose import cheapest
 from planner.floor import floor_bits
+from planner.graphs.conversion import for_radio
 from planner.graphs.network import Label
 from planner.graphs.weights import mixing_matrix
 from planner.limits import MAX_RELAY_ROUNDS, check_limit
@@ -104,7 +105,10 @@ def plan(
             note(text)
 
     choices = scheme_choices(scheme, {name: given[name] for name in CHOICES})
-    network = pose_network(graph, radius, largest_component, min_delivery, loss)
+    network = pose_network(graph, radius, largest_component, min_delivery)
+    if radio is not None:
+        network = for_radio(network, largest_component=largest_component)
+    network = pose_network(network, loss=loss)
     source = pose_source(network, source, **{name: given[name] for name in SOURCE_OPTIONS})
     shares = pose_node_weights(node_weights, network)
     settings_for = partial(

@@ -19,9 +19,6 @@ ScheduleFile = Annotated[
 ]
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", "--force", help="Replace what is in DIR.")]
-Backend = Annotated[
-    str | None, typer.Option(metavar="TEXT", help="inline (default), process or docker.")
-]
 _PLACEHOLDERS = {str: "TEXT", float: "X", int: "N"}
 
 

@@ -217,6 +217,10 @@ class RunOptions(_Options):
     remote_nodes: int | None = _option(
         "Remote backend: how many nodes will join (default all); the rest run here."
     )
+    peer_timeout: float | None = _option(
+        "Remote backend: the most seconds that peers in a call wait for one that has not made it "
+        "(default: no limit)."
+    )
 
 
 class SweepOptions(_Options):

@@ -95,3 +95,24 @@ def test_a_scenario_holds_a_whole_sweep(meanwire, tmp_path):
         [0.01, 0],
         [0.01, 1],
     ]
+
+
+def test_a_run_says_what_it_assumes_about_a_file(tmp_path):
+    (tmp_path / "late.csv").write_text("time,0,1\n2022-03-14,3,5\n2022-03-13,1,3\n")
+    notes, schedule = [], planner.plan("path:nodes=2", mse=1e-6, robust=True)
+    report = orchestrator.run(
+        schedule, backend="inline", data=tmp_path / "late.csv", note=notes.append
+    )
+    assert report.estimates[:, 0] == pytest.approx([2, 4], abs=0.01)
+    assert any("sorted" in one for one in notes)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--peer-timeout 3", "--peer-timeout needs --backend remote"),
+        ("--peer-timeout 0 --backend remote", "--peer-timeout must be a number of seconds"),
+    ],
+)
+def test_the_peer_timeout_is_a_flag_of_remote_runs(meanwire, flags, words):
+    assert words in meanwire("run --graph path:nodes=2 --mse 0.1 -o out", flags).err

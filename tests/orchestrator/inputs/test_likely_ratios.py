@@ -12,6 +12,7 @@ import pytest
 import scipy.sparse
 
 import orchestrator
+import planner
 from orchestrator.inputs import read_network
 from planner.errors import InputError
 from planner.graphs import as_network
@@ -113,6 +114,13 @@ def test_a_plan_for_a_radio_uses_them_and_says_so(source, options):
     assert network.delivery.tolist() == [[0.45, 0.55], [0.55, 0.65]]
     for said in (notes, schedule.notes):
         assert any(note.startswith("took column 3 of ratios_no_header.txt as") for note in said)
+
+
+def test_so_does_the_planner_by_itself():
+    network = read_network(NO_HEADER)
+    schedule = planner.plan(network, radio="cc2420", largest_component=True, **QUICK)
+    assert schedule.network.delivery.tolist() == [[0.45, 0.55], [0.55, 0.65]]
+    assert any(note.startswith("took column 3") for note in schedule.notes)
 
 
 @pytest.mark.parametrize("command", ["plan", "run -o out", "compare", "sweep -o out"])
