@@ -151,7 +151,7 @@ class Session:
         """
         record = self.schedule.scheme
         is_final = self.schedule.robust or not self._can_be_robust
-        usual = record["target_value"] if is_final and record.get("target") == "mse" else None
+        usual = record.get("target_value") if is_final and record.get("target") == "mse" else None
         return usual if isinstance(usual, float) else None
 
     def _secure_promise(self) -> None:

@@ -35,8 +35,9 @@ def checked_mse(mse: object) -> float | None:
 
 def planned_mse(schedule: Schedule) -> float:
     """The least MSE that the plan was asked for at any node, or else the one that it forecasts."""
-    if schedule.scheme.get("target") in _ERROR_TARGETS:
-        return float(np.min(np.asarray(schedule.scheme["target_value"], dtype=np.float64)))
+    limits = schedule.scheme.get("target_value")
+    if schedule.scheme.get("target") in _ERROR_TARGETS and limits and not isinstance(limits, str):
+        return float(np.min(limits))
     return schedule.predicted.mse
 
 

@@ -104,7 +104,7 @@ def test_a_run_says_what_it_assumes_about_a_file(tmp_path):
         schedule, backend="inline", data=tmp_path / "late.csv", note=notes.append
     )
     assert report.estimates[:, 0] == pytest.approx([2, 4], abs=0.01)
-    assert any("sorted" in one for one in notes)
+    assert any("in the order of their times" in one for one in notes)
 
 
 @pytest.mark.parametrize(

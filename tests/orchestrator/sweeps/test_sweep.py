@@ -211,7 +211,7 @@ def test_the_table_gives_the_joules_and_the_batterys_life(work, meanwire):
         ("--mse 1e-2 --seed -1", "--seed "),
         ("--mse 1e-2 --samples 0", "--samples"),
         ("--mse 1e-2 --latency soon", "latency must be"),
-        ("--mse 1e-2 --radio cc2420 --loss 1", "--loss must be"),
+        ("--mse 1e-2 --radio cc2420 --loss 1", "loss can be at most"),
         ("--mse 1e-2 --timeout 0", "--timeout"),
         ("--bits 9 --radio cc2420 --minimise energy", "needs an error target"),
         ("--mse 1e-2 --radio cc2420 --minimise energy --quantizer ideal-vq", "real bytes"),
