@@ -8,18 +8,20 @@ import numpy as np
 
 from planner.arrays import Floats
 from planner.comparators.recipes import Recipe, Tried, matched_readings, table_of
-from planner.comparators.wire_models import Steps, code
+from planner.comparators.sampling_error import (
+    OWN_SIGMAS,
+    network_spread,
+    spread_between_blocks,
+    square_spread,
+)
+from planner.comparators.wire_models import code, follows_norm
 from planner.evolution.forward import simulate
-from planner.precision import TINY
 from planner.problem.consensus import Consensus
 from planner.schedules.schedule import Forecast, Margins, Schedule
 
 _VALUES = 2e7  # nodes x rounds x samples
 _LEAST_SAMPLES, _MOST_SAMPLES = 1_000, 20_000
-_OWN_SIGMAS = 3.5  # of the simulation's own sampling error
 _ENTROPY_MODEL_BITS = 0.01  # a message: the coder's fitted Gaussian against the modelled one
-# Rounding against the block's norm carries each round's sampling error into the next one's noise.
-_NORM_FEEDBACK = 1.5
 
 
 def simulated_schedule(
@@ -32,18 +34,19 @@ def simulated_schedule(
     random = np.random.default_rng(1)
 
     def quantize(t: int, residual: Floats) -> tuple[Floats, Floats]:
-        steps: Steps = rounds[t].steps
-        coded = code(recipe.quantizer, residual, steps, random)
-        lengths[t], spread[t] = coded.length_deviation * table.sent[t], _square_spread(residual)
+        coded = code(recipe.quantizer, residual, rounds[t].steps, random)
+        lengths[t] = coded.length_deviation * table.sent[t]
+        spread[t] = square_spread(residual)
         return coded.decoded, coded.bits
 
     readings = matched_readings(source, samples, seed=2).T + source.mean
     found = simulate(table, consensus.slots, readings, quantize)
-    by_norm, coded = recipe.quantizer.startswith("stochastic"), recipe.quantizer.endswith("-coded")
+    by_norm = follows_norm(recipe.quantizer)
+    coded = recipe.quantizer.endswith("-coded")
     if by_norm:  # what matters there is the step's ratio to the deviation
         table = replace(table, distortion=table.distortion * (found.variance / table.variance))
     table = replace(table, variance=found.variance)
-    node_mse, widen = (found.errors**2).mean(axis=1), _NORM_FEEDBACK if by_norm else 1.0
+    node_mse = (found.errors**2).mean(axis=1)
     predicted = Forecast(
         bits_per_sample=float(found.rate.sum()),
         gp_bits_per_sample=None,
@@ -55,15 +58,23 @@ def simulated_schedule(
     )
     # Escapes are nearly independent between nodes; code lengths are taken to move together.
     total = np.linalg.norm(lengths, axis=1).sum() if by_norm and not coded else lengths.sum()
-    network_error = np.sqrt((found.errors**2).mean(axis=0, keepdims=True))
     sampling = Margins(
         bits_per_sample=float(total),
         rate=lengths.ravel(),
-        variance=widen * spread.ravel(),
-        mse=widen * float(_square_spread(network_error)[0]),
-        node_mse=widen * _square_spread(found.errors),
+        variance=spread.ravel(),
+        mse=network_spread(found.errors),
+        node_mse=square_spread(found.errors),
     )
-    own, model = _OWN_SIGMAS / math.sqrt(samples), _ENTROPY_MODEL_BITS * coded * table.sent.ravel()
+    if by_norm:
+        # The samples' own spread still holds for a block too short to send its norm.
+        between = spread_between_blocks(recipe.quantizer, table, consensus, samples)
+        sampling = replace(
+            sampling,
+            variance=np.maximum(spread, between.variance * found.variance).ravel(),
+            mse=max(sampling.mse, between.mse * predicted.mse),
+            node_mse=np.maximum(sampling.node_mse, between.node_mse * node_mse),
+        )
+    own, model = OWN_SIGMAS / math.sqrt(samples), _ENTROPY_MODEL_BITS * coded * table.sent.ravel()
     slack = Margins(
         bits_per_sample=own * sampling.bits_per_sample + float(model.sum()),
         rate=own * sampling.rate + model,
@@ -81,11 +92,3 @@ def simulated_schedule(
     messages, rate = table.messages(consensus.slots), found.rate.ravel()
     schedule = Schedule(consensus.network, source, messages, table, rate, predicted, sampling)
     return replace(schedule, scheme=parameters, slack=slack, keeps_average=recipe.keeps_average)
-
-
-def _square_spread(values: Floats) -> Floats:
-    """The standard deviation of each row's squares, and at least a Gaussian's."""
-    squares = values * values
-    mean = squares.mean(axis=1)
-    squares /= mean[:, None] + TINY  # fourth powers can overflow where squares do not
-    return np.asarray(mean * np.maximum(squares.std(axis=1), math.sqrt(2)))
