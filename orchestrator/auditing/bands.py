@@ -1,6 +1,6 @@
 """The range in which a figure falls in a correct run of a given length."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -32,7 +32,7 @@ class Band:
 def band(
     expected: ArrayLike,
     deviation: ArrayLike,
-    samples: int | Floats,
+    samples: float | Floats,
     *,
     slack: ArrayLike,
     tail: ArrayLike,
@@ -43,7 +43,23 @@ def band(
     approximation would miss in a short run. `slack` is added on both sides.
     """
     centre = np.asarray(expected, dtype=np.float64)
-    sigmas = -NormalDist().inv_cdf(FALSE_ALARMS / 2 / max(centre.size, 1))
+    sigmas = _sigmas(centre.size)
     width = sigmas * np.asarray(deviation) / np.sqrt(samples) + np.asarray(slack)
     width = width + SUM_ROUNDING * np.abs(centre)
     return Band(centre, centre - width, centre + width + sigmas**2 * np.asarray(tail) / samples)
+
+
+def compounded(plain: Band, deviation: ArrayLike, samples: float | Floats) -> Band:
+    """The band for a positive figure whose sampling errors multiply, so that it is log-normal.
+
+    It is `plain` but for the upper tail, and differs only where the figure is far from certain.
+    """
+    centre = plain.expected
+    relative = np.divide(deviation, centre, out=np.zeros(centre.shape), where=centre > 0)
+    growth = np.exp(_sigmas(centre.size) * relative / np.sqrt(samples))
+    return replace(plain, high=np.maximum(plain.high, centre * growth))
+
+
+def _sigmas(figures: int) -> float:
+    """The deviations that each of so many figures may stray by."""
+    return -NormalDist().inv_cdf(FALSE_ALARMS / 2 / max(figures, 1))

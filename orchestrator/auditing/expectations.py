@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from orchestrator.auditing.bands import Band, band
+from orchestrator.auditing.bands import Band, band, compounded
 from planner.arrays import Floats
 from planner.precision import ROUNDING_SHARE
 from planner.schedules.blocks import Lengths, block_lengths
+from planner.schedules.messages import FOLLOW_NORM, LEAST_NORMED_BLOCK
 from planner.schedules.schedule import Margins, Schedule
 
 # A payload ends on a whole byte, and the range coder's last interval costs up to another.
@@ -42,15 +43,22 @@ class Expectations:
         noise = ROUNDING_SHARE * (
             power + schedule.source.power + float(messages.variance.max(initial=0))
         )
+        # A step that follows the block's norm scales each round's noise by the last one's luck.
+        follows_norm = np.isin(messages.quantizer, FOLLOW_NORM).any()
+        compounds = follows_norm and max(self.lengths) >= LEAST_NORMED_BLOCK
 
         def squares(
-            expected: ArrayLike,
-            deviation: ArrayLike,
-            extra: ArrayLike,
-            count: int | Floats = samples,
+            expected: ArrayLike, deviation: ArrayLike, extra: ArrayLike, count: float | Floats
         ) -> Band:
             tail = np.asarray(deviation) / math.sqrt(2)
             return band(expected, deviation, count, slack=noise + np.asarray(extra), tail=tail)
+
+        def forecast_squares(
+            expected: ArrayLike, deviation: ArrayLike, extra: ArrayLike, count: float | Floats
+        ) -> Band:
+            count = _effective_samples(schedule, count)
+            plain = squares(expected, deviation, extra, count)
+            return compounded(plain, deviation, count) if compounds else plain
 
         # In a short vector, a turn may get more or less than its share of the samples.
         self.carried = schedule.samples_in(self.lengths)
@@ -63,31 +71,43 @@ class Expectations:
         self.rate = band(
             rate,
             np.sqrt(stretch) * sampling.rate,
-            samples,
+            _effective_samples(schedule, samples),
             slack=coder + rounding + luck * messages.sent + slack.rate,
             tail=_BITS_TAIL * coded,
         )
         self.bits = band(
             predicted.bits_per_sample + (rate - schedule.message_rate).sum(),
             sampling.bits_per_sample,
-            samples,
+            _effective_samples(schedule, samples),
             slack=(coder + rounding).sum() + luck * messages.sent.any() + slack.bits_per_sample,
             tail=max(sampling.bits_per_sample / math.sqrt(2), _BITS_TAIL * coded.any()),
         )
-        self.mse = squares(predicted.mse, sampling.mse, slack.mse)
-        self.node_mse = squares(predicted.node_mse, sampling.node_mse, slack.node_mse)
+        self.mse = forecast_squares(predicted.mse, sampling.mse, slack.mse, samples)
+        self.node_mse = forecast_squares(
+            predicted.node_mse, sampling.node_mse, slack.node_mse, samples
+        )
         # The estimates' variance among themselves is a part of the MSE, whatever the true average.
         self.disagreement = Band(self.mse.expected, np.array(-math.inf), self.mse.high)
         # A residual far below its quantizer's own error is planned only roughly, and harmlessly.
         faint = 1e-3 * messages.distortion + 100 * noise
-        self.residual_power = squares(
+        self.residual_power = forecast_squares(
             messages.power,
             sampling.variance * np.sqrt(schedule.message_share),
             slack.variance + faint,
             np.maximum(self.carried, 1),
         )
         # A variance is measured about the sample's own mean, which takes one sample's worth away.
-        self.data_variance = squares(variance, math.sqrt(2) * variance, variance / samples)
+        self.data_variance = squares(variance, math.sqrt(2) * variance, variance / samples, samples)
         self.data_mean = band(
             schedule.source.mean, np.sqrt(variance), samples, slack=1e4 * math.sqrt(noise), tail=0
         )
+
+
+def _effective_samples(schedule: Schedule, samples: float | Floats) -> float | Floats:
+    """The length whose sampling error is that of the gap between a run and its forecast.
+
+    A simulated forecast has a sampling error of its own, and the two variances add.
+    """
+    if schedule.forecast_samples is None:
+        return samples
+    return 1 / (1 / samples + 1 / schedule.forecast_samples)

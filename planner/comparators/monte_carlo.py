@@ -1,6 +1,5 @@
 """A schedule whose forecast is a simulation, with margins that allow for its sampling error."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,15 +7,11 @@ import numpy as np
 
 from planner.arrays import Floats
 from planner.comparators.recipes import Recipe, Tried, matched_readings, table_of
-from planner.comparators.sampling_error import (
-    OWN_SIGMAS,
-    network_spread,
-    spread_between_blocks,
-    square_spread,
-)
-from planner.comparators.wire_models import code, follows_norm
+from planner.comparators.sampling_error import network_spread, spread_between_blocks, square_spread
+from planner.comparators.wire_models import code
 from planner.evolution.forward import simulate
 from planner.problem.consensus import Consensus
+from planner.schedules.messages import FOLLOW_NORM
 from planner.schedules.schedule import Forecast, Margins, Schedule
 
 _VALUES = 2e7  # nodes x rounds x samples
@@ -41,7 +36,7 @@ def simulated_schedule(
 
     readings = matched_readings(source, samples, seed=2).T + source.mean
     found = simulate(table, consensus.slots, readings, quantize)
-    by_norm = follows_norm(recipe.quantizer)
+    by_norm = recipe.quantizer in FOLLOW_NORM
     coded = recipe.quantizer.endswith("-coded")
     if by_norm:  # what matters there is the step's ratio to the deviation
         table = replace(table, distortion=table.distortion * (found.variance / table.variance))
@@ -74,13 +69,13 @@ def simulated_schedule(
             mse=max(sampling.mse, between.mse * predicted.mse),
             node_mse=np.maximum(sampling.node_mse, between.node_mse * node_mse),
         )
-    own, model = OWN_SIGMAS / math.sqrt(samples), _ENTROPY_MODEL_BITS * coded * table.sent.ravel()
+    model = _ENTROPY_MODEL_BITS * coded * table.sent.ravel()
     slack = Margins(
-        bits_per_sample=own * sampling.bits_per_sample + float(model.sum()),
-        rate=own * sampling.rate + model,
-        variance=own * sampling.variance,
-        mse=own * sampling.mse,
-        node_mse=own * sampling.node_mse,
+        bits_per_sample=float(model.sum()),
+        rate=model,
+        variance=np.zeros(table.sent.size),
+        mse=0.0,
+        node_mse=np.zeros(consensus.size),
     )
     parameters = {
         "quantizer": recipe.quantizer,
@@ -91,4 +86,10 @@ def simulated_schedule(
     }
     messages, rate = table.messages(consensus.slots), found.rate.ravel()
     schedule = Schedule(consensus.network, source, messages, table, rate, predicted, sampling)
-    return replace(schedule, scheme=parameters, slack=slack, keeps_average=recipe.keeps_average)
+    return replace(
+        schedule,
+        scheme=parameters,
+        slack=slack,
+        forecast_samples=samples,
+        keeps_average=recipe.keeps_average,
+    )

@@ -10,10 +10,10 @@ from planner.comparators.wire_models import Steps, code, power
 from planner.evolution.forward import simulate
 from planner.precision import TINY
 from planner.problem.consensus import Consensus
+from planner.schedules.messages import LEAST_NORMED_BLOCK
 from planner.schedules.table import Table
 
-OWN_SIGMAS = 3.5  # of a simulation's own sampling error, by which its forecast may be off
-_BLOCK = 64  # the shortest that a node rounds against its own norm, so the most blocks for the work
+_BLOCK = LEAST_NORMED_BLOCK  # the shortest gives the most blocks for the work
 _LEAST_BLOCKS = 48  # these give a deviation to a tenth
 
 

@@ -95,11 +95,6 @@ def code(quantizer: str, residual: Floats, steps: Steps, random: np.random.Gener
     return _MODELS[family](residual, steps, random, family != quantizer)
 
 
-def follows_norm(quantizer: str) -> bool:
-    """Whether its step is a share of each block's own norm."""
-    return _MODELS[quantizer.removesuffix("-coded")] is _stochastic
-
-
 def _width(levels: Ints) -> Floats:
     bits = np.log2(np.maximum(levels, 1))
     return np.where(levels <= _MOST_CHOICES, bits, np.ceil(bits))

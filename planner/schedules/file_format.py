@@ -13,7 +13,7 @@ from planner.arrays import Floats, finite_array
 from planner.errors import InputError
 from planner.graphs import as_network
 from planner.graphs.network import Network
-from planner.limits import MAX_NODES, MAX_RELAY_ROUNDS
+from planner.limits import MAX_NODES, MAX_RELAY_ROUNDS, MAX_SAMPLES
 from planner.precision import SUM_ROUNDING
 from planner.radios.radio import Deployment, as_radio
 from planner.schedules.documents import first_problem, parse_versioned, to_json
@@ -96,6 +96,7 @@ class _Stored(_Record):
     predicted: _Predicted
     sampling: _Margins
     slack: _Margins | None
+    forecast_samples: Annotated[StrictInt, Field(ge=1, le=MAX_SAMPLES)] | None = None
     keeps_average: bool
     solver: _Solver
     notes: list[str]
@@ -146,6 +147,7 @@ def schedule_to_json(schedule: Schedule) -> str:
         "keeps_average": schedule.keeps_average,
         "sampling": margins(schedule.sampling),
         "slack": schedule.slack and margins(schedule.slack),
+        "forecast_samples": schedule.forecast_samples,
         **scheme,
     }
     return to_json(document)
@@ -226,6 +228,7 @@ def _build(stored: _Stored) -> Schedule:
         scheme=stored.scheme,
         solver=SolverReport(stored.solver.seconds, stored.solver.gap_bits),
         slack=margins(stored.slack, "slack") if stored.slack else None,
+        forecast_samples=stored.forecast_samples,
         keeps_average=stored.keeps_average,
         notes=tuple(stored.notes),
         drawn_rate=drawn_rate,

@@ -75,6 +75,8 @@ class Schedule:
     gives each figure. `slack` is how far the forecast itself may be off, and is None where the
     state evolution is exact. Where the rates count on structure along the vector, `drawn_rate`
     holds those without it. `node_weights` sum to one, and are None for the plain average.
+    `forecast_samples` is the length of the simulation behind the forecast, where that simulation's
+    sampling error comes on top of `slack`.
     """
 
     network: Network = field(repr=False)
@@ -92,6 +94,7 @@ class Schedule:
     drawn_rate: Floats | None = field(default=None, repr=False)
     deployment: Deployment | None = None
     node_weights: Floats | None = field(default=None, repr=False)
+    forecast_samples: int | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
         return display("Schedule", [*summary(self), *self.notes])
