@@ -69,7 +69,7 @@ def simulated_schedule(
             mse=max(sampling.mse, between.mse * predicted.mse),
             node_mse=np.maximum(sampling.node_mse, between.node_mse * node_mse),
         )
-    model = _ENTROPY_MODEL_BITS * coded * table.sent.ravel()
+    model = np.where(table.sent.ravel() & coded, _ENTROPY_MODEL_BITS, 0.0)
     slack = Margins(
         bits_per_sample=float(model.sum()),
         rate=model,

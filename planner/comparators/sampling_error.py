@@ -15,6 +15,7 @@ from planner.schedules.table import Table
 
 _BLOCK = LEAST_NORMED_BLOCK  # the shortest gives the most blocks for the work
 _LEAST_BLOCKS = 48  # these give a deviation to a tenth
+_LEAST_SHARE = 1e-3  # of the blocks' mean, so that one block of zeros does not decide the spread
 
 
 @dataclass(frozen=True)
@@ -74,4 +75,6 @@ def _block_powers(values: Floats) -> Floats:
 
 def _relative_spread(powers: Floats) -> Floats:
     """The rounds' chance factors multiply, so it is in logarithms that the spread scales."""
-    return np.asarray(math.sqrt(_BLOCK) * np.log(powers + TINY).std(axis=-1, ddof=1))
+    least = _LEAST_SHARE * powers.mean(axis=-1, keepdims=True) + TINY
+    logarithms = np.log(np.maximum(powers, least))
+    return np.asarray(math.sqrt(_BLOCK) * logarithms.std(axis=-1, ddof=1))
