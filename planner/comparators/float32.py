@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from planner.comparators import tree
+from planner.comparators.rounding import with_simulated_rounding
 from planner.errors import UnreachableTargetError
 from planner.evolution.forecast import forecast
 from planner.precision import NEGLIGIBLE_SHARE
@@ -15,6 +16,7 @@ from planner.schedules.table import Table
 _BITS = 32
 _ROUNDING = 2.0**-48 / 3  # the most that the error's variance is, as a share of a value's square
 _POWERS = (1e-50, 1e70)  # between these, nothing overflows and subnormal numbers do not matter
+_SLIGHT_SHARE = 0.01  # of a node's MSE: rounding that cannot reach this is not worth simulating
 
 
 def plan(problem: Problem) -> Schedule:
@@ -57,9 +59,15 @@ def _schedule(problem: Problem, rounds: int, floor: float) -> Schedule:
         levels=np.full(shape, 1 << _BITS),
     )
     rate = np.full(shape, float(_BITS))
-    return _with_slack(
-        forecast(consensus, table, rate, consensus.mse_by_round(table.distortion)), floor
-    )
+    schedule = forecast(consensus, table, rate, consensus.mse_by_round(table.distortion))
+    if floor > _SLIGHT_SHARE * schedule.predicted.node_mse.min():
+        schedule = with_simulated_rounding(schedule, consensus)
+    predicted = schedule.predicted
+    if problem.target.usage(predicted.bits_per_sample, predicted.node_mse).max() > 1:
+        raise UnreachableTargetError(
+            f"rounding to 32-bit floats adds up to an MSE of {predicted.mse:.3g} with these weights"
+        )
+    return _with_slack(schedule, floor)
 
 
 def plan_on_tree(problem: Problem) -> Schedule:
@@ -73,13 +81,15 @@ def plan_on_tree(problem: Problem) -> Schedule:
         found, distortion=_ROUNDING / 2 * found.variance * sent, rate=_BITS * sent * 1.0
     )
     schedule = tree.to_schedule(problem, found, "float32", 1 << _BITS)
-    floor, predicted = _ROUNDING * consensus.power * float(sent.sum()), schedule.predicted
-    if problem.target.usage(predicted.bits_per_sample, predicted.node_mse + floor).max() > 1:
+    schedule = with_simulated_rounding(schedule, consensus)
+    predicted = schedule.predicted
+    # Other readings with the same moments can double the error: see `_with_slack`.
+    if problem.target.usage(predicted.bits_per_sample, 2 * predicted.node_mse).max() > 1:
         raise UnreachableTargetError(
             f"32-bit floats on a tree take {predicted.bits_per_sample:g} bits, and cannot promise "
-            f"an MSE under {predicted.mse + floor:.3g}"
+            f"an MSE under {2 * predicted.mse:.3g}"
         )
-    return _with_slack(schedule, floor)
+    return _with_slack(schedule, _ROUNDING * consensus.power * float(sent.sum()))
 
 
 def _check_range(problem: Problem) -> None:
@@ -88,7 +98,17 @@ def _check_range(problem: Problem) -> None:
 
 
 def _with_slack(schedule: Schedule, floor: float) -> Schedule:
-    """Rounding is not quite additive noise, so its whole share of each figure is in doubt."""
-    count, size = len(schedule.messages), len(schedule.nodes)
-    slack = Margins(0, np.zeros(count), np.full(count, floor), floor, np.full(size, floor))
+    """The forecast is for Gaussian readings, whose rounding error is about half the most possible.
+
+    Others with the same moments may be exact as floats, or lie just above a power of two. So
+    rounding's whole share of each figure is in doubt. That share is at most `floor`.
+    """
+    count, predicted = len(schedule.messages), schedule.predicted
+    slack = Margins(
+        bits_per_sample=0,
+        rate=np.zeros(count),
+        variance=np.full(count, floor),
+        mse=min(floor, predicted.mse),
+        node_mse=np.minimum(floor, predicted.node_mse),
+    )
     return replace(schedule, scheme={**schedule.scheme, "quantizer": "float32"}, slack=slack)

@@ -37,17 +37,13 @@ def test_a_saved_schedule_meets_its_target_and_its_audit_at_any_length(name):
     schedule = planned(name)
     assert schedule.scheme["name"] == name
     assert schedule.scheme["reconstruction"] == name.startswith(("progq", "yildiz"))
-    assert (schedule.scheme.get("prediction") == "monte-carlo") == (
-        not name.startswith(("tree", "float32"))
-    )
+    assert (schedule.scheme.get("prediction") == "monte-carlo") == (name not in ("tree", "float32"))
     assert schedule.predicted.mse <= MSE
     for samples in (1, 7, 100, 70_000):  # the last goes in three blocks
         report = run(schedule, samples=samples, seed=samples)
         assert report.audit.findings == []
-    if name == "tree-float32":  # all its error is rounding, by about 2^-24 of values near 1
-        assert 0 < report.measured.mse < 2.0**-48
-    else:
-        assert report.measured.mse == pytest.approx(schedule.predicted.mse, rel=0.04)
+    # Without `abs=0`, any two errors under 1e-12 would count as equal.
+    assert report.measured.mse == pytest.approx(schedule.predicted.mse, rel=0.04, abs=0)
     assert report.measured.bits_per_sample == pytest.approx(schedule.rate.sum(), rel=0.005)
 
 
@@ -186,6 +182,7 @@ def test_one_and_two_nodes(name):
         ("choco", {"bits": 1}, "least bit count"),
         ("tree", {"emse_db": 1, "rounds": 3}, "takes 4 rounds"),
         ("float32", {"mse": 1e-20}, "32-bit floats cannot"),
+        ("tree-float32", {"mse": 1e-16}, "on a tree take 224 bits, and cannot promise"),
         ("float32", {"bits": 100}, "take 160 bits"),
     ],
 )
