@@ -15,6 +15,7 @@ from planner.schedules.messages import SILENT
 from planner.schedules.schedule import Schedule, Setting, SolverReport
 from planner.schedules.table import Table
 
+DRAFT_GAIN = 0.98  # a full solve costs at least this share of its draft, which stops 1% short
 _LOCAL_ROUNDS = 2
 _ROUGH_FORECAST = 1.05  # a simulated MSE this far over the forecast earns a note
 

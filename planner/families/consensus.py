@@ -6,7 +6,7 @@ import numpy as np
 
 from planner.arrays import Floats
 from planner.evolution.means import centred, silent_table
-from planner.families.candidate import Candidate, finished
+from planner.families.candidate import DRAFT_GAIN, Candidate, finished
 from planner.problem.problem import Problem
 from planner.schedules.messages import SILENT
 from planner.schedules.schedule import Setting
@@ -44,7 +44,7 @@ def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
     for text in () if rival else notes:
         problem.note(text)
     count = problem.rounds or allocator.search(effort.most)
-    if rival and rival.cost <= allocator.score(count):
+    if rival and rival.cost <= DRAFT_GAIN * allocator.score(count):
         return None
     notes += (UNTUNED,) * (0 < effort.most_tuned < count)
     changed = _PLAIN | {"readout": "linear" if effort.window else "state"}

@@ -8,7 +8,7 @@ import numpy as np
 from planner.evolution.error import affine_error
 from planner.evolution.forward import moments
 from planner.evolution.means import centred
-from planner.families.candidate import Candidate, finished
+from planner.families.candidate import DRAFT_GAIN, Candidate, finished
 from planner.precision import LEAST_TUNED_DISTORTION_SHARE
 from planner.problem.problem import Problem
 from planner.quantizers import QUANTIZERS
@@ -51,7 +51,11 @@ def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
     mse_by_round = moments(table, consensus.slots, consensus.source).mse_by_round
     schedule = finished(problem, table, mse_by_round, effort.notes, {})
     longer = 0 if problem.rounds else min(count * 3 // 2, effort.most)
-    return Candidate(schedule, cost, longer if longer > effort.most_tuned else 0)
+    if longer > effort.most_tuned:
+        return Candidate(schedule, cost, untried_rounds=longer)
+    # Tuning has only beaten a draft. If it barely did, a full solve without tuning may win.
+    barely = cost > DRAFT_GAIN * allocator.score(count)
+    return Candidate(schedule, cost, untried_rounds=count if barely else 0)
 
 
 def _could_beat(problem: Problem, rival: Candidate) -> bool:

@@ -43,10 +43,15 @@ def test_the_default_never_costs_more_than_a_tree(**problem):
 
 
 @pytest.mark.slow
-@settings(max_examples=6)  # each tunes every comparator by simulation
+@pytest.mark.parametrize("scheme", [name for name in SCHEMES[1:] if "ideal" not in name])
+@settings(max_examples=20)
 @given(**PROBLEMS)
-def test_the_default_never_costs_more_than_any_real_scheme(**problem):
-    assert_cheapest([name for name in SCHEMES[1:] if "ideal" not in name], **problem)
+def test_the_default_never_costs_more_than_any_real_scheme(scheme, **problem):
+    assert_cheapest([scheme], **problem)
+
+
+def test_tuning_that_gains_nothing_does_not_displace_plain_consensus():
+    assert_cheapest(["consensus"], "ring:nodes=4", seed=0, source="paper", kind="mse", level=0.1)
 
 
 @pytest.mark.parametrize(
