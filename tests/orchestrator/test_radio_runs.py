@@ -42,9 +42,11 @@ def test_lossless_joules_follow_from_the_captured_payloads(tmp_path):
 def test_the_audit_passes_at_any_length_and_the_forecast_is_the_mean(in_turns, samples):
     reports = [run(in_turns, backend="inline", samples=samples, seed=seed) for seed in range(12)]
     assert [one.audit.findings for one in reports] == [[]] * 12
-    measured = np.array([one.measured.joules_per_sample for one in reports])
-    error = 4 * measured.std() / math.sqrt(12) + 0.01 * measured.mean()
-    assert abs(measured.mean() - reports[0].predicted.joules_per_sample) < error
+    for name in ("joules_per_sample", "node_joules_per_sample"):
+        measured = np.array([getattr(one.measured, name) for one in reports])
+        mean = measured.mean(axis=0)
+        error = 4 * measured.std(axis=0) / math.sqrt(12) + 0.01 * mean
+        np.testing.assert_array_less(abs(mean - getattr(reports[0].predicted, name)), error)
 
 
 @settings(max_examples=8)
@@ -83,6 +85,15 @@ def test_a_long_run_is_within_3_percent_and_survives_its_files(in_turns, tmp_pat
     assert (
         "microjoules per sample spent by each node"
         in (tmp_path / "run" / "report.html").read_text()
+    )
+
+
+@pytest.mark.slow
+def test_each_nodes_joules_are_within_3_percent_of_its_forecast(in_turns):
+    # Luck with lost packets moves a node's joules by up to 3.6% at 40,000 samples, and 0.6% here.
+    report = run(in_turns, backend="inline", samples=1_500_000)
+    assert report.measured.node_joules_per_sample == pytest.approx(
+        report.predicted.node_joules_per_sample, rel=0.03
     )
 
 
