@@ -83,6 +83,7 @@ SIMULATED = [name for name, one in QUANTIZERS.items() if one.curve is None]
 # Every quantizer that a table may name, and whether it needs `levels`.
 WIRE_QUANTIZERS = {name: one.whole_bits for name, one in QUANTIZERS.items()} | {
     **dict.fromkeys(("clipped", "clipped-coded", "stochastic", "stochastic-coded"), True),
+    **dict.fromkeys(("qsgd", "qsgd-coded"), True),
     "float32": False,
 }
 

@@ -37,8 +37,10 @@ QUANTIZERS: dict[str, Quantizer] = {
     "ideal-vq": SimulatedQuantizer(),
     "clipped": ClippedQuantizer(FixedWidth()),
     "clipped-coded": ClippedQuantizer(EntropyCoded()),
-    "stochastic": StochasticQuantizer(FixedWidth()),
-    "stochastic-coded": StochasticQuantizer(EntropyCoded()),
+    "qsgd": StochasticQuantizer(FixedWidth()),
+    "qsgd-coded": StochasticQuantizer(EntropyCoded()),
+    "stochastic": StochasticQuantizer(FixedWidth(), rounds_norm_up=True),
+    "stochastic-coded": StochasticQuantizer(EntropyCoded(), rounds_norm_up=True),
     "float32": Float32Quantizer(),
 }
 

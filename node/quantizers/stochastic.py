@@ -26,15 +26,21 @@ _MIDDLE = 1 << (_NORM_BITS - 1)
 
 @dataclass(frozen=True)
 class StochasticQuantizer:
-    """Uses the `coding.levels` levels nearest zero. A value past them travels whole."""
+    """Uses the `coding.levels` levels nearest zero. A value past them travels whole.
+
+    `rounds_norm_up` is only for stored schedules, whose bytes must not change. It makes every step
+    a little too wide, and CHOCO compounds that extra noise from round to round.
+    """
 
     code: SymbolCode
+    rounds_norm_up: bool = False
 
     def encode(self, writer: Writer, values: Floats, coding: Coding, dither: Dither) -> Floats:
         """Write `values`, and return what a receiver will decode."""
         fineness, levels, scale, divisor = _constants(coding)
         planned = fineness * coding.step
-        norm = _write_norm(writer, float(np.sqrt(np.mean((values / planned) ** 2))), len(values))
+        exact_norm = float(np.sqrt(np.mean((values / planned) ** 2)))
+        norm = _write_norm(writer, exact_norm, len(values), self.rounds_norm_up)
         step, most = coding.step * norm, (levels - 1) // 2
         scaled = values / step
         outliers = Outliers.take(values, scaled, most)
@@ -62,17 +68,20 @@ def _constants(coding: Coding) -> tuple[float, int, float, float]:
     return fineness, min(coding.levels, MOST_LEVELS - 1) | 1, scale, divisor
 
 
-def _write_norm(writer: Writer, norm: float, count: int) -> float:
+def _write_norm(writer: Writer, norm: float, count: int, upward: bool) -> float:
     """Send the norm, as a multiple of the planned one, and return what is received.
 
-    It is rounded up on a grid about as fine as its own sampling error, so that it costs six bits
+    It is rounded on a grid about as fine as its own sampling error, so that it costs six bits
     at any length. A norm off that grid takes a whole float.
     """
     if count < _LEAST_COUNT:
         return 1.0
     norm = norm if 0 < norm < math.inf else 1.0
-    index = math.floor((norm - 1) * 2 * math.sqrt(count)) + 1 + _MIDDLE
-    far = not (0 <= index < 2 * _MIDDLE and _on_grid(index, count) > 0)
+    position = (norm - 1) * 2 * math.sqrt(count)
+    index = _MIDDLE + (math.floor(position) + 1 if upward else round(position))
+    # The grid's point nearest to a small norm can be next to nothing, and so useless as a step.
+    least = 0 if upward else norm / 2
+    far = not (0 <= index < 2 * _MIDDLE and _on_grid(index, count) > least)
     writer.flag(far)
     if far:
         writer.bits(np.array([norm]).view(np.int64), 64)

@@ -26,7 +26,7 @@ def plan(problem: Problem, quantizer: str) -> Schedule:
     def coded(point: Floats) -> Recipe:
         return _recipe(quantizer, 2 ** min(point[0], WIDEST - 4), math.exp(point[1]), None)
 
-    if quantizer == "stochastic":
+    if quantizer == "qsgd":
         return best_schedule(problem, SearchSpace(fixed, (1.6, 0, 0.8), (1.2, 0.5, 0.6)))
     return best_schedule(problem, SearchSpace(coded, (-1, 0), (1.2, 0.5)))
 

@@ -84,7 +84,7 @@ def _ideal(residual: Floats, steps: Steps, random: np.random.Generator, coded: b
 
 _MODELS: dict[str, Callable[[Floats, Steps, np.random.Generator, bool], Coded]] = {
     "clipped": _clipped,
-    "stochastic": _stochastic,
+    "qsgd": _stochastic,
     "ideal-vq": _ideal,
 }
 

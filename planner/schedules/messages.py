@@ -13,7 +13,7 @@ from planner.limits import MAX_DENSE_NODES, MAX_MESSAGES
 
 SILENT = "silent"
 # CHOCO's quantizers. Their step is a share of the block's own norm, if the block is long enough.
-FOLLOW_NORM = ("stochastic", "stochastic-coded")
+FOLLOW_NORM = ("qsgd", "qsgd-coded")
 LEAST_NORMED_BLOCK = 64  # samples. The nodes round a shorter block against the planned norm.
 
 

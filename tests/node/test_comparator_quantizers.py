@@ -8,7 +8,8 @@ from node.dither import Dither
 from node.errors import PayloadError
 from node.program import Coding
 
-NAMES = ["clipped", "clipped-coded", "stochastic", "stochastic-coded", "float32"]
+FAMILIES = ["clipped", "qsgd", "stochastic"]
+NAMES = [*FAMILIES, *(f"{family}-coded" for family in FAMILIES), "float32"]
 NORMAL = np.random.default_rng(0).standard_normal(20_000)
 
 
@@ -55,7 +56,7 @@ def test_clipped_takes_the_nearest_level_at_a_fixed_width(levels):
     assert bits == pytest.approx(np.log2(levels), abs=1e-3)
 
 
-@pytest.mark.parametrize("family", ["clipped", "stochastic"])
+@pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(("step", "levels"), [(5, 9), (2, 16), (1, 33), (0.1, 256)])
 @pytest.mark.parametrize("scale", [1, 0.3])
 def test_coded_variants_give_the_same_values_near_their_entropy(family, step, levels, scale):
@@ -67,10 +68,11 @@ def test_coded_variants_give_the_same_values_near_their_entropy(family, step, le
 
 @pytest.mark.parametrize("s", [40, 400])
 @pytest.mark.parametrize("scale", [1, 50])
-def test_stochastic_is_chocos_compressor(s, scale):
+@pytest.mark.parametrize("name", ["qsgd", "stochastic"])
+def test_stochastic_is_chocos_compressor(name, s, scale):
     values = NORMAL * scale
     length, spacing = len(values), np.linalg.norm(values) / s
-    heard, _ = send(values, Coding("stochastic", np.sqrt(length) / s, 1.0, 2 * s + 1))
+    heard, _ = send(values, Coding(name, np.sqrt(length) / s, 1.0, 2 * s + 1))
     unshrunk = heard * (1 + min(length / s**2, np.sqrt(length) / s))
     assert np.diff(np.unique(unshrunk)) == pytest.approx(spacing, rel=0.005)
     fraction = values / spacing % 1
@@ -79,13 +81,47 @@ def test_stochastic_is_chocos_compressor(s, scale):
     assert unshrunk @ values / (values @ values) == pytest.approx(1, abs=0.03)
 
 
-def test_stochastic_pays_for_its_norm():
+@pytest.mark.parametrize("name", ["qsgd", "stochastic"])
+def test_stochastic_pays_for_its_norm(name):
     def side_bits(scale):
         values = np.resize([scale, -scale], 800)
-        return (send(values, Coding("stochastic", 0.5, 1.0, 9))[1] - np.log2(9)) * 800
+        return (send(values, Coding(name, 0.5, 1.0, 9))[1] - np.log2(9)) * 800
 
     assert 0 < side_bits(1.0) < 24
     assert 64 < side_bits(1000.0) < 88
+
+
+def norm_heard(norm, count):
+    """With a planned step of 1, the levels are the norm apart, and are halved on arrival."""
+    values = NORMAL[:count] * norm / np.sqrt(np.mean(NORMAL[:count] ** 2))
+    heard, _ = send(values, Coding("qsgd", 1.0, 1.0, 9))
+    return 2 * np.abs(heard[heard != 0]).min()
+
+
+@pytest.mark.parametrize("count", [64, 500, 3000])
+def test_qsgd_sends_its_norm_without_bias(count):
+    norms = np.linspace(0.8, 1.2, 201)
+    errors = np.array([norm_heard(norm, count) for norm in norms]) - norms
+    spacing = 1 / (2 * np.sqrt(count))
+    assert abs(errors.mean()) < spacing / 20
+
+
+def test_qsgd_never_rounds_a_small_norm_to_next_to_nothing():
+    # For 65 values the grid has a point at 0.008, and the next at 0.07.
+    assert norm_heard(0.03, 65) == pytest.approx(0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "released"),
+    [
+        ("stochastic", "82ad8c63a269656122ccedfb0517e3cd084fb5df0fc1ba"),
+        ("stochastic-coded", "820246c4241a16558f3f9f25cbc47b3b13c7"),
+    ],
+)
+def test_stored_schedules_still_round_the_norm_up(name, released):
+    values = (np.arange(64) % 7 - 3) / 1.99
+    payload, _ = quantizers.encode(values, Coding(name, 1.0, 1.0, 7), Dither(1, 2, 3, 4))
+    assert payload.hex() == released
 
 
 def test_float32_takes_32_bits_even_for_equal_values():

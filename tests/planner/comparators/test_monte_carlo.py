@@ -21,14 +21,26 @@ SHORT = 64  # the shortest block that sends its norm, and so the one that it swa
 
 
 @pytest.mark.slow
-def test_short_runs_of_choco_are_spread_as_forecast():
+def test_short_runs_of_choco_have_the_mean_and_spread_that_were_forecast():
     # The hub's noise is most of every leaf's error, so it feeds back strongly.
     schedule = plan("star:nodes=12", scheme="choco", mse=1e-4)
     reports = [run(schedule, backend="inline", samples=SHORT, seed=seed) for seed in range(200)]
+    assert [one.audit.findings for one in reports] == [[]] * len(reports)
+    # This mean is certain to 3%, and the forecast to 2.5%. A norm rounded up adds 25%.
+    mean = np.mean([one.measured.mse for one in reports])
+    assert mean == pytest.approx(schedule.predicted.mse, rel=0.1)
     spread = np.log([one.measured.node_mse for one in reports]).std(axis=0) * math.sqrt(SHORT)
     stated = schedule.sampling.node_mse / schedule.predicted.node_mse
     assert stated.max() > 2 * stated.min()  # so no one factor would do for all nodes
     assert spread == pytest.approx(stated, rel=0.2)
+
+
+@pytest.mark.parametrize("scheme", ["choco", "choco-coded"])
+@pytest.mark.slow
+def test_choco_passes_its_audit_over_many_rounds_on_a_sparse_graph(scheme):
+    schedule = plan("path:nodes=16", scheme=scheme, mse=1e-4, radio="cc2420")
+    for seed, samples in enumerate([SHORT - 1, SHORT, SHORT, 500, 500, 3000]):
+        assert run(schedule, backend="inline", samples=samples, seed=seed).audit.findings == []
 
 
 def test_a_very_long_run_is_allowed_the_forecasts_own_sampling_error():
