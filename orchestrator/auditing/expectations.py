@@ -28,21 +28,15 @@ class Expectations:
         schedule: Schedule,
         samples: int,
         blocks: int,
-        power: float = 0.0,
         lengths: Lengths | None = None,
     ) -> None:
-        """`power` is that of the readings, where rounding must be allowed for beyond the plan's.
-
-        `lengths` are those of the blocks, unless they are all of one vector.
-        """
+        """`lengths` are those of the blocks, unless they are all of one vector."""
         self.lengths = lengths or block_lengths(samples, blocks)
         messages, sampling, predicted = schedule.messages, schedule.sampling, schedule.predicted
         zeros = np.zeros(len(messages))
         slack = schedule.slack or Margins(0, zeros, zeros, 0, np.zeros(len(schedule.nodes)))
         variance = schedule.source.variance
-        noise = ROUNDING_SHARE * (
-            power + schedule.source.power + float(messages.variance.max(initial=0))
-        )
+        noise = ROUNDING_SHARE * (schedule.source.power + float(messages.variance.max(initial=0)))
         # A step that follows the block's norm scales each round's noise by the last one's luck.
         follows_norm = np.isin(messages.quantizer, FOLLOW_NORM).any()
         compounds = follows_norm and max(self.lengths) >= LEAST_NORMED_BLOCK

@@ -58,7 +58,7 @@ def judge(
 
     Unless the readings were `drawn` from the schedule's source, only some deviations are failures.
     """
-    expected = Expectations(schedule, samples, blocks, lengths=lengths)
+    expected = Expectations(schedule, samples, blocks, lengths)
     rate_strain = expected.rate.strain(np.array(measured.sent_rate)).tolist()
     if failure is not None:
         limit = "the run is partial, so its figures are not set against the prediction"

@@ -145,9 +145,8 @@ class Calls:
         """After a broken connection, a peer repeats its call. A new process has a new ticket."""
         if seat.untaken and seat.untaken.ticket == call.ticket:
             self._attendance.send(seat, seat.untaken)
-        elif isinstance(
-            seat.untaken, messages.Declined
-        ):  # nobody got an average, so none is missed
+        elif isinstance(seat.untaken, messages.Declined):
+            # Nobody got an average, so the new process has only to be told so.
             seat.untaken = replace(seat.untaken, ticket=call.ticket)
             self._attendance.send(seat, seat.untaken)
         elif seat.untaken:

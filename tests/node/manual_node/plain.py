@@ -25,6 +25,8 @@ class PlainReader:
             "float32": self._float32,
             "clipped": self._clipped,
             "clipped-coded": self._clipped,
+            "qsgd": self._stochastic,
+            "qsgd-coded": self._stochastic,
             "stochastic": self._stochastic,
             "stochastic-coded": self._stochastic,
         }
