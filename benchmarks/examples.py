@@ -5,8 +5,10 @@ target throughout is given the one, of those tried, with which it gets there on 
 """
 
 import itertools
+import os
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,10 @@ from planner import plan
 
 ITERATIONS, SQUARED_SINE = 130, 1e-6
 EXACT = {"scheme": "tree-float32", "mse": 1e-8}
+# The rivals promise nothing on these readings, which is part of what is being measured. The
+# variable reaches the learners' own processes.
+os.environ["PYTHONWARNINGS"] = "ignore:this plan is not robust"
+warnings.filterwarnings("ignore", "this plan is not robust")
 SCHEMES = {"meanwire": "meanwire", "float32 on a tree": "tree", "CHOCO": "choco"}
 
 

@@ -17,6 +17,7 @@ from planner.radios.radio import RADIOS, Deployment
 
 MSE, LONG, SHORT, SEEDS = 1e-4, 30_000, (1, 10, 100), 5
 RIVALS_LENGTH = 3_000  # they send thousands of messages, and each is decoded many times
+LIFE_LENGTH = 1_000_000  # so that luck with lost packets moves no node's joules by much over 1%
 CC2420 = RADIOS["cc2420"]
 BARE = replace(CC2420, header_bytes=0, name="no headers")
 GRENOBLE_LIMITS = {"energy": (sum, 250), "lifetime": (max, 8)}
@@ -64,6 +65,12 @@ def short_vectors(network: Network, fewest_bits, samples: int) -> bool:
     return energy <= bits and passed == 2 * SEEDS
 
 
+def battery_gain(fewest_bits, longest_life) -> None:
+    _, before = measured("bits", fewest_bits, LIFE_LENGTH)
+    _, after = measured("lifetime", longest_life, LIFE_LENGTH)
+    print(f"the first battery lasts {before.max() / after.max():.2f} times as long", flush=True)
+
+
 def main() -> int:
     network = read_network(sys.argv[1]) if sys.argv[1:] else invented_trace()
     limits = GRENOBLE_LIMITS if any("grenoble" in Path(one).name for one in sys.argv[1:]) else {}
@@ -74,6 +81,7 @@ def main() -> int:
             holds, joules = measured(name, schedules[name], LONG)
             figure, most = limits.get(name, (sum, np.inf))
             met &= holds and (radio is not BARE or figure(joules) <= most)
+    battery_gain(schedules["bits"], schedules["lifetime"])
     for samples in SHORT:
         met &= short_vectors(network, schedules["bits"], samples)
     for name in ("paper", "choco"):
