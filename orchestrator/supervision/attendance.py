@@ -154,6 +154,8 @@ class Attendance:
         awaited = seat.awaited or seat.left is not None
         seat.awaited = False
         seat.heard = self.now
+        if seat.ask is None:  # a peer's time to make its call runs from its arrival
+            seat.called_at = self.now
         self.roster.seat(seat, route, join)
         if not seat.launched:
             self.event("node_started", seat, pid=join.pid, host=join.host)

@@ -44,7 +44,7 @@ class Seat:
     finished: bool = False
     ask: Ask | None = None  # a peer's, until it is answered
     asked_on: bytes | None = None  # the route of that
-    called_at: float = 0.0  # when it made that call, or else when its last was answered
+    called_at: float = 0.0  # when it made that call, or else since when it could have
     calls: int = 0  # of a peer's, that have been answered
     untaken: Done | Declined | None = None  # the last answer, until the peer says that it has it
     averaged: tuple[int, bytes] | None = None  # the pid and the digest of its last average

@@ -282,6 +282,17 @@ def test_peers_are_told_whom_they_wait_for(hub, caplog, tmp_path):
     assert '"call_waiting"' in (tmp_path / "run" / "events.jsonl").read_text()
 
 
+@pytest.mark.slow
+def test_the_peer_timeout_does_not_run_before_a_peer_has_joined(hub, tmp_path):
+    with hub(("roof", "cellar"), peer_timeout=3) as (ran, _, call):
+        answers = call((1,), (2,))
+        time.sleep(3.5)
+        with join(ran.address, secret_file=tmp_path / "secret", label="shed") as last:
+            time.sleep(0.3)  # for the run to begin, and to look at its deadlines
+            assert round(float(last.average(6))) == 3
+        assert [round(float(one.result())) for one in answers] == [3, 3]
+
+
 FREEZES = """
 import os, signal, sys, node
 with node.join(sys.argv[1], secret_file=sys.argv[2], label="shed") as peer:
