@@ -56,7 +56,10 @@ def test_a_node_on_another_host_keeps_its_readings(tmp_path, schedule, meanwire)
     node = meanwire(
         f"node --join {listening['address']} --secret-file key --label 2 --data mine.csv"
     )
-    assert (node.wait(120), hub.wait(120)) == (0, 0), node.stderr.read() + hub.stderr.read()
+    assert (node.wait(120), hub.wait(120)) == (0, 1), node.stderr.read() + hub.stderr.read()
+    # The scheme was named, so it stays, and nothing vouches for its error on these readings.
+    assert "this plan is not robust" in hub.stderr.read()
+    assert hub.stdout.readlines()[-1].startswith("audit: UNVERIFIED")
 
     expected = run(schedule, backend="inline", data=data).estimates
     assert np.load(tmp_path / "out" / "estimates.npy").tobytes() == expected.tobytes()
