@@ -22,16 +22,17 @@ from planner.limits import MAX_RELAY_ROUNDS, check_limit
 from planner.problem.consensus import Consensus
 from planner.problem.posing import (
     SOURCE_OPTIONS,
+    check_joules_can_be_minimised,
     pose_deployment,
     pose_network,
     pose_node_weights,
     pose_rounds,
     pose_source,
+    with_loss,
 )
 from planner.problem.problem import Problem, Say
 from planner.problem.settings import CHOICES, make_settings
 from planner.problem.targets import TARGETS, make_target
-from planner.quantizers import SIMULATED
 from planner.radios.energy import with_energy
 from planner.radios.radio import Radio
 from planner.schedules.schedule import Schedule, Setting
@@ -108,7 +109,7 @@ def plan(
     network = pose_network(graph, radius, largest_component, min_delivery)
     if radio is not None:
         network = for_radio(network, largest_component=largest_component)
-    network = pose_network(network, loss=loss)
+    network = with_loss(network, loss)
     source = pose_source(network, source, **{name: given[name] for name in SOURCE_OPTIONS})
     shares = pose_node_weights(node_weights, network)
     settings_for = partial(
@@ -122,9 +123,9 @@ def plan(
     )
     settings = settings_for(robust)
     deployment = pose_deployment(radio, settings.minimise, samples, battery=battery, loss=loss)
-    if settings.minimise != "bits" and (bits is not None or settings.quantizer in SIMULATED):
-        cause = "--bits" if bits is not None else f"the simulated {settings.quantizer}"
-        raise InputError(f"--minimise {minimise} needs an error target and real bytes, not {cause}")
+    check_joules_can_be_minimised(
+        settings.minimise, settings.quantizer, has_budget=bits is not None
+    )
     consensus = Consensus(
         network, "metropolis" if weights is None else mixing_matrix(network, weights), source
     )

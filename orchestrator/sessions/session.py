@@ -84,7 +84,7 @@ class Session:
     def _attempt(
         self, crew: Crew, own: Call | None, supply: Supply, started: float
     ) -> Floats | None:
-        self._live |= crew.gather() > 0
+        crew.gather()
         is_unaudited = self._live or bool(crew.private())
         if is_unaudited and not (self.schedule.robust or self.warning):
             self._secure_promise()

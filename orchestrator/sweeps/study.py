@@ -13,10 +13,14 @@ from planner.arrays import Floats
 from planner.errors import InputError, suggest
 from planner.graphs.weights import mixing_matrix
 from planner.problem.consensus import Consensus
-from planner.problem.posing import pose_deployment, pose_node_weights, pose_rounds
+from planner.problem.posing import (
+    check_joules_can_be_minimised,
+    pose_deployment,
+    pose_node_weights,
+    pose_rounds,
+)
 from planner.problem.settings import CHOICES, make_settings
 from planner.problem.targets import make_target
-from planner.quantizers import SIMULATED
 
 _SETTINGS = (*CHOICES, "weights", "robust", "minimise")  # some schemes settle these themselves
 
@@ -53,9 +57,9 @@ def make_study(testbed: Testbed, grid: Grid, note: Callable[[str], None]) -> Stu
         make_target(consensus, options.get("rounds"), **{grid.kind: target})
     by_scheme = _share_out(options, grid.schemes, note)
     # Else only the schemes that minimise nothing would be left to draw.
-    if minimise != "bits" and (grid.kind == "bits" or options.get("quantizer") in SIMULATED):
-        cause = "--bits" if grid.kind == "bits" else f"the simulated {options['quantizer']}"
-        raise InputError(f"--minimise {minimise} needs an error target and real bytes, not {cause}")
+    check_joules_can_be_minimised(
+        minimise, options.get("quantizer"), has_budget=grid.kind == "bits"
+    )
     return Study(testbed, shares, grid.kind, options, by_scheme)
 
 

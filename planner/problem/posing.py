@@ -14,6 +14,7 @@ from planner.graphs.labels import axis_labels, order_for, places_by_name
 from planner.graphs.network import Network
 from planner.limits import DEFAULT_SAMPLES, check_whole
 from planner.quantities import FRACTION, quantity
+from planner.quantizers import SIMULATED
 from planner.radios.energy import LEAST_DELIVERY
 from planner.radios.radio import Deployment, as_radio, battery_joules
 from planner.source import Source
@@ -26,13 +27,16 @@ def pose_network(
     radius: float | None = None,
     largest_component: bool = False,
     min_delivery: float | str | None = None,
-    loss: object = None,
 ) -> Network:
-    """With a `radius`, `graph` holds positions. A `loss` replaces every delivery ratio."""
+    """With a `radius`, `graph` holds positions."""
     check_switches(largest_component=largest_component)
     if radius is not None:
         graph = from_positions(graph, radius, largest_component=largest_component)
-    network = as_network(graph, largest_component=largest_component, min_delivery=min_delivery)
+    return as_network(graph, largest_component=largest_component, min_delivery=min_delivery)
+
+
+def with_loss(network: Network, loss: object) -> Network:
+    """`network`, with every delivery ratio replaced by what a `loss` leaves, if one is given."""
     if loss is None:
         return network
     delivery = 1 - quantity(loss, FRACTION)
@@ -95,6 +99,13 @@ def pose_deployment(
     chosen, battery = as_radio(radio), given["battery"]
     joules = None if battery is None else battery_joules(battery, chosen)
     return Deployment(chosen, DEFAULT_SAMPLES if samples is None else samples, joules)
+
+
+def check_joules_can_be_minimised(minimise: str, quantizer: object, *, has_budget: bool) -> None:
+    """Refuse to minimise joules under a bit budget, or with a quantizer that sends no bytes."""
+    if minimise != "bits" and (has_budget or quantizer in SIMULATED):
+        cause = "--bits" if has_budget else f"the simulated {quantizer}"
+        raise InputError(f"--minimise {minimise} needs an error target and real bytes, not {cause}")
 
 
 def pose_rounds(rounds: int | str) -> int | None:
