@@ -8,15 +8,7 @@ import msgpack
 from node.errors import AssignmentError
 from node.program import Program, unpack_program
 
-ASSIGNMENT_FORMAT = 4
-
-
-class Packets(NamedTuple):
-    """How a radio cuts payloads. `delivery` lists (sender, receiver, ratio) for lossy links."""
-
-    header_bytes: int
-    payload_bytes: int
-    delivery: tuple[tuple[int, int, float], ...]
+ASSIGNMENT_FORMAT = 5
 
 
 class StreamPart(NamedTuple):
@@ -39,7 +31,7 @@ class Assignment:
 
     The vector goes through all `rounds` rounds `block` samples at a time. If `has_state`, the
     program changes `STATE`, and the node reports it: the first `probe` samples after every round,
-    and all of it at the end. With `packets`, it also counts what a radio would send and hear.
+    and all of it at the end.
     """
 
     run: bytes
@@ -51,7 +43,6 @@ class Assignment:
     program: Program
     has_state: bool = True
     probe: int = 0
-    packets: Packets | None = None
     stream: StreamPart | None = None
 
     def __post_init__(self) -> None:
@@ -107,8 +98,6 @@ class Assignment:
                     f"the assignment has format {version}; this node reads {ASSIGNMENT_FORMAT}"
                 )
             values["program"] = unpack_program(values["program"])
-            if values["packets"]:
-                values["packets"] = Packets(*values["packets"])
             if values["stream"]:
                 values["stream"] = StreamPart(*values["stream"])
             return cls(**values)

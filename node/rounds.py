@@ -31,7 +31,6 @@ from node.errors import AssignmentError, FrameError, PayloadError
 from node.frames import Frame, frame_limit
 from node.ledger import Ledger
 from node.memories import Memories
-from node.packets import Air
 from node.program import ESTIMATE, STATE, Hear, Lattice, Send, Sum, Turn
 
 
@@ -107,7 +106,6 @@ class Node:
         self._blocks = assignment.blocks
         earlier = previous._memories.by_run(previous.done) if previous else {}
         self._memories: Memories = Memories(assignment, earlier)
-        self._air = Air(assignment) if assignment.packets else None
         self._expiring = assignment.program.expiring
         # A round in which this node has no work is done as soon as those before it are.
         self._ends = [*(one.number - 1 for one in assignment.program), assignment.rounds - 1]
@@ -250,15 +248,7 @@ class Node:
         frame = Frame(assignment.run, assignment.index, self.block, self.round, payload)
         data = frame.pack()
         ledger.frame_bytes[entry] += len(data)
-        if payload:
-            ledger.payloads[entry] += 1
-            ledger.block_payloads[self.block] += 1
-            ledger.payload_bytes[entry] += len(payload)
-        if self._air and self._is_on_air(payload, len(values)):
-            carried = self._air.carry(frame, send.listeners)
-            ledger.packets[entry] += carried.packets
-            ledger.tries[entry] += carried.tries
-            ledger.air_bytes[entry] += carried.air_bytes
+        ledger.payload_sizes[entry].append(len(payload))
         return Broadcast(frame, data, send.listeners)
 
     def _encode_held(self, send: Send, values: Floats) -> bytes:
@@ -293,9 +283,6 @@ class Node:
         if frame.payload:
             ledger.heard_payloads[entry] += 1
             ledger.heard_payload_bytes[entry] += len(frame.payload)
-        if self._air and self._is_on_air(frame.payload, count):
-            carried = self._air.carry(frame, [self.assignment.index])
-            ledger.heard_air_bytes[entry] += carried.air_bytes
         return None
 
     def _context(self, sender: int, step: Send | Hear) -> Context:
@@ -312,10 +299,6 @@ class Node:
             layout=self._layouts.get(step.lattice),
             memory=self._memories.latest.get(own),
         )
-
-    def _is_on_air(self, payload: bytes, count: int) -> bool:
-        """An empty payload takes a packet too, unless it stands for no change or no samples."""
-        return bool(payload) if self._is_held else count > 0
 
 
 def _add_up(step: Sum, slots: dict[int, Floats], count: int) -> Floats:

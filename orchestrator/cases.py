@@ -41,6 +41,7 @@ from planner.problem.posing import (
     pose_source,
     with_ratios_for_radio,
 )
+from planner.radio.deployment import DEPLOYMENT_OPTIONS
 from planner.schedules.schedule import Schedule
 from planner.source import Source
 from planner.tables.frames import axis_labels, is_frame, square_by_name
@@ -84,7 +85,8 @@ def make_case(graph: object, source: object, given: Mapping[str, Any], note: Say
     options = _with_tables_read(source, given, network, reading, note)
 
     run_options = only(RunOptions, options)
-    run_options.pop("battery", None)  # the schedule keeps it
+    for name in DEPLOYMENT_OPTIONS:  # the schedule keeps them
+        run_options.pop(name, None)
     if "data" in options:
         run_options["data"] = readings_by_node(options["data"], network.nodes)
         if not describes_source(source, options):

@@ -18,6 +18,7 @@ from planner.problem.posing import one_thread, pose_problem
 from planner.problem.problem import Problem
 from planner.problem.settings import DEFAULT_SCHEME, OWN_SCHEMES, make_settings
 from planner.schedules.energy import with_energy
+from planner.schedules.mac.period import check_period
 from planner.schedules.schedule import Schedule, Setting
 from planner.source import Source
 
@@ -68,7 +69,9 @@ def plan(
         solver=replace(schedule.solver, seconds=time.perf_counter() - started),
         notes=problem.consensus.network.notes + notes,
     )
-    return with_energy(schedule)
+    schedule = with_energy(schedule)
+    check_period(schedule)
+    return schedule
 
 
 def plan_scheme(graph: object, source: Source | None = None, **options: Any) -> Schedule:

@@ -45,6 +45,22 @@ class SharedOptions(TypedDict, total=False):
     battery: Annotated[
         str | float | None, Option(Topic.RADIO, "Each node's capacity, such as 27kJ or 2500mAh@3V")
     ]
+    period: Annotated[
+        str | float | None,
+        Option(Topic.RADIO, "The time from one average, or one window, to the next, such as 60s"),
+    ]
+    mac: Annotated[
+        str | None,
+        Option(
+            Topic.RADIO,
+            "The link layer, which is slotted wherever the radio has the figures for that",
+            choices=("slotted", "ideal"),
+        ),
+    ]
+    channels: Annotated[
+        int | None,
+        Option(Topic.RADIO, "Channels for the slots (default: the radio's)", placeholder="N"),
+    ]
 
 
 class PlanOptions(SharedOptions, total=False):

@@ -8,9 +8,13 @@ from planner.api import plan
 from planner.comparators import COMPARATORS
 from planner.errors import InputError
 from planner.graphs.building import without
+from planner.graphs.network import Network
 from planner.graphs.weights import DESIGNS
 from planner.options import SCHEME_DEFAULTS
+from planner.schedules.energy import redeployed
+from planner.schedules.mac.period import PeriodError, shortest_period
 from planner.schedules.schedule import Schedule
+from planner.source import Source
 
 # As a schedule records them, where "auto" has been settled.
 _USUAL = SCHEME_DEFAULTS | {"tune": "all", "weights": "metropolis"}
@@ -62,8 +66,23 @@ def _replan(schedule: Schedule, lost: Collection[int], robust: bool, rounds: obj
         options["samples"] = None if schedule.window else deployment.samples
         options["battery"] = deployment.battery_joules
         options["minimise"] = schedule.scheme.get("minimise")
-    found = plan(network, schedule.source.taken(kept), robust=robust or schedule.robust, **options)
+        options["period"] = deployment.period_seconds
+    found = _planned(network, schedule.source.taken(kept), robust or schedule.robust, options)
     return replace(found, scheme={**found.scheme, "default": is_default(schedule)})
+
+
+def _planned(network: Network, source: Source, robust: bool, options: dict[str, Any]) -> Schedule:
+    """A period that the new plan cannot keep gives way to the shortest that it can."""
+    try:
+        return plan(network, source, robust=robust, **options)
+    except PeriodError as error:
+        found = plan(network, source, robust=robust, **{**options, "period": None})
+        period = shortest_period(found)
+        if period is None:
+            raise
+        period = max(period, options["period"])
+        note = f"this plan's figures are for a period of {period:g} s, since {error}"
+        return replace(redeployed(found, {"period": period}), notes=(*found.notes, note))
 
 
 def _scheme_options(schedule: Schedule) -> dict[str, Any]:

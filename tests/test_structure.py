@@ -17,6 +17,7 @@ LAYERS = [
     "orchestrator.cases",
     "orchestrator.running",
     "orchestrator.reporting",
+    "orchestrator.air",
     "orchestrator.containers",
     "orchestrator.jobs",
     "orchestrator.storage",

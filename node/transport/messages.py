@@ -11,7 +11,7 @@ import numpy as np
 from node.arrays import Floats
 from node.errors import MessageError
 
-PROTOCOL_FORMAT = 5
+PROTOCOL_FORMAT = 6
 MESSAGE_LIMIT = 1 << 28  # bytes; a socket hangs up on more, rather than try to hold it
 
 

@@ -23,7 +23,8 @@ def command(
 ) -> None:
     """Write a Compose project with a container for each node."""
     from orchestrator.containers.compose import write_project
-    from orchestrator.running.sessions.setup import make_setup, with_battery
+    from orchestrator.running.sessions.setup import make_setup
+    from planner.schedules.energy import redeployed
 
     schedule, options = open_schedule(COMPOSE, source, flags)
     if "links" in options:
@@ -31,7 +32,7 @@ def command(
             "a project takes one setting for all links; for [[links]], use --backend docker"
         )
     # Refuse here what would otherwise be refused inside a container.
-    make_setup(with_battery(schedule, options.get("battery")), options)
+    make_setup(redeployed(schedule, options), options)
     data = options.pop("data", None)
     run_flags = [
         flag(name) if value is True else f"{flag(name)}={value}"

@@ -19,12 +19,16 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
     ] = None,
+    cells: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Also write a radio's slots and channels."),
+    ] = None,
 ) -> None:
     """Print a schedule's rate table."""
     from orchestrator.cli.rate_table import print_csv, print_rates
     from orchestrator.cli.summaries import print_schedule
     from orchestrator.reporting.plots.figures import check_figure_path
-    from orchestrator.storage.files import load_schedule
+    from orchestrator.storage.files import check_writable, load_schedule, write_text
     from orchestrator.storage.run_folder import SCHEDULE
     from planner.errors import InputError
 
@@ -32,8 +36,18 @@ def command(
         raise InputError(f"{source} is a scenario; make its schedule with `meanwire plan` first")
     if plot is not None:
         check_figure_path(plot)
-    schedule = load_schedule(source / SCHEDULE if os.path.isfile(source / SCHEDULE) else source)
-    # The plot goes first, so that `| head` cannot cut it off.
+    path = source / SCHEDULE if os.path.isfile(source / SCHEDULE) else source
+    if cells is not None:
+        if cells.resolve() == path.resolve():
+            raise InputError(f"--cells would overwrite {cells}, which is the schedule")
+        check_writable(cells)
+    schedule = load_schedule(path)
+    # The files go first, so that `| head` cannot cut them off.
+    if cells is not None:
+        from orchestrator.reporting.cells import cells_csv
+
+        write_text(cells, cells_csv(schedule))
+        note(f"wrote {cells}")
     if plot is not None:
         from orchestrator.reporting.plots.schedule import plot_schedule
 

@@ -1,16 +1,12 @@
 """Cuts a schedule into one assignment a node."""
 
 import secrets
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
-import numpy as np
-
-from node.assignment import Assignment, Packets, StreamPart
+from node.assignment import Assignment, StreamPart
 from node.codec.base import LONGEST_BLOCK
 from orchestrator.jobs.programs import held_programs, relay_programs, table_programs
-from planner.graphs.network import Network
 from planner.schedules.blocks import block_lengths
-from planner.schedules.energy import delivery_between
 from planner.schedules.schedule import Schedule
 from planner.schedules.table import Table
 
@@ -25,12 +21,9 @@ _RUN_NAME_BYTES = 8
 
 
 class Assigner:
-    """Writes each node's program once, for any number of runs.
+    """Writes each node's program once, for any number of runs."""
 
-    With a radio, packets are lost as on the links of `network`, if that is not the schedule's.
-    """
-
-    def __init__(self, schedule: Schedule, network: Network | None = None) -> None:
+    def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
         coefficients = schedule.coefficients
         messages = schedule.messages
@@ -43,7 +36,6 @@ class Assigner:
             self._programs = held_programs(messages, coefficients)
         else:
             self._programs = relay_programs(messages, coefficients, schedule.error_shares)
-        self._packets = _packets(schedule, network or schedule.network)
 
     def assign(
         self,
@@ -78,7 +70,6 @@ class Assigner:
                 program=program,
                 has_state=has_state,
                 probe=probe,
-                packets=self._packets[node],
                 stream=parts[node],
             )
             for node, program in enumerate(self._programs)
@@ -94,24 +85,6 @@ class Assigner:
                     for node in nodes:
                         forgotten[node].append((sender, number))
         return list(map(tuple, forgotten))
-
-
-def _packets(schedule: Schedule, network: Network) -> Sequence[Packets | None]:
-    """Each node is told of the lossy links on which it sends or listens."""
-    if schedule.deployment is None:
-        return [None] * network.size
-    radio = schedule.deployment.radio
-    listeners = schedule.messages.listeners
-    copies = [schedule.messages.sender[listeners.rows], listeners.values]
-    senders, receivers = np.unique(copies, axis=1)
-    ratios = delivery_between(network, senders, receivers)
-    links: list[list[tuple[int, int, float]]] = [[] for _ in network.nodes]
-    for link in zip(senders.tolist(), receivers.tolist(), ratios.tolist(), strict=True):
-        sender, receiver, ratio = link
-        if ratio < 1:
-            links[sender].append(link)
-            links[receiver].append(link)
-    return [Packets(radio.header_bytes, radio.payload_bytes, tuple(own)) for own in links]
 
 
 def _block_size(samples: int, remembered: int) -> int:

@@ -10,7 +10,7 @@ from node.transport.emulation import Link
 from planner.errors import InputError, suggest
 from planner.graphs.network import Label, Network
 from planner.problem.posing import with_losses
-from planner.quantities import FRACTION, quantity
+from planner.quantities import FRACTION, SECONDS, quantity
 
 __all__ = ["LINK_OPTIONS", "Link", "on_radio", "parse_link", "pose_links"]
 
@@ -19,7 +19,6 @@ LINK_OPTIONS = ("link", "links", *_LINK_SETTINGS)  # the arguments of `run` that
 
 Setting = str | float | None
 
-_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "min": 60.0}
 # "kb" and "kbps" mean bytes to tc and bits to most other tools, so neither is guessed at.
 _BITS_A_SECOND = {"": 1.0} | {
     prefix + unit: factor
@@ -44,7 +43,7 @@ def parse_link(
     Link(latency=0.05, jitter=0.0, bandwidth=250000.0, loss=0.1, corruption=0.0)
     """
     changes: dict[str, float] = {}
-    delay = (_SECONDS, 0.0, _LONGEST_DELAY, "a time from 0 to an hour, such as 50ms or 1.5s")
+    delay = (SECONDS, 0.0, _LONGEST_DELAY, "a time from 0 to an hour, such as 50ms or 1.5s")
     chance = (FRACTION, 0.0, 1.0, "a probability from 0 to 1, such as 0.1 or 10%")
     rate = (_BITS_A_SECOND, 1.0, 1e15, "a rate of at least 1bit, such as 250kbit or 2Mbit")
     for name, setting, (units, least, most, expected) in (

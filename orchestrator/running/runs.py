@@ -18,12 +18,14 @@ from orchestrator.reporting.folder import write_report
 from orchestrator.running.backends import open_group
 from orchestrator.running.group import Call, NodeGroup
 from orchestrator.running.sessions.session import Session, Supply, drawing_from
-from orchestrator.running.sessions.setup import make_setup, with_battery
+from orchestrator.running.sessions.setup import make_setup
 from orchestrator.storage import run_folder
 from planner.arrays import Floats
 from planner.callbacks import Say, say_nothing
 from planner.errors import InputError, check_switches
+from planner.schedules.energy import redeployed
 from planner.schedules.file_format import schedule_to_json
+from planner.schedules.mac.period import check_period
 from planner.schedules.schedule import Schedule
 from planner.tables.frames import is_frame
 
@@ -51,7 +53,7 @@ def run(
     given = RUN.checked(options)
     check_switches(overwrite=overwrite)
     setup = make_setup(schedule, given)
-    schedule = with_battery(schedule, given.get("battery"))
+    schedule = redeployed(schedule, given)
     capture = bool(given.get("capture"))
     if out is not None:
         run_folder.check_free(Path(out), overwrite)
@@ -59,6 +61,8 @@ def run(
         raise InputError("capture needs a folder to write to")
     data = open_data(schedule, given, note)
     length, supply = _supply(schedule, data, given.get("samples"), setup.seed)
+    if schedule.window is None and length > schedule.usual_samples:
+        check_period(schedule, length)  # before a folder is replaced
     setup = replace(setup, site=replace(setup.site, samples=length))
     with ExitStack() as stack:
         folder = None

@@ -1,12 +1,11 @@
 """Keeps the cheapest plan. A new family is one file here and one entry in `FAMILIES`."""
 
-from functools import partial
 from typing import Protocol
 
 from planner.errors import InputError
 from planner.families import consensus, relay, stream, tuned
 from planner.families.candidate import Candidate
-from planner.families.objective import cost_of
+from planner.families.objective import best_of
 from planner.problem.problem import Problem
 from planner.schedules.schedule import Schedule
 
@@ -46,4 +45,4 @@ def cheapest(problem: Problem) -> Schedule:
     assert best is not None
     if problem.settings.minimise == "bits" or best.cost == 0:
         return best.schedule
-    return min([*relay.plans_for_radio(problem), best.schedule], key=partial(cost_of, problem))
+    return best_of(problem, [*relay.plans_for_radio(problem), best.schedule])

@@ -1,6 +1,9 @@
 """What a finished plan costs, in the terms that `--minimise` names."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +12,7 @@ from planner.precision import ENDING_BITS
 from planner.problem.problem import Problem
 from planner.schedules.blocks import longest_block
 from planner.schedules.energy import with_energy
+from planner.schedules.mac.period import PeriodError, check_period
 from planner.schedules.schedule import Schedule
 
 
@@ -19,6 +23,18 @@ def cost_of(problem: Problem, schedule: Schedule) -> float:
         return _bits(schedule)
     joules = node_joules(problem, schedule)
     return float(joules.sum() if minimise == "energy" else joules.max())
+
+
+def best_of(problem: Problem, offers: Sequence[Schedule]) -> Schedule:
+    """The cheapest of those that keep to the problem's period, or else of all."""
+    if len(offers) == 1:
+        return offers[0]
+    ranked = sorted(offers, key=partial(cost_of, problem))
+    for offer in ranked:
+        with suppress(PeriodError):
+            check_period(replace(offer, deployment=problem.deployment))
+            return offer
+    return ranked[0]
 
 
 def node_joules(problem: Problem, schedule: Schedule) -> Floats:

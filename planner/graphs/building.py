@@ -29,12 +29,14 @@ def assemble(
     largest_component: bool = False,
     delivery: Floats | None = None,
     min_delivery: float | None = None,
+    weak_links: ArrayLike = (),
     remedy: Callable[[], str] = lambda: "add links between them",
 ) -> Network:
     """Build the network of `pairs` [links, 2], which index `labels` and the rows of `positions`.
 
     `delivery` [links, 2] is each pair's ratio there and back, with NaN for a direction that it
     does not give. Repeats are averaged. With a `min_delivery`, worse and dead links are left out.
+    Those that are not dead join the `weak_links`, which index `labels` too.
 
     `remedy` says how to connect the graph. It is called only if the graph is refused.
     """
@@ -44,7 +46,8 @@ def assemble(
     nodes = typed_labels(labels)
     order = np.argsort(nodes) if isinstance(nodes[0], int) else np.arange(len(nodes))
     nodes = [nodes[index] for index in order]
-    ends = np.argsort(order)[np.asarray(pairs, dtype=np.int64).reshape(-1, 2)]
+    ends = np.argsort(order)[_as_pairs(pairs)]
+    weak = np.argsort(order)[_as_pairs(weak_links)]
     links, ratios, merges = _merge(ends, delivery, len(nodes))
     check_limit(len(links), MAX_LINKS, "links")
 
@@ -52,6 +55,7 @@ def assemble(
     if ratios is not None and min_delivery is not None:
         good = good_enough(ratios, min_delivery)
         merges.append(f"left out {_poor_links(good, min_delivery)}")
+        weak = np.concatenate([weak, links[~good & ratios.any(axis=1)]])
     groups = components(len(nodes), links[good])
     if len(groups) > 1 and not largest_component:
         cause = ""
@@ -81,6 +85,7 @@ def assemble(
         notes=(*notes, *merges),
         left_out=left_out,
         delivery=None if ratios is None else ratios[good],
+        weak_links=_among(place, weak),
     )
 
 
@@ -94,10 +99,11 @@ def without(network: Network, lost: Collection[int]) -> Network:
         raise InputError(f"a network of {network.size:,} nodes has no index {strays.pop()}")
     if len(gone) == network.size:
         raise InputError("no node of the network is left")
-    links = np.array(network.edges, dtype=np.int64).reshape(-1, 2)
+    links = _as_pairs(network.edges)
     intact = ~np.isin(links, list(gone)).any(axis=1)
     kept = next(part for part in components(network.size, links[intact]) if part[0] not in gone)
-    links = _places(kept, network.size)[links]
+    place = _places(kept, network.size)
+    links = place[links]
     inside = (links >= 0).all(axis=1)
     return Network(
         nodes=tuple(network.nodes[index] for index in kept),
@@ -106,6 +112,7 @@ def without(network: Network, lost: Collection[int]) -> Network:
         geographic=network.geographic,
         left_out=network.left_out,
         delivery=None if network.delivery is None else np.asarray(network.delivery)[inside],
+        weak_links=_among(place, _as_pairs(network.weak_links)),
     )
 
 
@@ -116,6 +123,16 @@ def components(size: int, pairs: Ints) -> list[Ints]:
         np.argsort(membership, kind="stable"), np.cumsum(np.bincount(membership))[:-1]
     )
     return sorted(groups, key=lambda group: (-len(group), group[0]))
+
+
+def _as_pairs(pairs: ArrayLike) -> Ints:
+    return np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
+
+
+def _among(place: Ints, pairs: Ints) -> tuple[tuple[int, int], ...]:
+    """The sorted `pairs` of the nodes that are kept, by their `place` among those."""
+    kept = np.sort(place[pairs], axis=1)
+    return tuple(sorted((i, j) for i, j in kept[kept[:, 0] >= 0].tolist()))
 
 
 def _places(kept: Ints, size: int) -> Ints:

@@ -100,10 +100,10 @@ def _is_square(rows: list[object]) -> bool:
 
 def _checked(network: Network, largest_component: bool, least: float | None) -> Network:
     """A Network can be built by hand, so it is held to the same rules as any other graph."""
-    if not all(
-        len(edge) == 2 and 0 <= min(edge) <= max(edge) < network.size for edge in network.edges
-    ):
-        raise InputError(f"a Network's edges must be pairs of indices below {network.size}")
+    for name in ("edges", "weak_links"):
+        pairs = getattr(network, name)
+        if not all(len(one) == 2 and 0 <= min(one) <= max(one) < network.size for one in pairs):
+            raise InputError(f"a Network's {name} must be pairs of indices below {network.size}")
     if network.positions is not None and len(network.positions) != network.size:
         raise InputError(f"there are {len(network.positions)} positions for {network.size} nodes")
     delivery = None
@@ -123,6 +123,7 @@ def _checked(network: Network, largest_component: bool, least: float | None) -> 
         largest_component=largest_component,
         delivery=delivery,
         min_delivery=least,
+        weak_links=network.weak_links,
     )
     tidy = list(network.edges) == sorted({(i, j) for i, j in network.edges if i < j})
     if tidy and rebuilt.size == network.size and len(rebuilt.edges) == len(network.edges):

@@ -8,6 +8,8 @@ import numpy as np
 from planner.arrays import Floats, Ints
 from planner.tables.spellings import Label as Label
 
+LEAST_DELIVERY = 0.001  # a packet then takes a thousand tries, and each of them is emulated
+
 
 @dataclass(frozen=True, eq=False)
 class LikelyRatios:
@@ -34,7 +36,8 @@ class Network:
     `notes` says what was changed to get here, such as links that were merged. `left_out` names
     the nodes dropped with the smaller components, whose columns in a data file are ignored.
     `delivery` [links, 2], where known, is the share of packets that get from i to j, and back.
-    `likely_ratios` is what a plan for a radio uses where it is not known.
+    `likely_ratios` is what a plan for a radio uses where it is not known. `weak_links` are pairs
+    like `edges` that deliver too little to be used, and yet enough to disturb each other.
     """
 
     nodes: tuple[Label, ...]
@@ -45,6 +48,7 @@ class Network:
     left_out: tuple[Label, ...] = ()
     delivery: Floats | None = field(default=None, repr=False)
     likely_ratios: LikelyRatios | None = field(default=None, repr=False)
+    weak_links: tuple[tuple[int, int], ...] = field(default=(), repr=False)
 
     @property
     def size(self) -> int:
@@ -64,3 +68,12 @@ class Network:
     def edge_keys(self) -> Ints:
         """i * size + j for each edge, and so in ascending order."""
         return np.array([i * self.size + j for i, j in self.edges], dtype=np.int64)
+
+    def delivery_between(self, senders: Ints, listeners: Ints) -> Floats:
+        """The share of packets that get from each sender to its listener."""
+        if self.delivery is None:
+            return np.ones(len(senders))
+        keys = np.minimum(senders, listeners) * self.size + np.maximum(senders, listeners)
+        link = np.searchsorted(self.edge_keys, keys)
+        direction = np.where(senders > listeners, 1, 0)
+        return np.asarray(self.delivery[link, direction]).clip(LEAST_DELIVERY)

@@ -18,7 +18,7 @@ from planner.errors import InputError, UnsuitedSchemeError
 from planner.graphs import as_network, from_positions
 from planner.graphs.conversion import for_radio
 from planner.graphs.labels import by_node
-from planner.graphs.network import Network
+from planner.graphs.network import LEAST_DELIVERY, Network
 from planner.graphs.weights import DESIGNS, mixing_matrix
 from planner.limits import DEFAULT_SAMPLES, MAX_RELAY_ROUNDS, check_limit, check_whole
 from planner.options import PlanOptions, SharedOptions
@@ -29,8 +29,8 @@ from planner.problem.settings import Settings, make_settings
 from planner.problem.targets import Target, make_target
 from planner.quantities import FRACTION, quantity
 from planner.quantizers import SIMULATED
-from planner.radio import Deployment, as_radio, battery_joules
-from planner.schedules.energy import LEAST_DELIVERY
+from planner.radio import as_radio
+from planner.radio.deployment import Deployment
 from planner.source import Source
 
 NEEDS_RADIO = "needs a radio to plan for, such as --radio cc2420"
@@ -167,13 +167,12 @@ def _pose_deployment(options: PlanOptions, settings: Settings) -> Deployment | N
                 raise InputError(f"{flag(name)} {NEEDS_RADIO}")
         return None
     radio = as_radio(options["radio"])
-    joules = battery_joules(options["battery"], radio) if "battery" in options else None
     samples = options.get("window") or options.get("samples")
-    deployment = Deployment(radio, DEFAULT_SAMPLES if samples is None else samples, joules)
+    deployment = Deployment(radio, DEFAULT_SAMPLES if samples is None else samples)
     if minimise != "bits" and ("bits" in options or settings.quantizer in SIMULATED):
         cause = "--bits" if "bits" in options else f"the simulated {settings.quantizer}"
         raise InputError(f"--minimise {minimise} needs an error target and real bytes, not {cause}")
-    return deployment
+    return deployment.with_options(options)
 
 
 def _pose_weights(network: Network, options: Mapping[str, Any]) -> str | Floats:

@@ -9,7 +9,7 @@ from planner.callbacks import Say, say_nothing
 from planner.problem.consensus import Consensus
 from planner.problem.settings import Settings
 from planner.problem.targets import Target
-from planner.radio import Deployment
+from planner.radio.deployment import Deployment
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from planner.errors import InputError
@@ -13,6 +14,13 @@ def to_json(document: Mapping[str, Any]) -> str:
     """One top-level key a line, with every float exact."""
     lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def as_lists(value: Any) -> Any:
+    """`value` with a list for each array, even within a dict."""
+    if isinstance(value, dict):
+        return {key: as_lists(one) for key, one in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def parse_versioned(text: str, name: str, kind: str, newest: int) -> dict[str, Any]:

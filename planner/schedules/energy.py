@@ -1,144 +1,60 @@
-"""What messages are expected to cost on a radio. See "The model" in the page on radios."""
+"""A schedule's forecast on its radio, under either link layer."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
-import numpy as np
-
-from planner.arrays import Floats, Ints, sum_by
-from planner.graphs.network import Network
-from planner.precision import ENDING_BITS
-from planner.radio import Radio
+from planner.declarations import flag
+from planner.errors import InputError
+from planner.radio.deployment import DEPLOYMENT_OPTIONS
 from planner.schedules.blocks import Lengths, block_lengths
-from planner.schedules.messages import Ragged
+from planner.schedules.mac import ideal
+from planner.schedules.mac.period import check_period
+from planner.schedules.mac.slotted import SlottedSchedule
 from planner.schedules.schedule import Schedule
 
-LEAST_DELIVERY = 0.001  # a packet then takes a thousand tries, and each of them is emulated
-_NEGLIGIBLE_CHANCE = 1e-9  # of needing one more try: the series for the tries ends there
-_TRIES_AT_ONCE = 32  # terms of that series in one pass, which is enough for most links
-_CHUNK_VALUES = 1 << 22  # held at once, which bounds a pass's memory
-_LEAST_DEVIATION = 0.4  # bytes: where a payload ends is about as uncertain as that
 
+def with_energy(schedule: Schedule, lengths: Lengths | None = None, averages: int = 1) -> Schedule:
+    """With the forecast for so many `averages`, in blocks of these `lengths` between them.
 
-def delivery_between(network: Network, senders: Ints, listeners: Ints) -> Floats:
-    """The share of packets that get from each sender to its listener."""
-    if network.delivery is None:
-        return np.ones(len(senders))
-    keys = np.minimum(senders, listeners) * network.size + np.maximum(senders, listeners)
-    link = np.searchsorted(network.edge_keys, keys)
-    direction = np.where(senders > listeners, 1, 0)
-    return np.asarray(network.delivery[link, direction]).clip(LEAST_DELIVERY)
-
-
-def expected_air_bytes(radio: Radio, samples: Floats | int, rate: Floats) -> Floats:
-    """One try of a payload of `samples` at `rate`, with its packets' headers.
-
-    A payload's length is about normal, which decides whether it spills into one more packet.
+    With no `lengths`, it is for the planned vector. Slots are laid out if they are not yet.
     """
-    payload = (samples * rate + ENDING_BITS) / 8
-    full = np.maximum(np.rint(payload / radio.payload_bytes), 1)
-    # A sample's code length has a deviation of about one bit.
-    deviation = np.sqrt(samples) / 8 + _LEAST_DEVIATION
-    excess = (payload - full * radio.payload_bytes - 0.5) / deviation
-    spills = (1 + np.tanh(math.sqrt(2 / math.pi) * excess)) / 2  # within 0.02 of the normal's
-    on_air = payload + radio.header_bytes * (full + spills)
-    return np.where(samples > 0, on_air, 0.0)
-
-
-def _tries(delivery: Floats, message: Ints, count: int) -> tuple[Floats, Floats]:
-    """The mean and variance of the tries that a packet of each of `count` messages takes.
-
-    `delivery` and `message` have an entry a listener. With N tries, E[N] and E[N^2] are the sums
-    of P(N > t) and (2t + 1) P(N > t) over t from 0.
-    """
-    mean = np.ones(count)
-    mean_square = np.ones(count)
-    lost = 1 - delivery
-    done = 0
-    while True:
-        waiting = lost ** (done + 1) > _NEGLIGIBLE_CHANCE
-        if not waiting.any():
-            return mean, (mean_square - mean**2).clip(0)
-        lost = lost[waiting]
-        message = message[waiting]
-        tries = done + 1 + np.arange(min(_TRIES_AT_ONCE, _CHUNK_VALUES // len(lost) + 1))
-        rows, starts = np.unique(message, return_index=True)
-        unfinished = 1 - np.multiply.reduceat(1 - lost[:, None] ** tries, starts)
-        mean[rows] += unfinished.sum(axis=1)
-        mean_square[rows] += unfinished @ (2 * tries + 1)
-        done += len(tries)
-
-
-class Airtime:
-    """Who sends each message and who listens, over links that lose packets.
-
-    A packet is sent until all its listeners have it. `tries` is how often that is on average, and
-    `tries_variance` its variance. `delivery` has an entry for each of `listeners.values`.
-    """
-
-    def __init__(self, network: Network, radio: Radio, sender: Ints, listeners: Ragged) -> None:
-        self.radio = radio
-        self.sender = sender
-        self.size = network.size
-        self.listener = listeners.values
-        self.message = listeners.rows
-        self.delivery = delivery_between(network, sender[self.message], self.listener)
-        self.tries, self.tries_variance = _tries(self.delivery, self.message, len(sender))
-
-    @classmethod
-    def of(cls, schedule: Schedule) -> "Airtime":
-        """Of a schedule that has a radio."""
-        assert schedule.deployment is not None
-        messages = schedule.messages
-        radio = schedule.deployment.radio
-        return cls(schedule.network, radio, messages.sender, messages.listeners)
-
-    def joules(self, air_bytes: Floats) -> Floats:
-        """Each node's, if one try of each message takes `air_bytes`."""
-        sent = sum_by(self.sender, air_bytes * self.tries, self.size)
-        heard = sum_by(self.listener, air_bytes[self.message] / self.delivery, self.size)
-        return self.radio.joules(sent, heard)
-
-    def joules_per_bit(self, prices: Floats) -> Floats:
-        """Each message's, with each node's joules weighed by its price."""
-        heard = sum_by(self.message, prices[self.listener] / self.delivery, len(self.sender))
-        return self.radio.joules(prices[self.sender] * self.tries, heard) / 8
-
-
-def air_bytes_in(schedule: Schedule, lengths: Lengths, rate: Floats) -> Floats:
-    """One try of each message in blocks of these `lengths`, at this `rate` within its turn."""
-    assert schedule.deployment is not None
-    if activity := schedule.activity:
-        # A stream's packets come and go with its bits.
-        samples = sum(length * count for length, count in lengths.items())
-        packets = activity.packets * rate / schedule.message_rate
-        return np.asarray(samples * (rate / 8 + schedule.deployment.radio.header_bytes * packets))
-    total = np.zeros(len(rate))
-    for length, count in lengths.items():
-        carried = schedule.samples_in({length: 1}) * schedule.messages.sent
-        total += count * expected_air_bytes(schedule.deployment.radio, carried, rate)
-    return total
-
-
-def with_energy(schedule: Schedule, lengths: Lengths | None = None) -> Schedule:
-    """With the joules forecast for blocks of these `lengths`, or else for the planned vector."""
     deployment = schedule.deployment
     if deployment is None:
         return schedule
     lengths = lengths or block_lengths(deployment.samples)
-    radio = deployment.radio
-    airtime = Airtime.of(schedule)
     samples = sum(length * count for length, count in lengths.items())
-    air_bytes = air_bytes_in(schedule, lengths, schedule.rate_in_turn) / samples
-    joules = airtime.joules(air_bytes)
+    slotframe = None
+    latency = None
+    if deployment.is_slotted:
+        slotted = SlottedSchedule(schedule)
+        usage = slotted.usage(lengths, averages, schedule.rate_in_turn)
+        slotframe = slotted.slotframe(slotted.planned_length)
+        latency = slotted.latency_seconds(lengths, averages)
+    else:
+        usage = ideal.expected_usage(schedule, lengths, averages)
     lasts = None
-    if deployment.battery_joules and joules.any():
-        lasts = deployment.battery_joules / float(joules.max() * deployment.samples)
+    if deployment.battery_joules and usage.joules.any():
+        length = schedule.window or samples / averages
+        lasts = deployment.battery_joules / float(usage.joules.max() / samples * length)
     predicted = replace(
         schedule.predicted,
-        joules_per_sample=float(joules.sum()),
-        node_joules_per_sample=joules,
-        airtime_seconds_per_sample=8 * float(air_bytes @ airtime.tries) / radio.bits_per_second,
+        **usage.figures(samples),
+        latency_seconds=latency,
         averages_per_battery=lasts,
     )
-    return replace(schedule, predicted=predicted)
+    return replace(schedule, predicted=predicted, slotframe=slotframe)
+
+
+def redeployed(schedule: Schedule, options: Mapping[str, Any]) -> Schedule:
+    """With any other battery, period or link layer that `options` give. Its messages stay."""
+    given = [name for name in DEPLOYMENT_OPTIONS if name in options]
+    if not given:
+        return schedule
+    if schedule.deployment is None:
+        raise InputError(f"{flag(given[0])} needs a plan for a radio, such as --radio cc2420")
+    deployment = schedule.deployment.with_options(options)
+    slotframe = schedule.slotframe if deployment.radio == schedule.deployment.radio else None
+    schedule = with_energy(replace(schedule, deployment=deployment, slotframe=slotframe))
+    check_period(schedule)
+    return schedule

@@ -1,10 +1,11 @@
 """A schedule as versioned JSON, and back.
 
 Format 1 always holds a table, to which every neighbour listens. Format 2 lists its messages.
-Format 3 adds a stream's window. Only a stream is written in it, so earlier versions read the rest.
+Format 3 adds a stream's window, and format 4 a link layer and a period. A schedule is written in
+the earliest of these last three that holds it, so that earlier versions read all that they can.
 """
 
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -17,20 +18,28 @@ from planner.graphs import as_network
 from planner.graphs.network import Network
 from planner.limits import MAX_NODES, MAX_RELAY_ROUNDS, MAX_SAMPLES
 from planner.precision import SUM_ROUNDING, WIDEST_MSE
-from planner.radio import Deployment, as_radio
+from planner.radio.deployment import Deployment
 from planner.schedules.activity import Activity
-from planner.schedules.documents import first_problem, parse_versioned, to_json
+from planner.schedules.documents import as_lists, first_problem, parse_versioned, to_json
+from planner.schedules.mac.usage import CAUSES
 from planner.schedules.messages import Messages
 from planner.schedules.relay import Relay
 from planner.schedules.schedule import Forecast, Margins, Schedule, Setting, SolverReport
 from planner.schedules.stored_arrays import LARGEST, array
+from planner.schedules.stored_deployment import (
+    StoredDeployment,
+    load_deployment,
+    store_deployment,
+    with_slotframe,
+)
 from planner.schedules.stored_relay import load_relay, store_relay
 from planner.schedules.stored_table import load_table, store_table
 from planner.schedules.table import Table
 from planner.source import Source
 
-SCHEDULE_FORMAT = 3
-_FORMAT_WITHOUT_WINDOW = 2
+SCHEDULE_FORMAT = 4
+_STREAM_FORMAT = 3
+_PLAIN_FORMAT = 2
 
 _Size = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
 _Length = Annotated[StrictInt, Field(ge=1, le=MAX_SAMPLES)]
@@ -63,12 +72,12 @@ class _Predicted(_Record):
     airtime_seconds_per_sample: _Size | None = None
     averages_per_battery: _Size | None = None
     messages_per_sample: _Size | None = None
-
-
-class _Deployment(_Record):
-    radio: dict[str, Any]
-    samples: StrictInt
-    battery_joules: _Size | None
+    latency_seconds: _Size | None = None
+    battery_days: _Size | None = None
+    duty_cycle: Any = None
+    send_seconds_per_sample: Any = None
+    receive_seconds_per_sample: Any = None
+    joules_by_cause: dict[str, Any] | None = None
 
 
 class _Margins(_Record):
@@ -116,11 +125,21 @@ class _ScheduleFile(_Record):
     solver: _Solver
     notes: list[str]
     delivery: Any = None
-    deployment: _Deployment | None = None
+    weak_links: list[tuple[StrictInt, StrictInt]] = Field(default_factory=list)
+    deployment: StoredDeployment | None = None
+    slotframe: dict[str, Any] | None = None
     node_weights: Any = None
     window: _Length | None = None
     activity: _Activity | None = None
     drawn_activity: _Activity | None = None
+
+
+def format_of(schedule: Schedule) -> int:
+    """The format that it is written in, and its reports too."""
+    deployment = schedule.deployment
+    if deployment and (deployment.is_slotted or deployment.period_seconds):
+        return SCHEDULE_FORMAT
+    return _STREAM_FORMAT if schedule.window else _PLAIN_FORMAT
 
 
 def schedule_to_json(schedule: Schedule) -> str:
@@ -146,7 +165,7 @@ def schedule_to_json(schedule: Schedule) -> str:
     if messages.fits_grids:
         grids = {"distortion": schedule.distortion.tolist(), "rate": schedule.rate.tolist()}
     document = {
-        "format": SCHEDULE_FORMAT if schedule.window else _FORMAT_WITHOUT_WINDOW,
+        "format": format_of(schedule),
         "scheme": dict(schedule.scheme),
         "notes": schedule.notes,
         "rounds": schedule.rounds,
@@ -155,10 +174,10 @@ def schedule_to_json(schedule: Schedule) -> str:
         "predicted": _plain(schedule.predicted),
         "solver": _plain(schedule.solver),
         **grids,
-        "positions": _listed(network.positions),
-        "delivery": _listed(network.delivery),
-        "deployment": asdict(schedule.deployment) if schedule.deployment else None,
-        "node_weights": _listed(schedule.node_weights),
+        "positions": as_lists(network.positions),
+        "delivery": as_lists(network.delivery),
+        "deployment": store_deployment(schedule.deployment) if schedule.deployment else None,
+        "node_weights": as_lists(schedule.node_weights),
         "geographic": network.geographic,
         "left_out": network.left_out,
         "source": _statistics(schedule.source),
@@ -168,6 +187,10 @@ def schedule_to_json(schedule: Schedule) -> str:
         "forecast_samples": schedule.forecast_samples,
         **coefficients,
     }
+    if network.weak_links:
+        document["weak_links"] = network.weak_links
+    if schedule.slotframe:
+        document["slotframe"] = _plain(schedule.slotframe)
     if schedule.window:
         document["window"] = schedule.window
         for name in ("activity", "drawn_activity"):
@@ -198,11 +221,7 @@ def _statistics(source: Source) -> dict[str, Any]:
 
 
 def _plain(record: Any) -> dict[str, Any]:
-    return {field.name: _listed(getattr(record, field.name)) for field in fields(record)}
-
-
-def _listed(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray) else value
+    return {field.name: as_lists(getattr(record, field.name)) for field in fields(record)}
 
 
 def _build(stored: _ScheduleFile) -> Schedule:
@@ -254,7 +273,7 @@ def _build(stored: _ScheduleFile) -> Schedule:
         drawn_activity=_activity(stored.drawn_activity, "drawn_activity", len(messages)),
     )
     _check_stream(schedule, stored.format)
-    return schedule
+    return with_slotframe(schedule, stored.slotframe)
 
 
 def _activity(record: _Activity | None, name: str, messages: int) -> Activity | None:
@@ -265,7 +284,7 @@ def _activity(record: _Activity | None, name: str, messages: int) -> Activity | 
 
 
 def _check_stream(schedule: Schedule, version: int) -> None:
-    if version == SCHEDULE_FORMAT and schedule.window is None:
+    if version == _STREAM_FORMAT and schedule.window is None:
         raise InputError("window is missing")
     if schedule.window and schedule.predicted.messages_per_sample is None:
         raise InputError("predicted.messages_per_sample is missing")
@@ -281,14 +300,13 @@ def _check_stream(schedule: Schedule, version: int) -> None:
     forecasts = [(schedule.activity, schedule.message_rate)]
     if schedule.drawn_rate is not None:
         forecasts.append((schedule.drawn_activity, schedule.drawn_rate))
-    if not all(activity and rate.all() for activity, rate in forecasts):
+    if not all(activity and activity.payloads.all() and rate.all() for activity, rate in forecasts):
         raise InputError(f"every {HELD} message needs an activity, and a rate above zero")
 
 
 def _deployment(stored: _ScheduleFile) -> Deployment | None:
-    given = stored.deployment
-    if given is not None:
-        return Deployment(as_radio(given.radio), given.samples, given.battery_joules)
+    if stored.deployment is not None:
+        return load_deployment(stored.deployment)
     if stored.predicted.joules_per_sample is not None or stored.predicted.node_joules_per_sample:
         raise InputError("it predicts joules, but has no deployment")
     return None
@@ -309,7 +327,18 @@ def _forecast(stored: _ScheduleFile) -> Forecast:
     shapes = {"node_mse": by_node, "mse_by_round": by_round, "lossless_by_round": by_round}
     if stored.deployment is not None:
         shapes["node_joules_per_sample"] = by_node
-    return Forecast(**_with_arrays(stored.predicted, "predicted", **shapes))
+    for name in ("duty_cycle", "send_seconds_per_sample", "receive_seconds_per_sample"):
+        if getattr(stored.predicted, name) is not None:
+            shapes[name] = by_node
+    values = _with_arrays(stored.predicted, "predicted", **shapes)
+    if (by_cause := stored.predicted.joules_by_cause) is not None:
+        values["joules_by_cause"] = {
+            cause: array(
+                by_cause.get(cause), f"predicted.joules_by_cause.{cause}", by_node, least=0
+            )
+            for cause in CAUSES
+        }
+    return Forecast(**values)
 
 
 def _margins(record: _Margins, name: str, shape: tuple[int, ...], size: int) -> Margins:
@@ -368,6 +397,7 @@ def _network(stored: _ScheduleFile) -> Network:
         geographic=stored.geographic,
         left_out=tuple(stored.left_out),
         delivery=delivery,
+        weak_links=tuple(stored.weak_links),
     )
     as_network(network)  # refuses one that is disconnected
     return network

@@ -12,12 +12,13 @@ from planner.graphs.network import Label, Network
 from planner.limits import default_samples
 from planner.notebook import display
 from planner.quantizers import SIMULATED
-from planner.radio import Deployment
+from planner.radio.deployment import Deployment
 from planner.schedules.activity import Activity
 from planner.schedules.blocks import Lengths, turn_samples
 from planner.schedules.messages import Messages
-from planner.schedules.phrases import battery_line, energy_line, floor_line
+from planner.schedules.phrases import battery_line, energy_line, floor_line, life_lines
 from planner.schedules.relay import Relay
+from planner.schedules.slotframe import Slotframe
 from planner.schedules.table import Table
 from planner.source import Source
 
@@ -37,6 +38,8 @@ class Forecast:
     `messages_per_sample` counts the payloads that are not empty, and needs a window.
     The rest need a radio. Airtime is that of all tries of all packets, one after another, and
     `averages_per_battery` is how many vectors or windows the hardest-worked node lasts for.
+    `duty_cycle` is the share of a period for which each node's radio is on. `latency_seconds` and
+    `joules_by_cause`, which is for each node and one sample, need the slotted link layer.
     """
 
     bits_per_sample: float
@@ -52,6 +55,12 @@ class Forecast:
     airtime_seconds_per_sample: float | None = None
     averages_per_battery: float | None = None
     messages_per_sample: float | None = None
+    latency_seconds: float | None = None
+    battery_days: float | None = None
+    duty_cycle: Floats | None = field(default=None, repr=False)
+    send_seconds_per_sample: Floats | None = field(default=None, repr=False)
+    receive_seconds_per_sample: Floats | None = field(default=None, repr=False)
+    joules_by_cause: Mapping[str, Floats] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +97,7 @@ class Schedule:
     sampling error comes on top of `slack`.
 
     A schedule with a `window` is for a stream. If it holds its dither it has an `activity`, and
-    with `drawn_rate` a `drawn_activity` too.
+    with `drawn_rate` a `drawn_activity` too. One for a slotted radio has a `slotframe`.
     """
 
     network: Network = field(repr=False)
@@ -110,16 +119,26 @@ class Schedule:
     window: int | None = None
     activity: Activity | None = field(default=None, repr=False)
     drawn_activity: Activity | None = field(default=None, repr=False)
+    slotframe: Slotframe | None = field(default=None, repr=False)
 
     def as_drawn(self) -> "Schedule":
-        """With the forecast for samples drawn from its source, which are white."""
+        """With the forecast for samples drawn from its source, which are white.
+
+        They take more packets, so any slots must be laid out anew.
+        """
         if self.drawn_rate is None:
             return self
         predicted = replace(self.predicted, bits_per_sample=float(self.drawn_rate.sum()))
         activity = self.drawn_activity
         if activity:
             predicted = replace(predicted, messages_per_sample=float(activity.payloads.sum()))
-        return replace(self, message_rate=self.drawn_rate, predicted=predicted, activity=activity)
+        return replace(
+            self,
+            message_rate=self.drawn_rate,
+            predicted=predicted,
+            activity=activity,
+            slotframe=None,
+        )
 
     def coarser(self, factor: float) -> "Schedule":
         """With `factor` times the noise in every message, and so in a robust plan's estimates.
@@ -142,6 +161,12 @@ class Schedule:
         """The share of a long vector that each message carries."""
         shares, turn = self._turns
         return shares[turn]
+
+    @property
+    def message_turn(self) -> Ints:
+        """The turn that each message belongs to."""
+        _, turn = self._turns
+        return turn
 
     @property
     def rate_in_turn(self) -> Floats:
@@ -220,7 +245,8 @@ class Schedule:
 
     def summary(self) -> list[str]:
         """The plan in a few lines. They hold the user's labels, so escape them for display."""
-        lines = [self._size_line(), self._scheme_line(), self._forecast_line()]
+        lines = life_lines(self.nodes, self.deployment, self.predicted)
+        lines += [self._size_line(), self._scheme_line(), self._forecast_line()]
         if self.window:
             lines.append(self._stream_line())
         if self.predicted.floor_bits_per_sample is not None:
@@ -278,12 +304,17 @@ class Schedule:
             return []
         node_joules = predicted.node_joules_per_sample.tolist()
         airtime = predicted.airtime_seconds_per_sample or 0
+        layer = "an ideal link layer"
+        if self.slotframe:
+            channels = deployment.radio.slotted.channels
+            layer = f"{self.slotframe.length:,} slots on {channels} channel(s)"
         lines = [
             f"radio: {deployment.radio.name}, minimising {self.scheme.get('minimise', 'bits')}, "
-            f"for a {'window' if self.window else 'vector'} of {deployment.samples:,}",
+            f"for a {'window' if self.window else 'vector'} of {deployment.samples:,}, "
+            f"with {layer}",
             f"energy: {energy_line(self.nodes, node_joules, airtime)}",
         ]
-        if deployment.battery_joules and predicted.averages_per_battery is not None:
+        if predicted.averages_per_battery is not None and predicted.battery_days is None:
             lines.append(f"battery: {battery_line(deployment, predicted.averages_per_battery)}")
         return lines
 

@@ -26,7 +26,7 @@ def findings(failed: list[Check], drawn: bool) -> list[str]:
     return [*causes, *map(_finding, failed)]
 
 
-def notes(schedule: Schedule, noted: list[Check]) -> list[str]:
+def notes(schedule: Schedule, measured: Measured, noted: list[Check]) -> list[str]:
     """What was off the forecast, and harmlessly so."""
     by_name = {check.name: check for check in noted}
     misfit = _misfit(noted)
@@ -57,6 +57,12 @@ def notes(schedule: Schedule, noted: list[Check]) -> list[str]:
             cause = "this seed's dither suited these readings"
         share = error.measured / error.predicted
         found.append(f"the MSE is {share:.2f} of that planned, since {cause}")
+    if measured.in_slots and measured.in_slots.late_blocks:
+        found.append(
+            f"{measured.in_slots.late_blocks:,} block(s) took more tries than their cells had room "
+            f"for, so the slotframe was repeated {measured.in_slots.repeats:,} time(s), which adds "
+            "to the latency and to the idle listening"
+        )
     return found
 
 
@@ -127,7 +133,12 @@ def limits(schedule: Schedule, measured: Measured, drawn: bool) -> list[str]:
             "drawn samples lack the fit's structure along the vector, so they are held to the "
             "rates without it"
         )
-    if measured.on_air:
+    if measured.in_slots:
+        limits.append(
+            "the radio is emulated: joules and times are counted from its slots, without the "
+            "processor, the sensors, bursts of loss, other networks or the replay after a restart"
+        )
+    elif measured.on_air:
         limits.append(
             "the radio is emulated: joules are counted from its packets' tries, without "
             "acknowledgements, idle listening, collisions or the replay after a restart"

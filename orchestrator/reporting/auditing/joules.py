@@ -1,11 +1,11 @@
-"""The intervals in which a correct run's joules and tries fall."""
+"""The intervals in which a correct run's joules and tries fall, under the ideal link layer."""
 
 import numpy as np
 
 from orchestrator.reporting.auditing.expectations import Expectations
 from orchestrator.reporting.auditing.intervals import Interval, mean_interval
 from planner.arrays import Floats, sum_by
-from planner.schedules.energy import Airtime, air_bytes_in
+from planner.schedules.mac.ideal import Airtime, air_bytes_in
 from planner.schedules.schedule import Schedule
 
 

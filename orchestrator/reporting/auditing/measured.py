@@ -5,23 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from pydantic import InstanceOf
 
+from orchestrator.air.records import InSlots, OnAir
 from orchestrator.jobs.observations import Traffic
 from orchestrator.reporting.auditing.persistence import Persistence
 from orchestrator.reporting.auditing.timeline import Timeline
 from planner.schedules.messages import Messages
-
-
-@dataclass(frozen=True)
-class OnAir:
-    """What the emulated radios counted. Bytes are those of every try, with headers.
-
-    `packets` and `tries` have an entry a message, and the rest one a node.
-    """
-
-    packets: list[int]
-    tries: list[int]
-    sent_bytes: list[int]
-    heard_bytes: list[int]
 
 
 @dataclass(frozen=True)
@@ -38,6 +26,8 @@ class Measured:
     `messages_per_sample` and `sent_payloads` count the payloads that are not empty. A stream has a
     `timeline`. If it holds its dither, `largest_errors` has each quantizer's, in place of
     `sent_power`. `persistence` alone is simulated, on the run's readings.
+
+    The fields from `latency_seconds` on need a radio too, and mean what they do in a forecast.
     """
 
     messages: InstanceOf[Messages] = field(repr=False, compare=False)
@@ -73,6 +63,13 @@ class Measured:
     largest_errors: list[float | None] | None = None
     timeline: Timeline | None = field(default=None, repr=False)
     persistence: Persistence | None = field(default=None, repr=False)
+    latency_seconds: float | None = None
+    battery_days: float | None = None
+    duty_cycle: list[float] | None = None
+    send_seconds_per_sample: list[float] | None = None
+    receive_seconds_per_sample: list[float] | None = None
+    joules_by_cause: dict[str, list[float]] | None = None
+    in_slots: InSlots | None = field(default=None, repr=False)
 
     @property
     def rate(self) -> list[list[float]]:

@@ -17,14 +17,31 @@ from orchestrator.storage import run_folder
 from orchestrator.storage.files import load_schedule
 from planner.arrays import Floats
 from planner.errors import InputError
-from planner.schedules.documents import first_problem, parse_versioned, to_json
+from planner.schedules.documents import as_lists, first_problem, parse_versioned, to_json
+from planner.schedules.file_format import SCHEDULE_FORMAT, format_of
+from planner.schedules.mac.usage import CAUSES
 from planner.schedules.messages import Messages
 from planner.schedules.schedule import Schedule
 
-REPORT_FORMAT = 3
-_FORMAT_WITHOUT_WINDOW = 2  # earlier versions can read any report but a stream's
+REPORT_FORMAT = SCHEDULE_FORMAT  # a report is written in the format of its schedule
 # Unless the schedule is too large, the file has these [T][m] grids in place of lists by message.
 _GRIDS = {"rate": "sent_rate", "message_bytes": "sent_bytes", "residual_power": "sent_power"}
+_PREDICTED = (
+    "bits_per_sample",
+    "mse",
+    "node_mse",
+    "floor_bits_per_sample",
+    "joules_per_sample",
+    "node_joules_per_sample",
+    "airtime_seconds_per_sample",
+    "messages_per_sample",
+    "latency_seconds",
+    "battery_days",
+    "duty_cycle",
+    "send_seconds_per_sample",
+    "receive_seconds_per_sample",
+    "joules_by_cause",
+)
 _TOO_MANY_SAMPLES = 1 << 63  # for numpy's integers
 
 
@@ -41,7 +58,7 @@ class StoredFigures:
 def report_to_json(report: AuditedRun) -> str:
     """The text of report.json."""
     document = {
-        "format": REPORT_FORMAT if report.schedule.window else _FORMAT_WITHOUT_WINDOW,
+        "format": format_of(report.schedule),
         "verdict": report.verdict,
         "partial": report.failure is not None,
         "failure": report.failure,
@@ -59,18 +76,7 @@ def report_to_json(report: AuditedRun) -> str:
 
 
 def _predicted_section(schedule: Schedule) -> dict[str, Any]:
-    predicted = schedule.predicted
-    joules = predicted.node_joules_per_sample
-    section = {
-        "bits_per_sample": predicted.bits_per_sample,
-        "mse": predicted.mse,
-        "node_mse": predicted.node_mse.tolist(),
-        "floor_bits_per_sample": predicted.floor_bits_per_sample,
-        "joules_per_sample": predicted.joules_per_sample,
-        "node_joules_per_sample": None if joules is None else joules.tolist(),
-        "airtime_seconds_per_sample": predicted.airtime_seconds_per_sample,
-        "messages_per_sample": predicted.messages_per_sample,
-    }
+    section = {name: as_lists(getattr(schedule.predicted, name)) for name in _PREDICTED}
     if schedule.messages.fits_grids:
         section["rate"] = schedule.rate.tolist()
     else:
@@ -85,6 +91,7 @@ def _measured_section(report: AuditedRun) -> dict[str, Any]:
     section["traffic"] = [vars(one) for one in measured.traffic]
     for name in ("on_air", "timeline", "persistence"):
         section[name] = vars(section[name]) if section[name] else None
+    section["in_slots"] = asdict(measured.in_slots) if measured.in_slots else None
     section["averages_per_battery"] = report.averages_per_battery
     if report.schedule.messages.fits_grids:
         for grid_name, list_name in _GRIDS.items():
@@ -148,6 +155,7 @@ def _fits(stored: StoredFigures, schedule: Schedule) -> bool:
     return (
         _measured_fits(stored.measured, schedule)
         and _radio_fits(stored.measured, schedule)
+        and _slots_fit(stored.measured, schedule)
         and _history_fits(stored.history, schedule)
         and _blocks_fit(stored.conditions)
         and _stream_fits(stored, schedule)
@@ -190,11 +198,40 @@ def _radio_fits(measured: Measured, schedule: Schedule) -> bool:
         on_air.heard_bytes,
         measured.node_joules_per_sample or [],
     ]
+    of_radios = (
+        measured.duty_cycle,
+        measured.send_seconds_per_sample,
+        measured.receive_seconds_per_sample,
+    )
+    by_node += [one for one in of_radios if one is not None]
     return (
         schedule.deployment is not None
         and len(on_air.packets) == len(on_air.tries) == len(schedule.messages)
         and all(count >= 0 for count in on_air.packets)
         and all(len(figures) == len(schedule.nodes) for figures in by_node)
+    )
+
+
+def _slots_fit(measured: Measured, schedule: Schedule) -> bool:
+    in_slots = measured.in_slots
+    by_cause = measured.joules_by_cause
+    if schedule.slotframe is None:
+        return in_slots is None and by_cause is None
+    if in_slots is None or by_cause is None or set(by_cause) != set(CAUSES):
+        return False
+    nodes = range(len(schedule.nodes))
+    packets = (in_slots.full_packets, in_slots.last_packets)
+    return (
+        all(
+            len(one) == len(schedule.slotframe.slots) and min(one, default=0) >= 0
+            for one in packets
+        )
+        and all(len(one) == len(nodes) for one in (in_slots.waiting_joules, *by_cause.values()))
+        and all(
+            node in nodes and burst.slots > 0
+            for burst in in_slots.first_block
+            for node in (burst.sender, *burst.listeners)
+        )
     )
 
 
@@ -231,7 +268,7 @@ def _history_fits(history: History | None, schedule: Schedule) -> bool:
 
 
 def _blocks_fit(conditions: Conditions) -> bool:
-    if not 1 <= conditions.blocks <= conditions.samples < _TOO_MANY_SAMPLES:
+    if not 1 <= conditions.calls <= conditions.blocks <= conditions.samples < _TOO_MANY_SAMPLES:
         return False
     if not conditions.lengths:
         return True

@@ -45,13 +45,20 @@ def make_report(
     if drawn:
         schedule = schedule.as_drawn()
     lengths = dict(conditions.lengths or block_lengths(conditions.samples, conditions.blocks))
-    schedule = with_energy(schedule, lengths)
+    schedule = with_energy(schedule, lengths, conditions.calls)
     judged = schedule
     if conditions.retargeted:
         # A call that names its own error is no longer held to a bit budget.
         judged = replace(schedule, scheme={**schedule.scheme, "target": "mse"})
     audited = judge(
-        judged, measured, conditions.samples, conditions.blocks, failure, drawn, lengths
+        judged,
+        measured,
+        conditions.samples,
+        conditions.blocks,
+        failure,
+        drawn,
+        lengths,
+        conditions.calls,
     )
     if conditions.retargeted:
         limit = (

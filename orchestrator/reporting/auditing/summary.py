@@ -3,7 +3,7 @@
 from orchestrator.reporting.auditing.audited_run import AuditedRun
 from orchestrator.reporting.auditing.checks import Check
 from orchestrator.reporting.text import number
-from planner.schedules.phrases import battery_line, energy_line
+from planner.schedules.phrases import battery_line, energy_line, life_lines
 
 CHECK_HEADINGS = ("check", "furthest off at", "measured", "expected", "allowed", "")
 
@@ -58,9 +58,10 @@ def totals(report: AuditedRun) -> list[str]:
     if (joules := measured.node_joules_per_sample) is not None:
         airtime = measured.airtime_seconds_per_sample or 0
         lines.append(f"energy: {energy_line(report.schedule.nodes, joules, airtime)}")
-    if (averages := report.averages_per_battery) is not None:
+    averages = report.averages_per_battery
+    if averages is not None and measured.battery_days is None:
         lines.append(f"battery: {battery_line(report.schedule.deployment, averages)}")
-    return lines
+    return [*lines, *life_lines(report.schedule.nodes, report.schedule.deployment, measured)]
 
 
 def remarks(report: AuditedRun) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 from orchestrator.jobs.job import Job
 from orchestrator.jobs.observations import Observations
 from planner.arrays import Flags, Floats, Ints
+from planner.schedules.messages import Messages
 
 _MOST_ROWS = 1024  # about a chart's pixels
 _MOST_PERIODS = 240  # each is then a few pixels wide
@@ -36,7 +37,9 @@ class Timeline:
 class TimelineTotals:
     """Whenever it is full, it keeps half of its rows, or adds the periods up in pairs."""
 
-    def __init__(self, size: int, window: int) -> None:
+    def __init__(self, messages: Messages, window: int) -> None:
+        _, size = messages.shape
+        self._sender = messages.sender
         self.positions = np.empty(0, dtype=np.int64)
         self.readings = np.empty((0, size))
         self.extremes = np.empty((0, 2))
@@ -52,11 +55,11 @@ class TimelineTotals:
         """Of the periods that have begun."""
         return list(self._spoke[:, : -(-self._samples // self.period)].tolist())
 
-    def add(self, job: Job, seen: Observations) -> None:
-        """The stream's next samples."""
+    def add(self, job: Job, seen: Observations, spoke: Flags) -> None:
+        """The stream's next samples. `spoke` [blocks, messages] says which had a payload."""
         end = self._samples + len(job.samples)
         self._add_rows(job.samples, seen.estimates, end)
-        self._add_payloads(job, seen, end)
+        self._add_payloads(job, spoke, end)
         self._samples = end
 
     def _add_rows(self, readings: Floats, estimates: Floats, end: int) -> None:
@@ -78,12 +81,13 @@ class TimelineTotals:
         """They are spread about evenly, but never in step with a cycle in the readings."""
         return np.asarray(positions * _GOLDEN_RATIO % 1 < self._share)
 
-    def _add_payloads(self, job: Job, seen: Observations, end: int) -> None:
+    def _add_payloads(self, job: Job, spoke: Flags, end: int) -> None:
         while end > self._spoke.shape[1] * self.period:
             self.period *= 2
             pairs = self._spoke[:, ::2] + self._spoke[:, 1::2]
             self._spoke = np.hstack([pairs, np.zeros_like(pairs)])
         first = job.assignments[0]
         starts = np.array([first.span(block).start for block in range(first.blocks)])
-        counts = np.array([ledger.block_payloads for ledger in seen.ledgers])
-        np.add.at(self._spoke.T, (self._samples + starts) // self.period, counts.T)
+        block, message = np.nonzero(spoke)
+        period = (self._samples + starts[block]) // self.period
+        np.add.at(self._spoke, (self._sender[message], period), 1)

@@ -4,37 +4,44 @@ import math
 import sys
 from collections import Counter
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from orchestrator.air import air_for
+from orchestrator.air.records import UNSENT, Sent
 from orchestrator.jobs.job import Job
 from orchestrator.jobs.observations import Observations, Traffic
-from orchestrator.reporting.auditing.measured import Measured, OnAir
+from orchestrator.reporting.auditing.measured import Measured
 from orchestrator.reporting.auditing.persistence import persistence_on
 from orchestrator.reporting.auditing.timeline import Timeline, TimelineTotals
-from planner.arrays import Flags, Floats, Ints, sum_by
+from planner.arrays import Flags, Floats, Ints
+from planner.graphs.network import Network
 from planner.quantizers import QUANTIZERS
+from planner.schedules.documents import as_lists
 from planner.schedules.schedule import Schedule
 
 _CHUNK_VALUES = 1 << 20  # 8 MB for each temporary array
 _MOST_UNMATCHED = 10_000  # one is a failure already
-# The lists in a node's ledger that have an entry for each message that it sends.
-_SENT = (
-    "payloads",
-    "payload_bytes",
-    "frame_bytes",
-    "residual_squares",
-    "packets",
-    "tries",
-    "air_bytes",
-)
+
+
+class _SentTotals(NamedTuple):
+    """Each has an entry a message. `payloads` counts those that are not empty."""
+
+    payloads: Floats
+    payload_bytes: Floats
+    frame_bytes: Floats
+    residual_squares: Floats
 
 
 class Totals:
-    """`lengths` counts the blocks of each length. An average that was cut short must come last."""
+    """`lengths` counts the blocks of each length. An average that was cut short must come last.
 
-    def __init__(self, schedule: Schedule) -> None:
+    A radio's packets meet the delivery ratios of `radio_links`. Samples that are `drawn` from the
+    source have slots for their own rates.
+    """
+
+    def __init__(self, schedule: Schedule, radio_links: Network, drawn: bool) -> None:
         messages = schedule.messages
         size = len(schedule.nodes)
         self.schedule = schedule
@@ -43,17 +50,17 @@ class Totals:
         self.samples = 0
         self.retargeted = 0
 
-        # The messages, in the order of the senders' ledgers.
-        self._by_sender = np.argsort(messages.sender, kind="stable")
+        # Where each message is, if the senders' ledgers are laid end to end.
+        self._place_in_ledgers = np.argsort(np.argsort(messages.sender, kind="stable"))
         # For each copy, in the order of the listeners' ledgers: who hears it, and which message.
         by_listener = np.argsort(messages.listeners.values, kind="stable")
         self._copy_listener = messages.listeners.values[by_listener]
         self._copy_message = messages.listeners.rows[by_listener]
 
-        self._sent = {name: np.zeros(len(messages)) for name in _SENT}
+        self._sent = _SentTotals(*np.zeros((4, len(messages))))
         self._largest_errors = np.zeros(len(messages))
         self._heard_payload = np.zeros(len(messages))
-        self._heard_air = np.zeros(size)
+        self._air = air_for(schedule.as_drawn() if drawn else schedule, radio_links)
         self._unmatched: list[tuple[int, int, int]] = []
         self._traffic = [Traffic() for _ in range(size)]
 
@@ -61,7 +68,7 @@ class Totals:
         self._state_errors = np.zeros(schedule.rounds + 1)
         self._probed = 0  # the samples on which the states were measured
         self._private = np.zeros(size, dtype=bool)  # which nodes kept their readings
-        self._timeline = TimelineTotals(size, schedule.window) if schedule.window else None
+        self._timeline = TimelineTotals(messages, schedule.window) if schedule.window else None
 
         self._finished = True  # whether every average was
         self._steps = np.zeros(size)
@@ -77,12 +84,14 @@ class Totals:
         self.samples += first.samples
         if factor != 1:
             self.retargeted += first.windows
-        spans = map(first.span, range(first.blocks))
-        self.lengths.update(span.stop - span.start for span in spans)
+        sent = Sent(first, self._payload_sizes(seen, first.blocks), seen.all_blocks_done)
+        self.lengths.update(sent.lengths)
         self._finished &= seen.all_blocks_done
-        self._add_ledgers(seen, factor)
+        self._add_ledgers(seen, sent.sizes, factor)
+        if self._air:
+            self._air.add(sent)
         if self._timeline:
-            self._timeline.add(job, seen)
+            self._timeline.add(job, seen, sent.sizes > 0)
         self._errors.add(job.samples, seen, factor, first.has_state)
         if first.probe:
             self._add_probes(job.samples[: first.probe], seen)
@@ -93,15 +102,29 @@ class Totals:
         self._seconds += seconds
         self._startup_seconds += seen.startup_seconds
 
-    def _add_ledgers(self, seen: Observations, factor: float) -> None:
+    def _payload_sizes(self, seen: Observations, blocks: int) -> Ints:
+        """[blocks, messages]."""
+        rows = [
+            row + [UNSENT] * (blocks - len(row))
+            for ledger in seen.ledgers
+            for row in ledger.payload_sizes
+        ]
+        return self._by_message(rows).astype(np.int64).reshape(-1, blocks).T
+
+    def _by_message(self, by_sender: list[Any]) -> Floats:
+        """From the order of the senders' ledgers."""
+        return np.array(by_sender, dtype=np.float64)[self._place_in_ledgers]
+
+    def _add_ledgers(self, seen: Observations, sizes: Ints, factor: float) -> None:
         messages = self.schedule.messages
-        sent = {name: np.zeros(len(messages)) for name in _SENT}
-        for name, values in sent.items():
-            if listed := _joined(seen, name):
-                values[self._by_sender] = listed
-            self._sent[name] += values
-        largest = np.zeros(len(messages))
-        largest[self._by_sender] = _joined(seen, "largest_errors")
+        sent = _SentTotals(
+            payloads=(sizes > 0).sum(axis=0),
+            payload_bytes=sizes.clip(0).sum(axis=0),
+            frame_bytes=self._by_message(_joined(seen, "frame_bytes")),
+            residual_squares=self._by_message(_joined(seen, "residual_squares")),
+        )
+        self._sent = _SentTotals(*map(np.add, self._sent, sent))
+        largest = self._by_message(_joined(seen, "largest_errors"))
         self._largest_errors = np.maximum(self._largest_errors, largest / math.sqrt(factor))
 
         copy_payloads = np.array(_joined(seen, "heard_payload_bytes"))
@@ -109,13 +132,11 @@ class Totals:
         most_heard = np.zeros(len(messages))
         np.maximum.at(most_heard, self._copy_message, copy_payloads)
         self._heard_payload += most_heard
-        if on_air := _joined(seen, "heard_air_bytes"):
-            self._heard_air += sum_by(self._copy_listener, on_air, len(self._heard_air))
 
         if self._finished and len(self._unmatched) < _MOST_UNMATCHED:
-            differs = copy_payloads != sent["payload_bytes"][self._copy_message]
-            differs |= copy_frames != sent["frame_bytes"][self._copy_message]
-            differs |= _joined(seen, "heard_payloads") != sent["payloads"][self._copy_message]
+            differs = copy_payloads != sent.payload_bytes[self._copy_message]
+            differs |= copy_frames != sent.frame_bytes[self._copy_message]
+            differs |= _joined(seen, "heard_payloads") != sent.payloads[self._copy_message]
             wrong = self._copy_message[differs]
             self._unmatched += zip(
                 messages.sender[wrong].tolist(),
@@ -134,17 +155,12 @@ class Totals:
     @property
     def payload_bytes(self) -> int:
         """Where a sender died before it reported, its listeners' count stands in."""
-        return int(np.maximum(self._sent["payload_bytes"], self._heard_payload).sum())
+        return int(np.maximum(self._sent.payload_bytes, self._heard_payload).sum())
 
     @property
     def joules(self) -> Floats | None:
         """Each node's, with a radio."""
-        deployment = self.schedule.deployment
-        return deployment.radio.joules(self._sent_air, self._heard_air) if deployment else None
-
-    @property
-    def _sent_air(self) -> Floats:
-        return self.schedule.messages.by_node(self._sent["air_bytes"])
+        return self._air.usage().joules if self._air else None
 
     @np.errstate(all="ignore")
     def measured(self) -> Measured:
@@ -156,11 +172,11 @@ class Totals:
         private = self._private
         is_average_known = self._finished and not private.any()
 
-        payload_bytes = _integers(self._sent["payload_bytes"])
-        frame_bytes = _integers(self._sent["frame_bytes"])
+        payload_bytes = _integers(self._sent.payload_bytes)
+        frame_bytes = _integers(self._sent.frame_bytes)
         unheard = payload_bytes * (messages.listeners.counts == 0)
         carried = schedule.samples_in(self.lengths)
-        power = self._sent["residual_squares"] / carried
+        power = self._sent.residual_squares / carried
         power_unknown = private[messages.sender] | (not self._finished) | (carried == 0)
         if schedule.simulated:
             assumed = np.where(private[messages.sender], messages.power, power)
@@ -193,8 +209,8 @@ class Totals:
             startup_seconds=self._startup_seconds,
             seconds=self._seconds,
             heard_payload_bytes=int(self._heard_payload.sum() + unheard.sum()),
-            messages_per_sample=float(self._sent["payloads"].sum() / samples),
-            sent_payloads=_integers(self._sent["payloads"]).tolist(),
+            messages_per_sample=float(self._sent.payloads.sum() / samples),
+            sent_payloads=_integers(self._sent.payloads).tolist(),
             **self._radio_figures(),
             **self._stream_figures(is_average_known, power_unknown),
         )
@@ -233,23 +249,10 @@ class Totals:
         return list(_listed(by_round, unreached | self._private.any()))
 
     def _radio_figures(self) -> dict[str, Any]:
-        joules = self.joules
-        deployment = self.schedule.deployment
-        if joules is None or deployment is None:
+        if self._air is None:
             return {}
-        on_air = OnAir(
-            packets=_integers(self._sent["packets"]).tolist(),
-            tries=_integers(self._sent["tries"]).tolist(),
-            sent_bytes=_integers(self._sent_air).tolist(),
-            heard_bytes=_integers(self._heard_air).tolist(),
-        )
-        seconds = 8 * self._sent_air.sum() / deployment.radio.bits_per_second
-        return {
-            "on_air": on_air,
-            "joules_per_sample": float(joules.sum() / self.samples),
-            "node_joules_per_sample": (joules / self.samples).tolist(),
-            "airtime_seconds_per_sample": float(seconds / self.samples),
-        }
+        figures = self._air.usage().figures(self.samples)
+        return {**as_lists(figures), **self._air.counted()}
 
 
 class _Errors:

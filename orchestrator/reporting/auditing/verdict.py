@@ -13,12 +13,15 @@ from orchestrator.reporting.auditing.explanations import findings, limits, notes
 from orchestrator.reporting.auditing.intervals import Interval
 from orchestrator.reporting.auditing.joules import JouleExpectations
 from orchestrator.reporting.auditing.measured import Measured
+from orchestrator.reporting.auditing.slot_expectations import SlotExpectations
 from orchestrator.reporting.auditing.stream_expectations import StreamExpectations, expectations_of
 from planner.schedules.blocks import Lengths
 from planner.schedules.messages import Messages
 from planner.schedules.schedule import Schedule
 
 _DRIFT = 1e-10  # as a share of the data's size
+
+_Figures = list[tuple[str, Any, Interval]]
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ def judge(
     failure: str | None = None,
     drawn: bool = True,
     lengths: Lengths | None = None,
+    averages: int = 1,
 ) -> Audit:
     """The audit of a run. One that ended in `failure` is not checked, and does not pass.
 
@@ -75,7 +79,9 @@ def judge(
 
     excused = _excused(schedule, measured, drawn)
     checks = []
-    for name, figure, interval in _figures(schedule, measured, expected, samples):
+    figures = _figures(schedule, measured, expected)
+    figures += _radio_figures(schedule, measured, expected, samples, averages)
+    for name, figure, interval in figures:
         if check := check_figure(schedule, name, figure, interval, excused[name]):
             checks.append(check)
     checks += check_counts(schedule, measured, samples)
@@ -93,18 +99,16 @@ def judge(
         checks=checks,
         findings=findings(failed, drawn),
         limits=limits(schedule, measured, drawn),
-        notes=notes(schedule, noted),
+        notes=notes(schedule, measured, noted),
         message_strain=excused["rate"].clip(rate_strain).tolist(),
         node_mse_strain=node_mse_strain,
         messages=schedule.messages,
     )
 
 
-def _figures(
-    schedule: Schedule, measured: Measured, expected: Expectations, samples: int
-) -> list[tuple[str, Any, Interval]]:
+def _figures(schedule: Schedule, measured: Measured, expected: Expectations) -> _Figures:
     """The name of each check that has a tolerance, what was measured, and where it should fall."""
-    figures: list[tuple[str, Any, Interval]] = [
+    figures: _Figures = [
         ("readings' mean", measured.data_mean, expected.data_mean),
         ("readings' variance", measured.data_variance, expected.data_variance),
         ("bits per sample", measured.bits_per_sample, expected.bits),
@@ -124,14 +128,34 @@ def _figures(
     if schedule.keeps_average:
         interval = _drift_interval(schedule, measured)
         figures.append(("drift of the average", measured.drift, interval))
-    if measured.on_air:
-        radio = JouleExpectations(schedule, expected, samples)
-        figures += [
-            ("joules per sample", measured.joules_per_sample, radio.joules),
-            ("node joules", measured.node_joules_per_sample, radio.node_joules),
-            ("packet tries", sum(measured.on_air.tries), radio.tries(measured.on_air.packets)),
-        ]
     return figures
+
+
+def _radio_figures(
+    schedule: Schedule, measured: Measured, expected: Expectations, samples: int, averages: int
+) -> _Figures:
+    if measured.on_air is None:
+        return []
+    of_slots = _Figures()
+    if measured.in_slots:
+        slots = SlotExpectations(schedule, expected, averages, measured.in_slots)
+        joules, node_joules = slots.joules(samples)
+        tries = slots.tries()
+        of_slots = [
+            ("latency", measured.latency_seconds, slots.latency()),
+            ("late blocks", measured.in_slots.late_blocks, slots.late_blocks()),
+        ]
+    else:
+        ideal = JouleExpectations(schedule, expected, samples)
+        joules = ideal.joules
+        node_joules = ideal.node_joules
+        tries = ideal.tries(measured.on_air.packets)
+    return [
+        ("joules per sample", measured.joules_per_sample, joules),
+        ("node joules", measured.node_joules_per_sample, node_joules),
+        ("packet tries", sum(measured.on_air.tries), tries),
+        *of_slots,
+    ]
 
 
 def _drift_interval(schedule: Schedule, measured: Measured) -> Interval:
@@ -147,7 +171,7 @@ def _excused(schedule: Schedule, measured: Measured, drawn: bool) -> defaultdict
     excused: defaultdict[str, Excused] = defaultdict(lambda: Excused.NEITHER)
     if drawn:
         if schedule.holds_dither:  # one message's traffic hangs on where its dither fell
-            excused.update(dict.fromkeys(("rate", "node joules"), Excused.BOTH))
+            excused.update(dict.fromkeys(("rate", "node joules", "late blocks"), Excused.BOTH))
         return excused
     cheaper = measured.bits_per_sample <= schedule.predicted.bits_per_sample
     excused["bits per sample"] = Excused.LOW
@@ -163,4 +187,5 @@ def _excused(schedule: Schedule, measured: Measured, drawn: bool) -> defaultdict
     excused["messages per sample"] = excused["bits per sample"]
     excused["joules per sample"] = excused["rate"]
     excused["node joules"] = excused["rate"]
+    excused["late blocks"] = excused["rate"]
     return excused

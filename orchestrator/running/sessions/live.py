@@ -25,17 +25,14 @@ from orchestrator.reporting.folder import write_report
 from orchestrator.running.backends import open_group
 from orchestrator.running.group import Call, NodeGroup
 from orchestrator.running.sessions.session import Session, drawing_from
-from orchestrator.running.sessions.setup import (
-    Setup,
-    make_setup,
-    with_battery,
-)
+from orchestrator.running.sessions.setup import Setup, make_setup
 from orchestrator.running.sessions.targets import checked_mse
 from orchestrator.storage import run_folder
 from planner.arrays import Floats
 from planner.callbacks import say_nothing
 from planner.errors import InputError
 from planner.graphs.network import Label
+from planner.schedules.energy import redeployed
 from planner.schedules.file_format import schedule_to_json
 from planner.schedules.schedule import Schedule
 from planner.tables.frames import axis_labels
@@ -65,7 +62,7 @@ def connect(
     """
     given = CONNECT.checked({"backend": backend, **options})
     setup = make_setup(schedule, given)
-    return LiveNetwork(with_battery(schedule, given.get("battery")), setup, on_event)
+    return LiveNetwork(redeployed(schedule, given), setup, on_event)
 
 
 class LiveNetwork:

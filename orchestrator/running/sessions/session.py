@@ -25,6 +25,7 @@ from planner.arrays import Floats, check_known
 from planner.callbacks import say_nothing
 from planner.errors import InputError
 from planner.precision import SAFETY
+from planner.schedules.mac.period import check_period
 from planner.schedules.schedule import Schedule
 from planner.source import Source
 
@@ -70,6 +71,7 @@ class Session:
         self._opened = time.perf_counter()
         self._factor_in_use = 1.0  # on the noise of the messages that `_assigner` assigns
         self._last_run = b""  # whose memories the next part of a stream goes on from
+        self._longest_checked = 0  # of the vectors that are known to fit the period
         self._adopt(schedule)
 
     def has_peers(self, group: NodeGroup) -> bool:
@@ -114,6 +116,7 @@ class Session:
         # Otherwise nothing is promised, and the audit measures whatever rounding does.
         if is_unaudited or self.schedule.robust:
             check_magnitudes(self.schedule, readings, private, mse)
+        self._check_length(len(readings))
         self._use_factor(1.0 if named is None else self._factor(named))
         promise = Promise(mse, self.warning)
         self._next_number = self._number + 1
@@ -150,10 +153,16 @@ class Session:
         readings = np.where(is_used, supplied, 0.0) if private else supplied
         return readings[:, self.totals.columns]
 
+    def _check_length(self, samples: int) -> None:
+        """A vector that is longer than planned needs more slots, which must fit the period too."""
+        if self.schedule.window is None and samples > self._longest_checked:
+            check_period(self.schedule, samples)
+            self._longest_checked = samples
+
     def _use_factor(self, factor: float) -> None:
         """With other steps, a stream's indices mean something else, so it begins afresh."""
         if factor != self._factor_in_use:
-            self._assigner = Assigner(self.schedule.coarser(factor), self._lossy)
+            self._assigner = Assigner(self.schedule.coarser(factor))
             self._factor_in_use = factor
             self._last_run = b""
 
@@ -292,10 +301,11 @@ class Session:
 
     def _adopt(self, schedule: Schedule) -> None:
         self.schedule = schedule
-        self._lossy, self._link, self._links = self._setup.emulation(schedule)
-        self._assigner = Assigner(schedule, self._lossy)
+        self._link, self._links = self._setup.emulation(schedule)
+        self._assigner = Assigner(schedule)
         self._factor_in_use = 1.0
         self._last_run = b""
+        self._longest_checked = schedule.usual_samples
         self.totals.switch_to(schedule)
 
 

@@ -11,8 +11,6 @@ from orchestrator.options import RunOptions
 from planner.declarations import with_defaults
 from planner.errors import InputError
 from planner.graphs.network import Network
-from planner.radio import battery_joules
-from planner.schedules.energy import with_energy
 from planner.schedules.schedule import Schedule
 
 Links = dict[tuple[int, int], Link]
@@ -40,13 +38,19 @@ class Setup:
         }
         return {(index[labels[i]], index[labels[j]]): one for (i, j), one in kept.items()}
 
-    def emulation(self, schedule: Schedule) -> tuple[Network, Link, Links]:
-        """What loses packets, and what happens to frames. With a radio, only packets are lost."""
+    def emulation(self, schedule: Schedule) -> tuple[Link, Links]:
+        """What happens to frames. With a radio, packets are lost in their place."""
         links = self.links_in(schedule)
         if schedule.deployment is None:
-            return schedule.network, self.link, links
+            return self.link, links
         whole = {ends: replace(one, loss=0.0) for ends, one in links.items()}
-        return on_radio(schedule.network, self.link, links), replace(self.link, loss=0.0), whole
+        return replace(self.link, loss=0.0), whole
+
+    def radio_links(self, schedule: Schedule) -> Network:
+        """The network whose delivery ratios a radio's packets meet."""
+        if schedule.deployment is None:
+            return schedule.network
+        return on_radio(schedule.network, self.link, self.links_in(schedule))
 
 
 def make_setup(schedule: Schedule, given: Mapping[str, Any]) -> Setup:
@@ -66,18 +70,8 @@ def make_setup(schedule: Schedule, given: Mapping[str, Any]) -> Setup:
     )
     link, links = pose_links(schedule.network, given)
     setup = Setup(backend, int(options["seed"]), site, options["on_death"] == "replan", link, links)
-    _, of_frames, by_link = setup.emulation(schedule)
+    setup.radio_links(schedule)  # refuses a loss that no packet would get through
+    of_frames, by_link = setup.emulation(schedule)
     if backend == "inline" and any(one != Link() for one in (of_frames, *by_link.values())):
         raise InputError("the inline backend has no links to emulate; use --backend process")
     return setup
-
-
-def with_battery(schedule: Schedule, battery: str | float | None) -> Schedule:
-    """`schedule` with another battery, if one is given. No message depends on it."""
-    if battery is None:
-        return schedule
-    if schedule.deployment is None:
-        raise InputError("--battery needs a plan for a radio, such as --radio cc2420")
-    joules = battery_joules(battery, schedule.deployment.radio)
-    deployment = replace(schedule.deployment, battery_joules=joules)
-    return with_energy(replace(schedule, deployment=deployment))

@@ -30,7 +30,7 @@ class SessionTotals:
         self._drawn = drawn
         self._first = schedule
         self._history = History(list(schedule.nodes))
-        self._totals = Totals(schedule)
+        self._totals = self._new_totals(schedule)
         self._open: tuple[Job, Observations] | None = None
         # Nodes report on these until they have finished another, so they are added up late.
         self._given_up: list[tuple[Schedule, Job, Observations]] = []
@@ -99,7 +99,7 @@ class SessionTotals:
             )
             earlier = [*earlier, stage]
         self._history = replace(self._history, replanned=True, earlier=earlier)
-        self._totals = Totals(schedule)
+        self._totals = self._new_totals(schedule)
         kept = set(schedule.nodes)
         self.columns = [index for index, label in enumerate(self._first.nodes) if label in kept]
 
@@ -137,12 +137,15 @@ class SessionTotals:
                 parts = [cut_short]
             elif self._estimates is not None:
                 parts = [*parts, cut_short]
-            totals = Totals(totals.schedule)
+            totals = self._new_totals(totals.schedule)
             totals.add(job, seen, seconds)
         self._write_off()
         eventful = self._history.replanned or self._history.wasted_bits
         report = self._audited(totals, failure, self._history if eventful else None)
         return replace(report, estimates=end_to_end(parts) if parts else None)
+
+    def _new_totals(self, schedule: Schedule) -> Totals:
+        return Totals(schedule, self._setup.radio_links(schedule), self._drawn)
 
     def _audited(self, totals: Totals, failure: str | None, history: History | None) -> Report:
         setup = self._setup
@@ -170,7 +173,7 @@ class SessionTotals:
     def _write_off(self) -> None:
         for schedule, job, seen in self._given_up:
             history = self._history
-            totals = Totals(schedule)
+            totals = self._new_totals(schedule)
             totals.add(job, seen, 0.0)
             joules = _joules(totals)
             self._history = replace(

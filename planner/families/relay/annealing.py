@@ -1,29 +1,22 @@
 """Trees that spare the nodes' joules, by simulated annealing on a rough model.
 
-The model is a plain tree at its high-rate formula: a node's rate up depends on how many nodes are
-below it, and its rate down on whether an only child can predict it. Several trees, which take
-equal turns, are annealed together on a power of each node's joules. Work is counted in nodes
-looked at, and the seed is fixed, so plans repeat.
+Several trees, which take equal turns, are annealed together on a power of each node's joules. Work
+is counted in nodes looked at, and the seed is fixed, so plans repeat.
 """
 
 import math
 import random
 from collections import defaultdict
-from functools import cache
 
 import numpy as np
 
 from planner.arrays import Floats, Ints
-from planner.families.relay.energy_cost import EnergyCost
-from planner.families.relay.readout import Average
+from planner.families.relay.joule_model import ROOT, Charges, JouleModel
 from planner.graphs.network import Network
 from planner.graphs.sparse_graph import SparseGraph
 from planner.graphs.trees import Tree
-from planner.precision import TINY
-from planner.rates import SCALAR_OFFSET
-from planner.schedules.energy import delivery_between
 
-_ROOT = -1  # the parent of a root
+LIFETIME_POWER = 12  # of each node's joules: their sum then follows the largest, and is smooth
 # Tries of each link of each tree, and the most work: on a 50-node trace the cost has settled by
 # then, and that work takes about five seconds.
 _SWEEPS = 60
@@ -32,73 +25,15 @@ _MOST_WORK = 400_000
 _HOTTEST = 0.2
 _COOLEST = 0.003
 _REVERSAL = 0.25  # the chance that a moved branch is reversed for one more node
-_DOWN_SHARE = 0.5  # of the error, about, is added on the way down
-_NEGLIGIBLE_CHANCE = 1e-3
-
-Charges = list[tuple[int, float]]  # nodes, and their joules
 
 
 def reliable_trees(network: Network, root: int) -> list[Tree]:
     """The tree with the fewest expected tries in all, and that with the fewest to `root`."""
     ends = np.array(network.edges, dtype=np.int64).reshape(-1, 2).T
-    tries = sum(1 / delivery_between(network, *way) for way in (ends, ends[::-1]))
+    tries = sum(1 / network.delivery_between(*way) for way in (ends, ends[::-1]))
     graph = SparseGraph(network.size, ends.T, np.asarray(tries))
     parents = [graph.spanning_tree_parents(root), graph.cheapest_path_parents([root])]
     return [_tree(parent) for parent in parents]
-
-
-class JouleModel:
-    """The joules of one node's two messages for a sample of its turn, in `EnergyCost.unit`."""
-
-    def __init__(self, energy_cost: EnergyCost, average: Average, error: float) -> None:
-        network = energy_cost.network
-        self.network = network
-        self._send = energy_cost.radio.send_joules_per_bit / energy_cost.unit
-        self._receive = 1 - self._send
-        self.delivery: list[dict[int, float]] = []  # by sender, and then by neighbour
-        for node, row in enumerate(network.neighbours):
-            ratios = delivery_between(network, np.full(len(row), node), np.array(row))
-            self.delivery.append(dict(zip(row, ratios.tolist(), strict=True)))
-        # As if all readings had one variance of their own, and one in common.
-        size = network.size
-        below = np.arange(network.size + 1)
-        total = average.factors.variance_of(average.shares)
-        own = float(average.alone.mean())
-        common = max(total - own / size, 0)
-        sums = (common * below**2 + own * below) / size**2 + TINY
-        left = sums[-1] - (below * (common + own / size) / size) ** 2 / sums
-
-        def bits(variance: Floats, distortion: float) -> list[float]:
-            rates = np.log2(1 + variance.clip(0) / distortion) / 2 + SCALAR_OFFSET
-            return list(energy_cost.air_bits(rates).tolist())
-
-        self._up = bits(sums, (1 - _DOWN_SHARE) * error / size)
-        self._down = bits(left, _DOWN_SHARE * error)  # by the nodes that an only child has summed
-        self._tries = cache(self._tries_for)
-
-    def charges(self, node: int, parent: int, children: frozenset[int], below: int) -> Charges:
-        """`below` counts the node and all its descendants."""
-        found = Charges()
-        delivery = self.delivery[node]
-        if parent != _ROOT:
-            bits = self._up[below] / delivery[parent]
-            found += (node, self._send * bits), (parent, self._receive * bits)
-        if children:
-            bits = self._down[below - 1 if len(children) == 1 else 0]
-            found.append((node, self._send * bits * self._tries(node, children)))
-            found += [(child, self._receive * bits / delivery[child]) for child in children]
-        return found
-
-    def _tries_for(self, node: int, children: frozenset[int]) -> float:
-        losses = [1 - self.delivery[node][child] for child in sorted(children)]
-        missing = losses
-        tries = 1.0
-        while True:
-            chance = 1 - math.prod([1 - one for one in missing])  # that another try is needed
-            if chance <= _NEGLIGIBLE_CHANCE:
-                return tries
-            tries += chance
-            missing = [one * loss for one, loss in zip(missing, losses, strict=True)]
 
 
 class _Branches:
@@ -106,7 +41,7 @@ class _Branches:
 
     def __init__(self, tree: Tree, model: JouleModel) -> None:
         self._model = model
-        self.parent: list[int] = np.where(tree.depth > 0, tree.parent, _ROOT).tolist()
+        self.parent: list[int] = np.where(tree.depth > 0, tree.parent, ROOT).tolist()
         self.below = [int(count) for count in tree.subtree_sums(tree.depth >= 0)]
         self.children: defaultdict[int, frozenset[int]] = defaultdict(frozenset)
         for node, parent in enumerate(self.parent):
@@ -118,7 +53,7 @@ class _Branches:
 
     def way_up(self, node: int) -> list[int]:
         way = []
-        while node != _ROOT:
+        while node != ROOT:
             way.append(node)
             node = self.parent[node]
         return way
@@ -176,7 +111,7 @@ def annealed(
             chain = leaving
             leaving = []
             joining = []
-            parent = _ROOT
+            parent = ROOT
             touched = chain
         else:
             while leaving and joining and leaving[-1] == joining[-1]:

@@ -7,20 +7,20 @@ import numpy as np
 from scipy.optimize import linprog
 
 from planner.arrays import Floats
-from planner.families.relay.annealing import JouleModel, annealed, reliable_trees
+from planner.families.relay.annealing import LIFETIME_POWER, annealed, reliable_trees
 from planner.families.relay.assembly import assemble
 from planner.families.relay.energy_cost import EnergyCost
+from planner.families.relay.joule_model import joule_model
 from planner.families.relay.readout import Average
 from planner.families.relay.search import DRAFT_STEPS, Search, Trial
+from planner.families.relay.slotted_cost import energy_cost_for
 from planner.families.relay.turns import in_turns
 from planner.graphs.trees import Tree
 from planner.limits import MAX_RELAY_ROUNDS
 from planner.problem.problem import Problem
-from planner.schedules.blocks import longest_block
 from planner.schedules.schedule import Schedule
 
 _STARTS = 3  # of the trees with the fewest bits
-_POWER = 12  # of each node's joules: their sum then follows the largest, and is still smooth
 _TURNS = (1, 3, 6)  # more gained nothing on a real trace, and each adds its rounds
 _MOST_NODE_TURNS = 8_000  # nodes x turns: keeps a large network's plan to a minute or two
 _LEAST_GAIN = 0.98  # more turns must bring the model's hardest-worked node below this share
@@ -33,15 +33,14 @@ _LEAST_SHARE = 0.02  # a shorter turn is not worth its rounds
 def plans(problem: Problem, average: Average, trees: list[Tree]) -> Iterator[Schedule]:
     """Candidates, for the caller to choose among. `trees` are ranked by their bits."""
     network = problem.consensus.network
-    deployment = problem.deployment
-    assert deployment is not None
-    block = longest_block(deployment.samples)
+    assert problem.deployment is not None
+    energy_cost = energy_cost_for(network, problem.deployment)
+    block = energy_cost.samples
     error = float(problem.target.limits.mean())
-    energy_cost = EnergyCost(network, deployment.radio, block, np.ones(network.size))
     shallowest = min(trees, key=lambda tree: tree.height)
     starts = [*trees[:_STARTS], *reliable_trees(network, shallowest.root)]
     problem.progress("choosing a tree for the radio")
-    model = JouleModel(energy_cost, average, error)
+    model = joule_model(energy_cost, average, error)
     found, _ = annealed(model, starts, turns=1, power=1)
     cheapest = found + starts
     trial = Search(problem, average, energy_cost).run([*cheapest, shallowest])
@@ -58,7 +57,9 @@ def plans(problem: Problem, average: Average, trees: list[Tree]) -> Iterator[Sch
             break
         problem.progress(f"sharing the work among {turns} tree(s)")
         shorter = replace(energy_cost, samples=block // turns)
-        found, hardest = annealed(JouleModel(shorter, average, error), cheapest, turns, _POWER)
+        found, hardest = annealed(
+            joule_model(shorter, average, error), cheapest, turns, LIFETIME_POWER
+        )
         if hardest > _LEAST_GAIN * least:
             break
         least = hardest

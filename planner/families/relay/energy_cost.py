@@ -4,7 +4,9 @@ The unit is the joules to send one bit once and hear it once, so costs are of th
 """
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +14,24 @@ from planner.arrays import Floats, Ints
 from planner.families.relay.dataflow import Dataflow
 from planner.graphs.network import Network
 from planner.radio import Radio
-from planner.schedules.energy import Airtime, delivery_between, expected_air_bytes
+from planner.schedules.mac.ideal import Airtime, expected_air_bytes
 from planner.schedules.messages import Ragged
+
+
+class MessageCosts(NamedTuple):
+    """`per_bit` is what one more bit costs in each message.
+
+    The others take the messages' rates, and give a sample's cost and each node's joules for it.
+    """
+
+    per_bit: Floats
+    cost: Callable[[Floats], float]
+    joules: Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
 class EnergyCost:
-    """Each node's joules count at its price. A payload holds `samples`."""
+    """Under the ideal link layer, with each node's joules at its price, and `samples` a payload."""
 
     network: Network
     radio: Radio
@@ -34,12 +47,17 @@ class EnergyCost:
         """The bits a sample that one try of each message takes, with its headers."""
         return 8 * expected_air_bytes(self.radio, self.samples, rates) / self.samples
 
-    def of_messages(self, sender: Ints, listeners: Ragged) -> "MessageCosts":
+    def of_messages(self, sender: Ints, listeners: Ragged) -> MessageCosts:
         """For these messages."""
         airtime = Airtime(self.network, self.radio, sender, listeners)
-        return MessageCosts(self, airtime, airtime.joules_per_bit(self.prices) / self.unit)
+        per_bit = airtime.joules_per_bit(self.prices) / self.unit
+        return MessageCosts(
+            per_bit,
+            cost=lambda rates: float(per_bit @ self.air_bits(rates)),
+            joules=lambda rates: airtime.joules(self.air_bits(rates) / 8),
+        )
 
-    def of_dataflow(self, dataflow: Dataflow) -> "MessageCosts":
+    def of_dataflow(self, dataflow: Dataflow) -> MessageCosts:
         """For a dataflow's messages."""
         sender = np.array([one.sender for one in dataflow.messages], dtype=np.int64)
         _, listeners = dataflow.listeners()
@@ -62,26 +80,14 @@ class EnergyCost:
         users = Counter((j, node) for _, _, j, _, node in wanted)
         sharing = np.array([users[j, node] for _, _, j, _, node in wanted])
         k, column, j, sender, node = np.array(wanted, dtype=np.int64).reshape(-1, 5).T
-        tries = 1 / delivery_between(self.network, sender, node)
-        joules = self.radio.joules(self.prices[sender] * (tries - 1), self.prices[node] * tries) / 8
         most_predictors = max((len(one.predictors) for one in messages), default=0)
         found = np.zeros((len(messages), most_predictors))
-        np.add.at(found, (k, column), joules / self.unit * self.air_bits(rates)[j] / sharing)
+        np.add.at(found, (k, column), self._overhearing(sender, node, rates[j]) / sharing)
         return found
 
-
-@dataclass(frozen=True, eq=False)
-class MessageCosts:
-    """`per_bit` is what a bit on the air costs in each message."""
-
-    energy_cost: EnergyCost
-    airtime: Airtime
-    per_bit: Floats
-
-    def cost(self, rates: Floats) -> float:
-        """Of a sample at these rates."""
-        return float(self.per_bit @ self.energy_cost.air_bits(rates))
-
-    def joules(self, rates: Floats) -> Floats:
-        """Each node's, for a sample at these rates."""
-        return self.airtime.joules(self.energy_cost.air_bits(rates) / 8)
+    def _overhearing(self, sender: Ints, listener: Ints, rates: Floats) -> Floats:
+        """What each `listener` adds to the cost of a message at that rate from that `sender`."""
+        tries = 1 / self.network.delivery_between(sender, listener)
+        sending = self.prices[sender] * (tries - 1)
+        joules = self.radio.joules(sending, self.prices[listener] * tries) / 8
+        return joules / self.unit * self.air_bits(rates)

@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from planner.arrays import Floats
-from planner.families.objective import cost_of, node_joules
-from planner.families.relay.annealing import reliable_trees
+from planner.families.objective import best_of, node_joules
+from planner.families.relay.annealing import LIFETIME_POWER, annealed, reliable_trees
 from planner.families.relay.backbones import ranked_trees
+from planner.families.relay.joule_model import joule_model
+from planner.families.relay.readout import Average
+from planner.families.relay.slotted_cost import energy_cost_for
 from planner.families.stream.assembly import Design, assemble
 from planner.families.stream.forecast import with_activity
 from planner.families.stream.forest import Forest, ForestSearch
@@ -53,6 +56,10 @@ def cheapest_design(problem: Problem) -> Schedule | None:
     designer = _Designer(problem)
     prices = np.ones(problem.consensus.size)
     offers: list[Schedule] = []
+
+    def add(design: Design) -> None:
+        offers.append(with_activity(assemble(problem, design), problem.consensus.source.readings))
+
     for step in range(_PRICE_STEPS if problem.settings.minimise == "lifetime" else 1):
         if step:
             loads = node_joules(problem, offers[-1])
@@ -61,8 +68,10 @@ def cheapest_design(problem: Problem) -> Schedule | None:
         design = designer.best(prices)
         if design is None:
             break
-        offers.append(with_activity(assemble(problem, design), problem.consensus.source.readings))
-    return min(offers, key=lambda offer: cost_of(problem, offer), default=None)
+        add(design)
+    for design in designer.for_slots():
+        add(design)
+    return best_of(problem, offers) if offers else None
 
 
 class _Designer:
@@ -101,6 +110,27 @@ class _Designer:
             shallowest = min(self._trees, key=lambda tree: tree.height)
             best = self._offer(costs, Forest(shallowest.parent), [shallowest], None)
         return best.design if best else None
+
+    def for_slots(self) -> list[Design]:
+        """In slots, a silent message costs nearly as much as a short one.
+
+        So these have the trees that would suit single readings, if each were sent afresh.
+        """
+        problem = self._problem
+        if self._radio is None or self._radio.mac is None:
+            return []
+        size = self._network.size
+        average = Average(problem.consensus.source.factors, problem.shares, robust=True)
+        assert problem.deployment is not None
+        energy_cost = energy_cost_for(self._network, replace(problem.deployment, samples=1))
+        model = joule_model(energy_cost, average, float(problem.target.limits.mean()))
+        starts = [self._trees[0], *reliable_trees(self._network, self._trees[0].root)]
+        trees, _ = annealed(model, starts, turns=1, power=1)
+        if problem.settings.minimise == "lifetime":
+            trees += annealed(model, trees + starts, turns=1, power=LIFETIME_POWER)[0]
+        costs = LinkCosts(self._network, self._radio, np.ones(size))
+        offers = [self._offer(costs, Forest(tree.parent), [tree], None) for tree in trees]
+        return [offer.design for offer in offers if offer]
 
     def _spreading(self, costs: LinkCosts, root: int) -> Tree:
         """The cheapest tree that is found for passing a value from `root` to all."""

@@ -6,7 +6,6 @@ from planner.arrays import Floats
 from planner.graphs.network import Network
 from planner.graphs.trees import Tree
 from planner.radio import Radio
-from planner.schedules.energy import delivery_between
 
 _MOST_SWEEPS = 4  # over all nodes: later ones move hardly any
 
@@ -28,7 +27,7 @@ class LinkCosts:
             others = np.array(row)
             tries = np.ones(len(row))
             if radio:
-                tries /= delivery_between(network, np.full(len(row), node), others)
+                tries /= network.delivery_between(np.full(len(row), node), others)
             costs = prices[node] * (tries - 1) + prices[others] * tries * hearing / sending
             self.hop.append(dict(zip(row, costs.tolist(), strict=True)))
 

@@ -41,7 +41,7 @@ class ManualNode:
 
     def __init__(self, assignment, readings, previous=None):
         self.assignment = msgpack.unpackb(assignment, use_list=False)
-        assert self.assignment["format"] == 4
+        assert self.assignment["format"] == 5
         self.index = self.assignment["index"]
         self.part = Part(*self.assignment["stream"] or [self.assignment["samples"]])
         self.readings = readings[self.part.first_sample :][: self.assignment["samples"]]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from planner import Radio, Source, as_network, plan
-from planner.schedules.energy import Airtime
+from planner.schedules.mac.ideal import Airtime
 from planner.schedules.messages import Ragged
 
 BARE = Radio(2e-7, 2e-7, 0, 100, 250e3)

@@ -1,0 +1,77 @@
+"""What goes into the emulated radios, and what they count."""
+
+from dataclasses import dataclass
+
+from node.assignment import Assignment
+from planner.arrays import Ints
+
+UNSENT = -1  # in place of a payload's size
+
+
+@dataclass(frozen=True, eq=False)
+class Sent:
+    """The `sizes` [blocks, messages] of the payloads in one job, of which `assignment` is any."""
+
+    assignment: Assignment
+    sizes: Ints
+    is_finished: bool
+
+    @property
+    def lengths(self) -> list[int]:
+        """Of the blocks."""
+        spans = map(self.assignment.span, range(self.assignment.blocks))
+        return [span.stop - span.start for span in spans]
+
+    @property
+    def averages(self) -> int:
+        """Those that count as whole."""
+        return self.assignment.windows if self.is_finished else 0
+
+
+@dataclass(frozen=True)
+class OnAir:
+    """Bytes are those of every try, with headers and without acknowledgements.
+
+    `packets` and `tries` have an entry a message, and the rest one a node.
+    """
+
+    packets: list[int]
+    tries: list[int]
+    sent_bytes: list[int]
+    heard_bytes: list[int]
+
+
+@dataclass(frozen=True)
+class BurstUse:
+    """A burst of the first block: its cells, and in how many slots its sender really tried.
+
+    Tries beyond its `slots` fell in later slotframes. It began after `waited` whole slotframes.
+    """
+
+    sender: int
+    listeners: list[int]
+    round: int
+    channel: int
+    start: int
+    slots: int
+    tries: int
+    waited: int
+
+
+@dataclass(frozen=True)
+class InSlots:
+    """What only the slotted link layer counts.
+
+    `full_packets` and `last_packets` have an entry a burst, and the latter includes keep-alives. In
+    `late_blocks` of the blocks, the slotframe had to be repeated, `repeats` times in all. Each node
+    then spent `waiting_joules` on senders that were not ready. `first_block` lists bursts from
+    slot 0 on, and leaves the latest out if there are very many.
+    """
+
+    full_packets: list[int]
+    last_packets: list[int]
+    late_blocks: int
+    repeats: int
+    waiting_joules: list[float]
+    longest_latency_seconds: float
+    first_block: list[BurstUse]

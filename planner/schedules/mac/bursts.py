@@ -1,0 +1,124 @@
+"""Who speaks to whom in slots. A *burst* is the cells of one message to a few of its listeners.
+
+Stored slotframes list their bursts in the order given here, so these rules must never change.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from planner.arrays import Flags, Floats, Ints
+from planner.graphs.network import Network
+from planner.radio.link_layer import SlottedMac
+from planner.schedules.mac.tries import Hops
+from planner.schedules.messages import Messages
+
+NOBODY = -1
+
+
+def link_quality(network: Network) -> list[dict[int, float]]:
+    """By node and then by neighbour: the chance that a frame and its acknowledgement arrive."""
+    both_ways = np.ones(len(network.edges))
+    if network.delivery is not None:
+        both_ways = np.prod(network.delivery, axis=1)
+    quality: list[dict[int, float]] = [{} for _ in network.nodes]
+    for (i, j), chance in zip(network.edges, both_ways.tolist(), strict=True):
+        quality[i][j] = chance
+        quality[j][i] = chance
+    return quality
+
+
+def in_groups(listeners: Iterable[int], quality: dict[int, float], most: int) -> list[list[int]]:
+    """The best links go together, so that they need not sit through the resends of the worst."""
+    ranked = sorted(listeners, key=lambda node: (-quality[node], node))
+    return [ranked[first : first + most] for first in range(0, len(ranked), most)]
+
+
+@dataclass(frozen=True, eq=False)
+class Bursts:
+    """Each has a row a burst, in the order of the messages.
+
+    `nodes` holds its sender, and then its listeners in the order of their acknowledgements, filled
+    up with `NOBODY`. `needs` lists the bursts that must be over before it begins.
+    """
+
+    message: Ints
+    nodes: Ints
+    needs: list[list[int]]
+
+    def __len__(self) -> int:
+        return len(self.message)
+
+    @classmethod
+    def of(cls, network: Network, messages: Messages, turn: Ints, mac: SlottedMac) -> "Bursts":
+        """As in its program, a node sends once it has sent and heard all of its earlier rounds.
+
+        Turns have samples of their own, so none waits for another.
+        """
+        quality = link_quality(network)
+        senders = messages.sender.tolist()
+        listeners = messages.listeners.tolist()
+        turns = turn.tolist()
+        message: list[int] = []
+        members: list[list[int]] = []
+        needs: list[list[int]] = []
+        awaited: dict[tuple[int, int], list[int]] = {}  # by turn and node
+        heard = np.flatnonzero(messages.sent & (messages.listeners.counts > 0)).tolist()
+        for _, in_round in groupby(heard, key=messages.round.tolist().__getitem__):
+            first = len(message)
+            for k in in_round:
+                sender = senders[k]
+                earlier = awaited.pop((turns[k], sender), [])
+                for group in in_groups(listeners[k], quality[sender], mac.cell_listeners):
+                    message.append(k)
+                    members.append([sender, *group])
+                    needs.append(earlier)
+            for burst in range(first, len(message)):
+                for node in members[burst]:
+                    awaited.setdefault((turns[message[burst]], node), []).append(burst)
+        width = max(map(len, members), default=2)
+        nodes = [row + [NOBODY] * (width - len(row)) for row in members]
+        return cls(np.array(message, np.int64), np.array(nodes, np.int64).reshape(-1, width), needs)
+
+    def members(self) -> list[list[int]]:
+        """The rows of `nodes`, without their filling."""
+        return [[node for node in row if node != NOBODY] for row in self.nodes.tolist()]
+
+    def hops(self, network: Network, mac: SlottedMac) -> Hops:
+        """On the links of `network`."""
+        present = self.nodes[:, 1:] != NOBODY
+        listeners = self.nodes[:, 1:][present]
+        senders = np.repeat(self.nodes[:, 0], present.sum(axis=1))
+        there, back = np.ones((2, *present.shape))
+        there[present] = network.delivery_between(senders, listeners)
+        back[present] = network.delivery_between(listeners, senders)
+        hops = Hops.of(there, back, mac.miss_chance)
+        return hops._replace(limit=hops.limit * present)
+
+    def by_node(self, values: Floats, size: int) -> Floats:
+        """[..., m], from `values` that end in the shape of `nodes`."""
+        present = self.nodes != NOBODY
+        rows = values[..., present].reshape(np.prod(values.shape[:-2], dtype=np.int64), -1)
+        sums = [np.bincount(self.nodes[present], row, size) for row in rows]
+        return np.array(sums, dtype=np.float64).reshape(*values.shape[:-2], size)
+
+    def spanning(self, usable: Flags, cost: Floats) -> Flags:
+        """Cheap bursts that link up whichever nodes the `usable` ones do, by Kruskal's rule."""
+        leader: dict[int, int] = {}
+
+        def root(node: int) -> int:
+            while (above := leader.get(node, node)) != node:
+                leader[node] = leader.get(above, above)
+                node = above
+            return node
+
+        chosen = np.zeros(len(self), dtype=bool)
+        members = self.members()
+        ranked = np.argsort(cost, kind="stable")
+        for burst in ranked[usable[ranked]].tolist():
+            first, *others = {root(node) for node in members[burst]}
+            chosen[burst] = bool(others)
+            leader.update(dict.fromkeys(others, first))
+        return chosen
