@@ -53,6 +53,9 @@ def test_a_scenario_and_its_schedule_still_give_the_same_bytes(folder, tmp_path)
     )
     assert after == before
     assert new.measured.copy_bytes == old.measured.copy_bytes
+    assert new.measured.on_air == old.measured.on_air
+    for name in ("node_joules_per_sample", "latency_seconds"):
+        assert getattr(new.measured, name) == pytest.approx(getattr(old.measured, name))
 
 
 def test_a_sweep_is_taken_up_with_nothing_done_again(tmp_path):

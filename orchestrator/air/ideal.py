@@ -49,7 +49,7 @@ class IdealAir:
         """So far."""
         sent = self._sent_bytes.astype(np.float64)
         heard = self._heard_bytes.astype(np.float64)
-        return ideal_usage(self._deployment, self._averages, sent, heard)
+        return ideal_usage(self._deployment, self._averages, sent, heard, float(sent.sum()))
 
     def counted(self) -> dict[str, Any]:
         """By their names in a run's measurements."""

@@ -1,6 +1,6 @@
 """One problem, as every family and comparator receives it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,3 +35,8 @@ class Problem:
         """Each node's weight in the average."""
         size = self.consensus.size
         return np.full(size, 1 / size) if self.node_weights is None else self.node_weights
+
+    def with_ideal_mac(self) -> "Problem":
+        """The same for a radio, under the ideal link layer."""
+        assert self.deployment is not None
+        return replace(self, deployment=self.deployment.with_options({"mac": "ideal"}))

@@ -25,6 +25,11 @@ def block_lengths(samples: int, blocks: int | None = None) -> Counter[int]:
     return lengths
 
 
+def total_samples(lengths: Lengths) -> int:
+    """In all those blocks."""
+    return sum(length * count for length, count in lengths.items())
+
+
 def longest_block(samples: int) -> int:
     """The first of `block_lengths`."""
     return max(block_lengths(samples))

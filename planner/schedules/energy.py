@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from planner.declarations import flag
 from planner.errors import InputError
 from planner.radio.deployment import DEPLOYMENT_OPTIONS
-from planner.schedules.blocks import Lengths, block_lengths
+from planner.schedules.blocks import Lengths, block_lengths, total_samples
 from planner.schedules.mac import ideal
 from planner.schedules.mac.period import check_period
 from planner.schedules.mac.slotted import SlottedSchedule
@@ -23,26 +25,22 @@ def with_energy(schedule: Schedule, lengths: Lengths | None = None, averages: in
     if deployment is None:
         return schedule
     lengths = lengths or block_lengths(deployment.samples)
-    samples = sum(length * count for length, count in lengths.items())
+    samples = total_samples(lengths)
     slotframe = None
     latency = None
     if deployment.is_slotted:
         slotted = SlottedSchedule(schedule)
-        usage = slotted.usage(lengths, averages, schedule.rate_in_turn)
+        figures = slotted.usage(lengths, averages, schedule.rate_in_turn).figures(samples)
         slotframe = slotted.slotframe(slotted.planned_length)
         latency = slotted.latency_seconds(lengths, averages)
     else:
-        usage = ideal.expected_usage(schedule, lengths, averages)
+        figures = ideal.usage_per_sample(schedule, lengths, averages).figures(1)
+    predicted = replace(schedule.predicted, **figures, latency_seconds=latency)
+    most_joules = float(np.max(figures["node_joules_per_sample"]))
     lasts = None
-    if deployment.battery_joules and usage.joules.any():
-        length = schedule.window or samples / averages
-        lasts = deployment.battery_joules / float(usage.joules.max() / samples * length)
-    predicted = replace(
-        schedule.predicted,
-        **usage.figures(samples),
-        latency_seconds=latency,
-        averages_per_battery=lasts,
-    )
+    if deployment.battery_joules and most_joules:
+        lasts = deployment.battery_joules / (most_joules * (schedule.window or samples / averages))
+    predicted = replace(predicted, averages_per_battery=lasts)
     return replace(schedule, predicted=predicted, slotframe=slotframe)
 
 

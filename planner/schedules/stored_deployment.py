@@ -29,8 +29,11 @@ class StoredDeployment(BaseModel):
 
 
 def store_deployment(deployment: Deployment) -> dict[str, Any]:
-    """In JSON's terms."""
-    return {**vars(deployment), "radio": deployment.radio.record()}
+    """In JSON's terms. What only format 4 holds is left out where there is none."""
+    stored = {**vars(deployment), "radio": deployment.radio.record()}
+    if deployment.period_seconds is None:
+        del stored["period_seconds"]
+    return stored
 
 
 def load_deployment(stored: StoredDeployment) -> Deployment:

@@ -12,7 +12,7 @@ from planner import InputError, plan
 
 @pytest.fixture(scope="module")
 def lossy():
-    return plan("grid:nodes=9", mse=1e-4, radio="cc2420", loss=0.2, samples=2000)
+    return plan("grid:nodes=9", mse=1e-4, radio="cc2420", mac="ideal", loss=0.2, samples=2000)
 
 
 def is_lossless(report):

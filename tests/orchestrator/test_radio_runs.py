@@ -11,11 +11,13 @@ from planner import InputError, Radio, Source, plan
 from tests.planner.schedules.test_energy import lossy
 
 
-@pytest.fixture(scope="module")
-def in_turns():
-    schedule = plan(
-        lossy("grid:nodes=6"), mse=1e-4, radio="cc2420", minimise="lifetime", robust=True
-    )
+@pytest.fixture(scope="module", params=["ideal", "slotted"])
+def in_turns(request):
+    network = lossy("grid:nodes=6")
+    if request.param == "slotted":  # acknowledgements would leave too few links worth taking turns
+        network = replace(network, delivery=network.delivery**0.25)
+    options = {"radio": "cc2420", "mac": request.param, "minimise": "lifetime", "robust": True}
+    schedule = plan(network, mse=1e-4, **options)
     assert schedule.turns > 1
     return schedule
 
@@ -40,12 +42,14 @@ def test_lossless_joules_follow_from_the_captured_payloads(tmp_path):
 
 @pytest.mark.parametrize("samples", [1, 2, 10, 100, 1000])
 def test_the_audit_passes_at_any_length_and_the_forecast_is_the_mean(in_turns, samples):
-    reports = [run(in_turns, backend="inline", samples=samples, seed=seed) for seed in range(12)]
-    assert [one.audit.findings for one in reports] == [[]] * 12
+    # A lost acknowledgement is rare and dear, so a few runs in slots may not show the spread.
+    runs = 40 if in_turns.slotframe else 12
+    reports = [run(in_turns, backend="inline", samples=samples, seed=seed) for seed in range(runs)]
+    assert [one.audit.findings for one in reports] == [[]] * runs
     for name in ("joules_per_sample", "node_joules_per_sample"):
         measured = np.array([getattr(one.measured, name) for one in reports])
         mean = measured.mean(axis=0)
-        error = 4 * measured.std(axis=0) / math.sqrt(12) + 0.01 * mean
+        error = 4 * measured.std(axis=0) / math.sqrt(runs) + 0.01 * mean
         np.testing.assert_array_less(abs(mean - getattr(reports[0].predicted, name)), error)
 
 
@@ -109,7 +113,7 @@ def test_links_worse_than_planned_fail_the_audit_by_name():
     assert run(schedule, backend="inline", loss="10%").passed
     report = run(schedule, backend="inline", links={(0, 1): Link(loss=0.6)})
     failed = {check.name for check in report.audit.checks if not check.passed}
-    assert failed == {"joules per sample", "node joules", "packet tries"}
+    assert failed == {"joules per sample", "node joules", "packet tries", "latency"}
     assert "lost more packets than planned" in report.audit.findings[0]
 
 

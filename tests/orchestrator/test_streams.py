@@ -71,7 +71,7 @@ def test_a_run_and_a_loop_of_calls_are_the_same_stream(name):
 
 
 def test_the_counts_are_those_of_the_captured_payloads_and_silence_is_free(tmp_path):
-    schedule = stream_plan(7, radio="cc2420", loss=0.3)
+    schedule = stream_plan(7, radio="cc2420", mac="ideal", loss=0.3)
     report = inline(schedule, tmp_path, capture=True)
     measured = report.measured
     spoken = {key: payload for key, payload in captured(tmp_path).items() if payload}

@@ -1,3 +1,6 @@
+import tomllib
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,6 +13,7 @@ header_bytes = 4
 payload_bytes = 32
 bits_per_second = 1000
 """
+LIKE = 'like = "cc2420"\n'
 
 
 def test_the_named_radios_follow_from_their_currents():
@@ -19,6 +23,36 @@ def test_the_named_radios_follow_from_their_currents():
     assert cc2420.receive_joules_per_bit == pytest.approx(0.226e-6, abs=5e-10)
     assert cc2420.header_bytes + cc2420.payload_bytes == 127 + 6
     assert slow.send_joules_per_bit == pytest.approx(3.3 * 0.029 / 250)
+
+
+@pytest.mark.parametrize(
+    ("name", "milliseconds"),
+    [("lora-sf7", [46.3, 61.7, 118.0, 368.9]), ("lora-sf12", [1155, 1483, 2793, 12_984])],
+)
+def test_loras_time_on_air_is_semtechs(name, milliseconds):
+    radio = RADIOS[name]
+    for payload, expected in zip([1, 10, 51, 222], milliseconds, strict=True):
+        starts = np.arange(0, payload, radio.payload_bytes)
+        packets = np.diff([*starts, payload]) + radio.header_bytes
+        assert 1000 * radio.air_seconds(packets).sum() == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_file_may_change_some_figures_of_a_named_radio(tmp_path):
+    text = 'like = "lora-sf7"\nvolts = 3\n[mac]\nsleep-watts = 0\n[lora]\nspreading_factor = 9\n'
+    (tmp_path / "mine.toml").write_text(text)
+    radio = as_radio(tmp_path / "mine.toml")
+    assert (radio.name, radio.volts, radio.lora.spreading_factor) == ("mine", 3, 9)
+    assert radio.mac == replace(RADIOS["lora-sf7"].mac, sleep_watts=0)
+    assert radio.slot_seconds > RADIOS["lora-sf7"].slot_seconds
+
+
+@pytest.mark.parametrize("name", RADIOS)
+def test_a_files_keys_can_state_all_of_a_named_radio(name):
+    assert as_radio(RADIOS[name].record()) == Radio(**RADIOS[name].record()) == RADIOS[name]
+
+
+def test_a_file_without_a_mac_keeps_the_ideal_link_layer():
+    assert plan("path:nodes=2", mse=0.1, radio=tomllib.loads(OWN)).slotframe is None
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -37,6 +71,18 @@ def test_a_file_gives_the_users_own(tmp_path, encoding):
         (OWN.replace("2e-7", "-1.0"), "send_joules_per_bit must be a number above zero"),
         (OWN.replace("1e-7", '""'), "receive_joules_per_bit must be a number"),
         (OWN.replace("1000", "nan"), "bits_per_second must be a number"),
+        (OWN + "[mac]\nchannels = 2", "lacks offset_seconds"),
+        (OWN + "[lora]\nspreading_factor = 7", "needs .mac."),
+        (OWN + "mac = 'slotted'", "mac must be a table"),
+        ('like = "cc2402"', "did you mean 'cc2420'"),
+        (LIKE + "channels = 2", "belongs under .mac."),
+        (LIKE + "[mac]\nvolts = 2", "belongs above any table"),
+        (LIKE + "[mac]\nchanels = 2", "did you mean 'channels'"),
+        (LIKE + "[mac]\ncell_listeners = 4", "slot_seconds must be at least 0.010984"),
+        (LIKE + "[mac]\nguard_seconds = 0.005", "offset_seconds must be at least 0.002692"),
+        (LIKE + "[mac]\nsleep_watts = -1", "sleep_watts must be a number from zero"),
+        (LIKE + "[mac]\nmiss_chance = 0.1", "miss_chance must be at most"),
+        (LIKE + "[mac]\nduty_cycle_limit = 10", "duty_cycle_limit must be at most 1"),
         ("send =", "not a radio's TOML file"),
     ],
 )
@@ -60,6 +106,14 @@ def test_batteries(given, joules):
         ({"radio": "cc2402"}, "did you mean 'cc2420'"),
         ({"minimise": "energy"}, "--minimise energy needs a radio"),
         ({"battery": "1kJ"}, "--battery needs a radio"),
+        ({"period": 60}, "--period needs a radio"),
+        ({"radio": "cc2420", "period": "soon"}, "--period must be a time"),
+        ({"radio": "cc2420", "period": "5m"}, "such as 60s, 15min"),
+        ({"radio": "cc2420", "period": 0}, "--period must be a time"),
+        ({"radio": "cc2420", "mac": "tsch"}, "--mac must be one of slotted, ideal"),
+        ({"radio": "cc2420", "channels": 0}, "--channels must be a whole number from 1"),
+        ({"radio": "cc2420", "mac": "ideal", "channels": 2}, "--channels needs --mac slotted"),
+        ({"radio": Radio(1, 1, 0, 1, 1), "mac": "slotted"}, "needs figures that the radio"),
         ({"loss": 0.1}, "--loss needs a radio"),
         ({"radio": "cc2420", "minimise": "enrgy"}, "did you mean 'energy'"),
         ({"radio": "cc2420", "loss": 1}, "--loss must be a probability"),

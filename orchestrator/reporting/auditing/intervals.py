@@ -53,6 +53,15 @@ def mean_interval(
     return Interval(centre, centre - width, centre + width + upper_tail)
 
 
+def geometric_tail(success: Floats) -> Floats:
+    """Half of the tries that make a count e times less likely, at this chance of `success`.
+
+    Bernstein's bound adds z^2 / 2 of those to z deviations, and `mean_interval` adds z^2 tails.
+    """
+    with np.errstate(divide="ignore"):
+        return np.asarray(-0.5 / np.log1p(-success))
+
+
 def compounded(plain: Interval, deviation: ArrayLike, samples: float | Floats) -> Interval:
     """The interval of a positive figure whose sampling errors multiply, so that it is log-normal.
 

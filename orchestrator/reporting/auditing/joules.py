@@ -3,7 +3,7 @@
 import numpy as np
 
 from orchestrator.reporting.auditing.expectations import Expectations
-from orchestrator.reporting.auditing.intervals import Interval, mean_interval
+from orchestrator.reporting.auditing.intervals import Interval, geometric_tail, mean_interval
 from planner.arrays import Floats, sum_by
 from planner.schedules.mac.ideal import Airtime, air_bytes_in
 from planner.schedules.schedule import Schedule
@@ -21,7 +21,7 @@ class JouleExpectations:
         message = airtime.message
         delivery = airtime.delivery
         self._airtime = airtime
-        self._tail_tries = _tail_tries(delivery)
+        self._tail_tries = geometric_tail(delivery)
 
         # A rate is for each sample of the whole vector, but a message carries only its turn's.
         per_carried = samples / np.maximum(expected.carried, 1)
@@ -73,12 +73,3 @@ class JouleExpectations:
         expected = self._airtime.tries @ packets
         deviation = np.sqrt(self._airtime.tries_variance @ packets)
         return mean_interval(expected, deviation, 1, slack=0, tail=self._tail_tries.max(initial=0))
-
-
-def _tail_tries(delivery: Floats) -> Floats:
-    """Half of the tries that make a count e times less likely.
-
-    Bernstein's bound adds z^2 / 2 of those to z deviations, and `mean_interval` adds z^2 tails.
-    """
-    with np.errstate(divide="ignore"):
-        return np.asarray(-0.5 / np.log1p(-delivery))

@@ -4,10 +4,16 @@ import numpy as np
 
 from orchestrator.air.records import InSlots
 from orchestrator.reporting.auditing.expectations import Expectations
-from orchestrator.reporting.auditing.intervals import FALSE_ALARMS, Interval, mean_interval
+from orchestrator.reporting.auditing.intervals import (
+    FALSE_ALARMS,
+    Interval,
+    geometric_tail,
+    mean_interval,
+)
 from planner.arrays import Floats
 from planner.precision import SUM_ROUNDING
 from planner.schedules.mac.slotted import REPEAT_CHANCE, SlottedSchedule
+from planner.schedules.mac.tries import Tries
 from planner.schedules.schedule import Schedule
 
 
@@ -15,7 +21,7 @@ class SlotExpectations:
     """Joules stray with the payloads' lengths, as far as the rates may, and with the tries.
 
     A repeated slotframe is too rare to be forecast. What it costs is therefore allowed as it was
-    counted, and a check of its own holds it to be rare.
+    counted, and the check of the latency holds it to be rare.
     """
 
     def __init__(
@@ -28,8 +34,12 @@ class SlotExpectations:
         self._full = np.array(counted.full_packets)
         self._last = np.array(counted.last_packets)
         hops = self._slotted.hops
-        # By Bernstein's bound, a third of the most that one packet can add serves as its tail.
-        self._tail_tries = (hops.limit.max(axis=1) - 1) / 3
+        # Resends have a geometric tail. A last packet whose acknowledgement is lost takes all the
+        # tries that it may, and by Bernstein's bound a third of those serves as its tail.
+        most_resends = (hops.limit - 1).clip(0) / 3
+        geometric = np.minimum(geometric_tail(hops.there * hops.back), most_resends)
+        self._listener_tail = geometric.max(axis=1)
+        self._sender_tail = np.where(hops.back < 1, most_resends, geometric).max(axis=1)
 
     def joules(self, samples: int) -> tuple[Interval, Interval]:
         """The network's for a sample, and each node's."""
@@ -44,15 +54,21 @@ class SlotExpectations:
         )
         slack = np.maximum(most - usual, usual - least) + self._counted.waiting_joules
 
-        # A packet that goes well at once has one cost, and each mishap adds up to a slot's joules.
+        # Each try beyond a packet's first adds up to a slot's joules.
+        hops = slotted.hops
         slot_joules = self._most_slot_joules()
-        lost_acks = (1 - slotted.hops.back).sum(axis=1)
-        mishaps = sum(
-            count * (tries.variance + (tries.mean - 1) ** 2 + lost_acks)
-            for count, tries in ((self._full, slotted.middle), (self._last, slotted.last))
-        )
-        deviations = (np.sqrt(mishaps) * slot_joules.T).T
-        tails = (self._tail_tries * slot_joules.T).T
+        of_full = self._full * _slot_variance(slotted.middle)
+        # Where frames always arrive, a lost acknowledgement brings no resend, but a shorter wait.
+        unanswered = (self._full + self._last) * ((1 - hops.back) * (hops.limit == 1)).sum(axis=1)
+        sending = of_full + self._last * _slot_variance(slotted.last) + unanswered
+        listening = of_full + self._last * _slot_variance(hops.arrival())
+
+        def by_role(sender: Floats, listener: Floats) -> Floats:
+            roles = np.column_stack([sender, hops.present * listener[:, None]])
+            return np.asarray(slot_joules * roles)
+
+        deviations = by_role(np.sqrt(sending), np.sqrt(listening))
+        tails = by_role(self._sender_tail, self._listener_tail)
         node_tails = np.zeros(size)
         np.maximum.at(node_tails, slotted.bursts.nodes, tails)  # a place with nobody has none
 
@@ -74,28 +90,26 @@ class SlotExpectations:
         last = self._slotted.last
         expected = self._full @ middle.mean + self._last @ last.mean
         deviation = np.sqrt(self._full @ middle.variance + self._last @ last.variance)
-        return mean_interval(expected, deviation, 1, slack=0, tail=self._tail_tries.max(initial=0))
+        return mean_interval(expected, deviation, 1, slack=0, tail=self._sender_tail.max(initial=0))
 
     def latency(self) -> Interval:
-        """An average ends once its last burst has begun, and by the end of its slotframes."""
+        """An average ends once its last burst has begun, and by the end of its slotframes.
+
+        Each block has at most `REPEAT_CHANCE` of needing one more of those.
+        """
+        from scipy.special import pdtrik  # a run without slots need not wait for scipy to load
+
         slotted = self._slotted
         lengths = self._expected.lengths
+        most_repeats = np.ceil(pdtrik(1 - FALSE_ALARMS, REPEAT_CHANCE * sum(lengths.values())))
         slotframes = [slotted.slotframe(length) for length in lengths]
         whole = np.dot(list(lengths.values()), [one.length for one in slotframes])
         spare = max(one.length - one.start.max(initial=0) for one in slotframes)
-        repeated = self._counted.repeats * max(one.length for one in slotframes)
+        repeated = min(self._counted.repeats, most_repeats) * max(one.length for one in slotframes)
         slots = np.array([whole / self._averages - spare, (whole + repeated) / self._averages])
         low, high = slots * slotted.radio.slot_seconds * (1 - SUM_ROUNDING, 1 + SUM_ROUNDING)
         expected = np.array(slotted.schedule.predicted.latency_seconds)
         return Interval(expected, np.array(low), np.array(high))
-
-    def late_blocks(self) -> Interval:
-        """Each block has at most `REPEAT_CHANCE` of needing its slotframe again."""
-        from scipy.special import pdtrik  # a run without slots need not wait for scipy to load
-
-        mean = REPEAT_CHANCE * sum(self._expected.lengths.values())
-        most = np.ceil(pdtrik(1 - FALSE_ALARMS, mean))
-        return Interval(np.array(0.0), np.array(-np.inf), np.array(most))
 
     def _most_slot_joules(self) -> Floats:
         """[bursts, the sender and then each listener]: a slot with the longest frame expected."""
@@ -111,3 +125,8 @@ class SlotExpectations:
         waits = present.sum(axis=1) * (ack + mac.ack_wait_seconds)
         listener = receiving * (frame + mac.guard_seconds) + sending * ack
         return np.column_stack([sending * frame + receiving * waits, present * listener[:, None]])
+
+
+def _slot_variance(tries: Tries) -> Floats:
+    """Of a packet's cost, if each resend costs anything from nothing to one."""
+    return tries.variance + (tries.mean - 1) / 4

@@ -141,10 +141,7 @@ def _radio_figures(
         slots = SlotExpectations(schedule, expected, averages, measured.in_slots)
         joules, node_joules = slots.joules(samples)
         tries = slots.tries()
-        of_slots = [
-            ("latency", measured.latency_seconds, slots.latency()),
-            ("late blocks", measured.in_slots.late_blocks, slots.late_blocks()),
-        ]
+        of_slots.append(("latency", measured.latency_seconds, slots.latency()))
     else:
         ideal = JouleExpectations(schedule, expected, samples)
         joules = ideal.joules
@@ -171,7 +168,7 @@ def _excused(schedule: Schedule, measured: Measured, drawn: bool) -> defaultdict
     excused: defaultdict[str, Excused] = defaultdict(lambda: Excused.NEITHER)
     if drawn:
         if schedule.holds_dither:  # one message's traffic hangs on where its dither fell
-            excused.update(dict.fromkeys(("rate", "node joules", "late blocks"), Excused.BOTH))
+            excused.update(dict.fromkeys(("rate", "node joules", "latency"), Excused.BOTH))
         return excused
     cheaper = measured.bits_per_sample <= schedule.predicted.bits_per_sample
     excused["bits per sample"] = Excused.LOW
@@ -187,5 +184,5 @@ def _excused(schedule: Schedule, measured: Measured, drawn: bool) -> defaultdict
     excused["messages per sample"] = excused["bits per sample"]
     excused["joules per sample"] = excused["rate"]
     excused["node joules"] = excused["rate"]
-    excused["late blocks"] = excused["rate"]
+    excused["latency"] = excused["rate"]
     return excused

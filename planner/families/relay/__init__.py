@@ -59,9 +59,16 @@ def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
 
 
 def plans_for_radio(problem: Problem) -> list[Schedule]:
-    """Plans that aim at the fewest joules, and not bits."""
+    """Plans that aim at the fewest joules, and not bits.
+
+    A search may end in a poor optimum, so those made for the ideal link layer always compete.
+    """
+    assert problem.deployment is not None
     average = _average(problem)
-    found = energy.plans(problem, average, _trees(problem, average))
+    trees = _trees(problem, average)
+    found = list(energy.plans(problem, average, trees))
+    if problem.deployment.is_slotted:
+        found += energy.plans(problem.with_ideal_mac(), average, trees)
     return [described(problem, one) for one in found]
 
 

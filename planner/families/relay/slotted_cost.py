@@ -55,8 +55,11 @@ class SlottedCost(EnergyCost):
         def cost(rates: Floats) -> float:
             return float(self.prices @ joules(rates) / self.unit)
 
-        per_bit = self.prices[node] * (charges @ self._amounts_a_bit()) / self.unit
-        return MessageCosts(sum_by(message, per_bit, len(sender)), cost, joules)
+        a_bit = self._amounts_a_bit()
+        per_bit = sum_by(message, self.prices[node] * (charges @ a_bit), len(sender))
+        # A message that nobody hears has no cells, but its step must still be finite.
+        least = self.prices[sender] * (self.slot_prices.one_try @ a_bit)
+        return MessageCosts(np.maximum(per_bit, least) / self.unit, cost, joules)
 
     def _overhearing(self, sender: Ints, listener: Ints, rates: Floats) -> Floats:
         links = zip(sender.tolist(), listener.tolist(), strict=True)

@@ -50,7 +50,8 @@ class _Offer:
 def cheapest_design(problem: Problem) -> Schedule | None:
     """With its forecast. None if no design keeps to the limit on rounds.
 
-    For a long life, the joules of the hardest-worked nodes are made dearer, again and again.
+    For a long life, the joules of the hardest-worked nodes are made dearer, again and again. Those
+    are the joules of bits alone, and designs that are made for slots then compete with the results.
     """
     problem.progress("choosing the trees and the steps")
     designer = _Designer(problem)
@@ -62,7 +63,7 @@ def cheapest_design(problem: Problem) -> Schedule | None:
 
     for step in range(_PRICE_STEPS if problem.settings.minimise == "lifetime" else 1):
         if step:
-            loads = node_joules(problem, offers[-1])
+            loads = node_joules(problem.with_ideal_mac(), offers[-1])
             prices = prices * loads / loads.max()
             prices = np.maximum(prices / prices.mean(), _LEAST_PRICE)
         design = designer.best(prices)

@@ -7,7 +7,7 @@ import numpy as np
 from planner.arrays import Floats, Ints, sum_by
 from planner.graphs.network import Network
 from planner.radio import Radio
-from planner.schedules.blocks import Lengths
+from planner.schedules.blocks import Lengths, total_samples
 from planner.schedules.mac.payloads import payload_bytes
 from planner.schedules.mac.usage import Usage, ideal_usage
 from planner.schedules.messages import Ragged
@@ -100,7 +100,7 @@ def air_bytes_in(schedule: Schedule, lengths: Lengths, rate: Floats) -> Floats:
     assert schedule.deployment is not None
     if activity := schedule.activity:
         # A stream's packets come and go with its bits.
-        samples = sum(length * count for length, count in lengths.items())
+        samples = total_samples(lengths)
         packets = activity.packets * rate / schedule.message_rate
         return np.asarray(samples * (rate / 8 + schedule.deployment.radio.header_bytes * packets))
     total = np.zeros(len(rate))
@@ -110,8 +110,12 @@ def air_bytes_in(schedule: Schedule, lengths: Lengths, rate: Floats) -> Floats:
     return total
 
 
-def expected_usage(schedule: Schedule, lengths: Lengths, averages: int) -> Usage:
-    """Of so many `averages`, in blocks of these `lengths` between them."""
+def usage_per_sample(schedule: Schedule, lengths: Lengths, averages: int) -> Usage:
+    """Expected in so many `averages`, with blocks of these `lengths` between them."""
     assert schedule.deployment is not None
-    air_bytes = air_bytes_in(schedule, lengths, schedule.rate_in_turn)
-    return ideal_usage(schedule.deployment, averages, *Airtime.of(schedule).node_bytes(air_bytes))
+    airtime = Airtime.of(schedule)
+    samples = total_samples(lengths)
+    air_bytes = air_bytes_in(schedule, lengths, schedule.rate_in_turn) / samples
+    sent, heard = airtime.node_bytes(air_bytes)
+    in_all = float(air_bytes @ airtime.tries)
+    return ideal_usage(schedule.deployment, averages / samples, sent, heard, in_all)

@@ -28,6 +28,7 @@ _BANDED_ROOM = 1.5
 _HELD_ROOM = 2.0
 _KEPT_SLOTFRAMES = 16  # a loop's calls have few lengths
 _LATENCY_POINTS = 256  # on which the time of the last arrival is integrated
+_COST_DIGITS = 9  # far fewer than float64 has
 _LEAST_VARIANCE = 1e-9  # in slots squared, where nothing is left to chance
 
 
@@ -137,7 +138,10 @@ class SlottedSchedule:
 
     def _choose_clocks(self, length: int) -> Flags:
         joules = joules_in(self.radio, self.hops, self._keep_alive).sum(axis=1)
-        return self.bursts.spanning(self.carries(length), joules / self.hops.present.sum(axis=1))
+        each = joules / self.hops.present.sum(axis=1)
+        # Equal costs must tie on every processor, whatever their last digits are.
+        cost = np.round(each / (each.max(initial=0) or 1), _COST_DIGITS)
+        return self.bursts.spanning(self.carries(length), cost)
 
     @cached_property
     def _keep_alive(self) -> Counts:

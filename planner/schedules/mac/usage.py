@@ -17,10 +17,10 @@ CAUSES = (*SLOT_CAUSES, "keep_alives", "sleep")
 
 @dataclass(frozen=True, eq=False)
 class Usage:
-    """Totals over so many whole `averages`. The ideal link layer knows of no causes."""
+    """Totals over so many `averages`. The ideal link layer knows of no causes."""
 
     deployment: Deployment
-    averages: int
+    averages: float
     joules: Floats  # [m]
     seconds: Floats  # [sending or receiving, m]
     airtime_seconds: float
@@ -52,11 +52,13 @@ class Usage:
         }
 
 
-def ideal_usage(deployment: Deployment, averages: int, sent: Floats, heard: Floats) -> Usage:
-    """From each node's bytes on the air."""
+def ideal_usage(
+    deployment: Deployment, averages: float, sent: Floats, heard: Floats, air_bytes: float
+) -> Usage:
+    """From the bytes that each node sends and hears, and from all that are on the air."""
     radio = deployment.radio
     seconds = radio.air_seconds([sent, heard])
-    airtime = float(radio.air_seconds(sent.sum()))
+    airtime = 8 * air_bytes / radio.bits_per_second
     return Usage(deployment, averages, radio.joules(sent, heard), seconds, airtime)
 
 

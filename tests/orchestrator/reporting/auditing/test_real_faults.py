@@ -86,7 +86,7 @@ FAULTS = {
     a_wasteful_coder: {"bits per sample", "rate", "joules per sample", "node joules"},
     a_node_with_another_dither: {"MSE", "node MSE", "drift of the average"},
     nodes_that_round_their_sums: {"disagreement"},
-    a_link_worse_than_planned: {"packet tries"},
+    a_link_worse_than_planned: {"packet tries", "latency"},
     a_node_that_sends_more_than_it_counts: {
         "messages counted differently",
         "link bytes",
