@@ -14,6 +14,9 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 WIDTH = 1180
 REPORT_HEIGHT = 818  # down to the foot of the network
 STREAM_HEIGHT = 932  # down to the foot of who spoke when
+SLOTS_HEIGHT = 600  # down to the foot of the energy by cause
+# A style sheet that leaves nothing of a report but the radio's two charts.
+ONLY_THE_RADIO = "header, main > :not(#slots, #energy) { display: none } main { margin: 0 }"
 
 
 def photograph(browser: str, folder: Path, name: str, height: int) -> None:
@@ -34,8 +37,18 @@ def photograph(browser: str, folder: Path, name: str, height: int) -> None:
     print(f"{picture}: {picture.stat().st_size:,} bytes")
 
 
+def photograph_slots(browser: str, folder: Path) -> None:
+    """The slots and the energy of a grid with lossy links, on drawn readings."""
+    schedule = plan("grid:nodes=9", mse=1e-4, radio="cc2420", loss=0.2, samples=1000, period="60s")
+    run(schedule, folder, backend="inline")
+    page = folder / "report.html"
+    text = page.read_text(encoding="utf-8")
+    page.write_text(text.replace("</style>", f"{ONLY_THE_RADIO}</style>"), encoding="utf-8")
+    photograph(browser, folder, "slots.png", SLOTS_HEIGHT)
+
+
 def main() -> None:
-    """Plan and run the README's example and the walk-through's stream."""
+    """Plan and run the README's example, the walk-through's stream and a network of radios."""
     browser = next(filter(None, map(shutil.which, BROWSERS)), None)
     if browser is None:
         sys.exit(f"none of {', '.join(BROWSERS)} is installed")
@@ -50,6 +63,8 @@ def main() -> None:
         )
         run(schedule, scratch / "stream", data=scratch / "april.csv", samples=1440)
         photograph(browser, scratch / "stream", "stream.png", STREAM_HEIGHT)
+
+        photograph_slots(browser, scratch / "slots")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from orchestrator.reporting.pages.drawing import Drawing
 from orchestrator.reporting.text import OVERFLOW, number
+from planner.schedules.phrases import with_unit
 
 _FURTHEST_OFF = 1e3  # percent: far outside the drawing, but a number that a browser accepts
 _MOST_LINEAR_STEPS = 5
@@ -20,7 +21,7 @@ _LEFT = (-6, 0)
 
 @dataclass(frozen=True)
 class Axis:
-    """A vertical axis. When `logarithmic`, the ends and the ticks are powers of ten."""
+    """Upward, or else across. When `logarithmic`, the ends and the ticks are powers of ten."""
 
     low: float
     high: float
@@ -46,6 +47,17 @@ class Axis:
             drawing.box("rule", (0, height), (100, 0.01))
             draw_tick_left(drawing, height, text)
 
+    def across(self, value: float) -> float:
+        """The percentage from the left, held at the edge."""
+        return 100 - self.pin(value)
+
+    def draw_across(self, drawing: Drawing) -> None:
+        """As `draw`, for an axis that runs from left to right."""
+        for tick, text in self.ticks.items():
+            across = 100 - self._from_top(tick)
+            drawing.box("rule", (across, 0), (0.01, 100))
+            draw_tick_below(drawing, across, text)
+
     def _from_top(self, level: float) -> float:
         return 100 * (self.high - level) / (self.high - self.low)
 
@@ -62,6 +74,15 @@ def linear_axis(values: Iterable[float]) -> Axis:
     step = round_step(top, _MOST_LINEAR_STEPS)
     ticks = [step * count for count in range(math.ceil(top / step) + 1)]
     return Axis(0, ticks[-1], {tick: number(tick, 3) for tick in ticks})
+
+
+def axis_up_to(top: float, unit: str) -> Axis:
+    """From zero to `top` itself, with ticks at the round numbers on the way."""
+    if not 1 / OVERFLOW < top < OVERFLOW:
+        top = 1.0
+    step = round_step(top, _MOST_LINEAR_STEPS)
+    ticks = [step * count for count in range(math.floor(top / step) + 1)]
+    return Axis(0, top, {tick: with_unit(tick, unit) if tick else "0" for tick in ticks})
 
 
 def spanning_axis(values: Iterable[float | None]) -> Axis:

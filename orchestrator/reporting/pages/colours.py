@@ -15,6 +15,24 @@ DEVIATION = ("#2b6cb0", "#9cc3e0", "#ffffff", "#f3c284", "#c8690e")
 OUT_OF_TOLERANCE = "#b0003a"
 SILENT = "#dfe3e8"
 BLANK = "#ffffff"
+# What a radio does, by style. All but the greys are Okabe and Ito's, made for colour-blind readers.
+_CAUSES = {
+    "sending": "#0072b2",
+    "receiving": "#56b4e9",
+    "resends": "#d55e00",
+    "acknowledgements": "#f0e442",
+    "guard_time": "#009e73",
+    "idle_listening": "#e69f00",
+    "keep_alives": "#cc79a7",
+    "sleep": "#d0d5dc",
+}
+ACTIVITIES = {
+    **_CAUSES,
+    "reserved": SILENT,
+    "listening": _CAUSES["receiving"],
+    "delayed": _CAUSES["idle_listening"],
+    "overrun": _CAUSES["resends"],
+}
 
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 

@@ -1,7 +1,7 @@
 """A cell for each message: a row a node, a column a round."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from orchestrator.reporting.pages.colours import Pixels
 from orchestrator.reporting.pages.drawing import LONGEST_IN_HINT, ColourBar, Drawing
 from orchestrator.reporting.text import OVERFLOW, counted, number, shortened
 from planner.arrays import Flags, Floats, Ints
-from planner.schedules.schedule import Schedule
+from planner.graphs.network import Label
 
 # So many cells, in all and along a side, are elements with a hint each. More become one picture.
 _MOST_CELLS = 1_200
@@ -25,8 +25,8 @@ _MOST_ACROSS = 80
 # A browser drops rows and columns that are under a pixel, and a lone bad cell must not be lost.
 _MOST_ROWS = 250
 _MOST_COLUMNS = 120
-# Every row is named in a network of up to `_MOST_NAMES` nodes, and only some in a larger one.
-_MOST_NAMES = 40
+# Every row is named in a network of up to `MOST_NAMES` nodes, and only some in a larger one.
+MOST_NAMES = 40
 _MOST_SPACED_NAMES = 20
 _LONGEST_NAME = 12  # characters
 # Percentages of the width, where each node's MSE stands beside its rounds.
@@ -99,11 +99,11 @@ def _paint_strain(strain: Floats) -> Pixels:
     return pixels
 
 
-def node_rows(schedule: Schedule, across: str) -> Drawing:
+def node_rows(nodes: Sequence[Label], across: str) -> Drawing:
     """An empty drawing with a row for each node, and their names beside it."""
-    size = len(schedule.nodes)
-    step = 1 if size <= _MOST_NAMES else whole_step(size, _MOST_SPACED_NAMES)
-    names = {i: shortened(schedule.nodes[i], _LONGEST_NAME) for i in range(0, size, step)}
+    size = len(nodes)
+    step = 1 if size <= MOST_NAMES else whole_step(size, _MOST_SPACED_NAMES)
+    names = {i: shortened(nodes[i], _LONGEST_NAME) for i in range(0, size, step)}
     height = min(max(_ROW_HEIGHT * size, _LEAST_HEIGHT), _MOST_HEIGHT)
     margin = max(_LETTER_WIDTH * max(map(len, names.values())) - _NAME_ROOM, 0)
     drawing = Drawing(size=f"height:{height}px;margin-left:{margin}px", across=across)
@@ -125,7 +125,7 @@ def _grid(
     schedule = report.schedule
     messages = schedule.messages
     rounds, size = messages.shape
-    drawing = node_rows(schedule, across="round")
+    drawing = node_rows(schedule.nodes, across="round")
 
     def in_cells(by_message: Floats) -> Floats:
         return _pooled(by_message, messages.sender, messages.round, (size, rounds))

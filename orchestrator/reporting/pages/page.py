@@ -11,9 +11,10 @@ from markupsafe import Markup
 
 from orchestrator.reporting import text as wording
 from orchestrator.reporting.auditing.reports import Report
-from orchestrator.reporting.pages import charts, colours, heat_maps, tables, timeline
+from orchestrator.reporting.pages import causes, charts, colours, heat_maps, slots, tables, timeline
 from orchestrator.reporting.pages.faults import Event, find_faults
 from orchestrator.reporting.pages.network_map import network_map
+from orchestrator.reporting.pages.radio_figures import radio_headlines
 from orchestrator.reporting.text import visible
 from orchestrator.storage import run_folder
 from orchestrator.storage.files import write_text
@@ -41,6 +42,9 @@ def render_page(report: Report, events: Iterable[Event] = ()) -> str:
         failed=sum(not check.passed for check in report.audit.checks),
         sent=int(schedule.messages.sent.sum()),
         reads_out=schedule.scheme.get("readout") == "linear",
+        radio_headlines=radio_headlines(report),
+        slots=slots.slot_chart(report),
+        causes=causes.cause_charts(report),
         network=network_map(report),
         estimates=timeline.estimate_chart(report),
         speakers=timeline.speaker_grid(report),

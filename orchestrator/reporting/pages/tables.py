@@ -9,8 +9,11 @@ from orchestrator.jobs.links import Link
 from orchestrator.reporting.auditing.checks import Check
 from orchestrator.reporting.auditing.reports import Report
 from orchestrator.reporting.pages.faults import Faults
+from orchestrator.reporting.pages.radio_figures import radio_columns
 from orchestrator.reporting.text import OVERFLOW, counted, duration, number, shortened
 from planner.graphs.network import Label
+from planner.radio.deployment import Deployment
+from planner.schedules.phrases import with_unit
 
 # So many are listed. The rest are in report.json.
 _MOST_LINKS = 12
@@ -95,13 +98,16 @@ def node_table(report: Report) -> Listing:
     if measured.node_joules_per_sample is not None:
         columns.append(("microjoules", 1e6 * np.array(measured.node_joules_per_sample)))
         columns.append(("predicted", 1e6 * np.asarray(report.predicted.node_joules_per_sample)))
-    spend_most = np.argsort(-bits, kind="stable")[:_MOST_NODES]
+    of_radios = radio_columns(report)
+    spent = np.array(measured.node_joules_per_sample) if measured.in_slots else bits
+    spend_most = np.argsort(-spent, kind="stable")[:_MOST_NODES]
     rows = []
     for i in sorted(spend_most.tolist()):
         figures = [number(values[i]) for _, values in columns]
+        figures += [texts[i] for texts in of_radios.values()]
         rows.append((str(schedule.nodes[i]), *figures))
     headings = [heading for heading, _ in columns]
-    return Listing(("node", *headings), rows)
+    return Listing(("node", *headings, *of_radios), rows)
 
 
 def trouble_table(faults: Faults) -> Listing:
@@ -133,6 +139,7 @@ def plan_facts(report: Report) -> list[tuple[str, str]]:
     if schedule.deployment:
         length = counted(schedule.deployment.samples, "sample")
         scheme["radio"] = f"{schedule.deployment.radio.name}, for {length}"
+        scheme.update(_deployment_facts(schedule.deployment))
     if schedule.window:
         dither = "held" if schedule.holds_dither else "fresh"
         scheme["window"] = f"{counted(schedule.window, 'sample')}, with {dither} dither"
@@ -147,6 +154,20 @@ def plan_facts(report: Report) -> list[tuple[str, str]]:
     proof = "no proven bound" if gap is None else f"within {number(gap, 2)} bits of the optimum"
     facts.append(("planned in", f"{duration(schedule.solver.seconds)}, {proof}"))
     facts += [("note", note) for note in schedule.notes]
+    return facts
+
+
+def _deployment_facts(deployment: Deployment) -> dict[str, str]:
+    """What the radio's times and days rest on."""
+    radio = deployment.radio
+    facts = {}
+    if deployment.is_slotted:
+        slot = with_unit(radio.slot_seconds, "s")
+        facts["link layer"] = f"slots of {slot}, on {counted(radio.slotted.channels, 'channel')}"
+    if deployment.period_seconds:
+        facts["period"] = with_unit(deployment.period_seconds, "s")
+        if deployment.battery_joules:
+            facts["battery"] = with_unit(deployment.battery_joules, "J")
     return facts
 
 

@@ -47,7 +47,7 @@ def speaker_grid(report: Report) -> Drawing | None:
     most = max(spoke.max(), 2)
     pixels = colours.shade(_SPOKEN, (spoke - 1) / (most - 1))
     pixels[spoke == 0] = colours.channels(colours.BLANK)
-    drawing = node_rows(report.schedule, across="reading")
+    drawing = node_rows(report.schedule.nodes, across="reading")
     # The last period may have only begun, and is drawn as wide as the others.
     drawing.picture(colours.png_address(pixels), 100)
     drawing.box("frame", (0, 0), (100, 100))

@@ -1,5 +1,3 @@
-import base64
-import io
 import json
 import re
 import subprocess
@@ -9,36 +7,14 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 import pytest
-from matplotlib.image import imread
 
 from orchestrator import Link, run, save_schedule
 from orchestrator.jobs.observations import Traffic
-from orchestrator.reporting.auditing.reports import make_report
 from orchestrator.reporting.pages import colours, render_page, write_page
-from planner import plan
 from tests.orchestrator.reporting.pages.markup import panel, parse, share, styled, words
+from tests.orchestrator.reporting.pages.runs import LABELS, altered, drawn, pixels, ran
 
 PAPER = {"coding": "memoryless", "readout": "state"}
-LABELS = ["<script>alert(1)</script>", '"><img src=x>', "{{ 7*7 }}", "\x1b[2J\u202e", "a" * 300]
-
-
-def ran(graph, samples=300, **options):
-    return run(plan(graph, **options), backend="inline", samples=samples)
-
-
-def drawn(report, events=()):
-    """The page, once it is known to hold no number that a browser would refuse."""
-    page = parse(render_page(report, events))
-    for element in page.iter():
-        for name, value in element.items():
-            assert name == "href" or not re.search(r"\b(nan|inf)\b", value), (name, value)
-            assert name not in ("width", "height") or not value.startswith("-")
-    return page
-
-
-def altered(report, failure=None, **figures):
-    measured = replace(report.measured, **figures)
-    return make_report(report.schedule, report.conditions, measured, failure)
 
 
 def reading(chart, heights, logarithmic=False):
@@ -53,11 +29,6 @@ def reading(chart, heights, logarithmic=False):
 def heights(chart, style):
     (path,) = styled(chart, "path", style)
     return [float(y) for y in re.findall(r",(-?[\d.]+)", path.get("d"))]
-
-
-def pixels(section):
-    encoded = section.find(".//image").get("href").removeprefix("data:image/png;base64,")
-    return (255 * imread(io.BytesIO(base64.b64decode(encoded)))).round()
 
 
 @pytest.fixture(scope="module")
