@@ -1,8 +1,8 @@
 // Replays a table of cells on ns-3's IEEE 802.15.4 radios, on one channel.
 //
 // ns-3 works out for itself: the size of a data frame and of its largest payload, every airtime,
-// the length of the turnaround, whether a radio is ready when a frame starts, which frames overlap
-// at a listening radio, and which of those are destroyed.
+// the length of the turnaround, whether a radio is ready when a frame starts, whether a cell fits
+// its slot, which frames overlap at a listening radio, and which of those are destroyed.
 //
 // It is only told: the cells, try limits, payload sizes, links and delivery ratios, the times
 // within a slot, an ack's length, and that switching on to send takes a turnaround. It has no TSCH,
@@ -38,9 +38,9 @@
 
 using namespace ns3;
 
-// The standard's default timeslot for TSCH. All frames start equally far into their slots, so how
-// far makes no difference here.
+// The standard's default timeslot for TSCH.
 const Time SLOT = MicroSeconds(10000);
+const Time FRAME_OFFSET = MicroSeconds(2120);
 const Time GUARD = MicroSeconds(2200);
 const Time ACK_DELAY = MicroSeconds(1000);
 const Time ACK_WAIT = MicroSeconds(400);
@@ -150,8 +150,11 @@ struct Mote
     // Listens for a frame that is due after `delay`, in a window around that moment.
     void Listen(Time delay, Time window)
     {
-        Simulator::Schedule(delay - window / 2 - turnaround,
-                            [this] { SwitchOn(IEEE_802_15_4_PHY_RX_ON, receiving); });
+        Simulator::Schedule(delay - window / 2 - turnaround, [this] {
+            // A radio that a stray frame still holds misses this one.
+            if (state != IEEE_802_15_4_PHY_BUSY_RX)
+                SwitchOn(IEEE_802_15_4_PHY_RX_ON, receiving);
+        });
         Simulator::Schedule(delay + window / 2, [this] { SwitchOff(); });
     }
 
@@ -253,15 +256,13 @@ struct Burst
             listener.awaited = true;
     }
 
-    // Called when a listener would switch on, which is the first thing to happen in a cell.
     void StartCell()
     {
-        Time untilFrame = turnaround + GUARD / 2;
         for (Listener& listener : listeners)
             if (!listener.asleep)
-                listener.node->Listen(untilFrame, GUARD);
+                listener.node->Listen(FRAME_OFFSET, GUARD);
         if (!finished)
-            sender->Send(untilFrame, [this] { return MakeFrame(); });
+            sender->Send(FRAME_OFFSET, [this] { return MakeFrame(); });
     }
 
     Ptr<Packet> MakeFrame()
@@ -300,6 +301,7 @@ struct Burst
         bool waiting = false;
         for (Listener& listener : listeners)
         {
+            NS_ABORT_MSG_IF(sender->account || listener.node->account, "a cell outlasts its slot");
             listener.awaited = listener.awaited && tries < listener.tryLimit;
             waiting = waiting || listener.awaited;
         }
@@ -353,7 +355,8 @@ int main()
     // The one byte more is the length, which follows the synchronisation header.
     int ackSymbols = phy->GetPhySHRDuration() + phy->GetPhySymbolsPerOctet() * (1 + ACK_BYTES);
     turnaround = symbol * LrWpanPhy::aTurnaroundTime;
-    ackSpacing = symbol * ackSymbols + ACK_WAIT + turnaround;
+    // The sender switches on for an ack as the one before ends. The nanosecond orders those events.
+    ackSpacing = symbol * ackSymbols + turnaround + ACK_WAIT / 2 + NanoSeconds(1);
 
     for (int average = 0; average < averages; average++)
     {
