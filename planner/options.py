@@ -6,6 +6,7 @@ A declaration makes an argument, a flag and a scenario key, with their checks an
 from typing import TYPE_CHECKING, Annotated, TypedDict
 
 from planner.declarations import Option, Topic, declared, names_under
+from planner.errors import InputError
 from planner.limits import MAX_SAMPLES, check_limit, check_whole
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ EACH_CALL_BRINGS_READINGS = "each call brings its own readings"
 
 
 def _check_window(value: "Any", flag: str) -> None:
+    if isinstance(value, list | tuple) or (isinstance(value, str) and "," in value):
+        raise InputError(f"{flag} must be a whole number, not {value!r}; only sweep takes a list")
     check_whole(value, 1, flag)
     check_limit(value, MAX_SAMPLES, "readings in a window")
 
@@ -126,6 +129,7 @@ class PlanOptions(SharedOptions, total=False):
             Topic.AVERAGE,
             "Average a stream: the estimates of each N readings are known before the next are read",
             check=_check_window,
+            written=int | list[int] | None,  # a scenario for a sweep lists several
             placeholder="N",
         ),
     ]

@@ -58,6 +58,8 @@ def command(
         save_plot(comparison, plot)
     if output is not None:
         write_folder(comparison, output)
+    if all(entry.period_too_short for entry in comparison.schemes):
+        raise UnreachableTargetError("no scheme can keep the period")
     if all(entry.unreachable for entry in comparison.schemes):
         raise UnreachableTargetError("no scheme can reach the target")
 

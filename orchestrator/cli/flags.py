@@ -75,11 +75,20 @@ def _flag(name: str, option: Option, *, is_list: bool, hidden: bool) -> inspect.
         show_default=False,
         rich_help_panel=option.topic.value,
         hidden=hidden,
+        parser=_whole_or_text if kind is int and list[int] in get_args(option.written) else None,
     )
     annotation = Annotated[kind | None, settings]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
+
+
+def _whole_or_text(text: str) -> int | str:
+    """Anything else is left to the option's own check, which can say who takes a list."""
+    try:
+        return int(text)
+    except ValueError:
+        return text
 
 
 def _flag_type(option: Option) -> Any:

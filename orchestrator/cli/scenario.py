@@ -139,9 +139,10 @@ def _checked_table(
 def _checked_value(value: object, kind: Any) -> object:
     from pydantic import TypeAdapter, ValidationError
 
-    if list[float] in get_args(kind) and isinstance(value, str) and "," in value:
-        value = [float(one) for one in value.split(",")]  # as a sweep's flag spells its targets
     try:
+        for listing in (list[float], list[int]):  # as a sweep's flags spell its targets and windows
+            if listing in get_args(kind) and isinstance(value, str) and "," in value:
+                value = TypeAdapter(listing).validate_python(value.split(","))
         return TypeAdapter(kind).validate_python(value, strict=True)
     except ValidationError as error:
         raise ValueError(error.errors()[0]["msg"].lower()) from None

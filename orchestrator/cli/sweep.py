@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from orchestrator.studies.sweeps.results import Sweep
 
 
-@with_flags(SWEEP, lists=["scheme", *TARGETS])
+@with_flags(SWEEP, lists=["scheme", "window", *TARGETS])
 def command(
     output: Folder,
     scenario: ScenarioFile = None,
@@ -27,9 +27,13 @@ def command(
 ) -> None:
     """Measure schemes over targets and seeds, as a CSV and a figure.
 
-    The target and --scheme take values joined by commas; the schemes are by default
+    The target, --scheme and --window take values joined by commas; the schemes are by default
     meanwire,paper,tree, or with --window meanwire,tree. Writes sweep.csv, sweep.png and sweep.pdf.
     The same command again does only what is missing, also with more targets, schemes or seeds.
+
+    With several windows, --period is that of the smallest, and a window k times as long gets k
+    times the period. With a slotted radio, --period and --battery, the figure is then delay against
+    battery life.
     """
     from orchestrator.studies.sweeps.api import sweep
     from orchestrator.studies.sweeps.folder import FIGURES, TABLE

@@ -8,8 +8,9 @@ from functools import partial
 from statistics import fmean
 from typing import NamedTuple
 
-from planner.schedules.phrases import with_unit
+from planner.schedules.phrases import days, with_unit
 
+CANNOT_KEEP_PERIOD = "cannot keep the period"  # the remark, wherever such a scheme is listed
 _MICROJOULES_PER_JOULE = 1e6
 
 
@@ -41,6 +42,10 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "energy per sample": ("joules_per_sample", partial(with_unit, unit="J")),
     "hardest-worked node": ("worst_node_joules_per_sample", partial(with_unit, unit="J")),
     "averages a battery": ("averages_per_battery", lambda count: f"{int(count):,}"),
+    "latency": ("latency_seconds", partial(with_unit, unit="s")),
+    "delay": ("delay_seconds", partial(with_unit, unit="s")),
+    "battery days": ("battery_days", days),
+    "duty cycle": ("worst_node_duty_cycle", lambda share: f"{100 * share:.3g}%"),
     "link bytes": ("link_bytes", "{:,.0f}".format),
     "seconds": ("seconds", "{:.3f}".format),
 }
@@ -51,7 +56,8 @@ def measured_table(
 ) -> list[list[str]]:
     """The headings, and then a line for each group of `runs`, with the group's means.
 
-    The `opening` columns come first. A measure that no run has gets no column.
+    The `opening` columns come first. A measure that no run has gets no column, and a group with no
+    runs gets no figures.
     """
     columns = dict(opening)
     for heading, (field, write) in _COLUMNS.items():
@@ -63,4 +69,4 @@ def measured_table(
 
 def _mean(runs: Sequence[object], field: str) -> float | None:
     values = [getattr(run, field) for run in runs]
-    return None if None in values else fmean(values)
+    return None if not values or None in values else fmean(values)

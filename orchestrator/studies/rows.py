@@ -6,7 +6,7 @@ import numpy as np
 
 from orchestrator.reporting.auditing.reports import Report
 from orchestrator.reporting.auditing.stream_expectations import expectations_of
-from orchestrator.studies.study import PlanKey
+from orchestrator.studies.study import Key
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,11 @@ class Row:
     `met_target` allows for the sampling error of a run of this length, and `audit` is the verdict.
     The joules need a radio, and `averages_per_battery`, which is the hardest-worked node's, a
     battery too. Only a run on emulated links has `link_bytes`, with every resend, and `seconds`,
-    which its rounds took. Only a stream has `messages_per_sample`.
+    which its rounds took. Only a stream has `messages_per_sample` and a `window`.
+
+    `latency_seconds` needs a slotted radio. `delay_seconds` is that of a window's oldest reading,
+    which first waits for the window to fill. `worst_node_duty_cycle` needs a period, and
+    `battery_days` a battery too.
     """
 
     scheme: str
@@ -39,6 +43,12 @@ class Row:
     link_bytes: int | None = None
     seconds: float | None = None
     messages_per_sample: float | None = None
+    window: int | None = None
+    period_seconds: float | None = None
+    latency_seconds: float | None = None
+    delay_seconds: float | None = None
+    battery_days: float | None = None
+    worst_node_duty_cycle: float | None = None
 
     @property
     def audit_passed(self) -> bool:
@@ -46,10 +56,11 @@ class Row:
         return self.audit == "pass"
 
 
-def row_of(key: PlanKey, report: Report, is_emulated: bool) -> Row:
+def row_of(key: Key, report: Report, is_emulated: bool) -> Row:
     """The row of a finished run. `is_emulated` says whether any of its links was."""
     schedule = report.schedule
     measured = report.measured
+    period = schedule.deployment.period_seconds if schedule.deployment else None
     return Row(
         scheme=key.scheme,
         target=key.target,
@@ -71,7 +82,24 @@ def row_of(key: PlanKey, report: Report, is_emulated: bool) -> Row:
         link_bytes=measured.link_bytes if is_emulated else None,
         seconds=sum(measured.round_seconds) if is_emulated else None,
         messages_per_sample=measured.messages_per_sample if schedule.window else None,
+        window=schedule.window,
+        period_seconds=period,
+        latency_seconds=measured.latency_seconds,
+        delay_seconds=_delay(schedule.window, period, measured.latency_seconds),
+        battery_days=measured.battery_days,
+        worst_node_duty_cycle=max(measured.duty_cycle or (), default=None),
     )
+
+
+def _delay(window: int | None, period: float | None, latency: float | None) -> float | None:
+    """From the taking of a window's oldest reading to its estimate."""
+    if window is None or latency is None:
+        return None
+    if window == 1:  # it is full at once, whatever the period
+        return latency
+    if period is None:
+        return None
+    return (window - 1) * period / window + latency
 
 
 def _met_target(report: Report) -> bool:

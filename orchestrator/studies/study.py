@@ -30,17 +30,41 @@ class PlanKey(NamedTuple):
     scheme: str
     target: float
 
+    def __str__(self) -> str:
+        return f"{self.scheme} at {self.target:g}"
+
+
+class WindowKey(NamedTuple):
+    """The same in a sweep over several windows. Other sweeps' keys are pairs, as users expect."""
+
+    scheme: str
+    target: float
+    window: int
+
+    def __str__(self) -> str:
+        return f"{self.scheme} at {self.target:g} with a window of {self.window}"
+
+
+Key = PlanKey | WindowKey
+
+
+def key_of(record: Mapping[str, Any], has_windows: bool) -> Key:
+    """The plan that a row's fields, or a journal's line, belong to."""
+    if has_windows:
+        return WindowKey(record["scheme"], record["target"], record["window"])
+    return PlanKey(record["scheme"], record["target"])
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
     """Each of `plans` takes the place of the case's own options for planning."""
 
     case: Case
-    plans: Mapping[PlanKey, PlanOptions]
+    plans: Mapping[Key, PlanOptions]
     emulated: Mapping[tuple[int, int], Link]  # the links that delay, lose or corrupt frames
 
 
-def make_study(case: Case, plans: Mapping[PlanKey, Options], note: Say) -> Study:
+def make_study(case: Case, plans: Mapping[Key, Options], note: Say) -> Study:
     """Refuse every mistake now, before a plan has cost time or replaced a folder.
 
     A scheme that does not suit the problem is no mistake, as long as another does.
@@ -98,7 +122,7 @@ def _refusals(setting: Options, schemes: Iterable[str]) -> dict[str, InputError]
     return found
 
 
-def _checked_plans(case: Case, plans: Mapping[PlanKey, Options]) -> dict[PlanKey, PlanOptions]:
+def _checked_plans(case: Case, plans: Mapping[Key, Options]) -> dict[Key, PlanOptions]:
     checked = {key: only(PlanOptions, options) for key, options in plans.items()}
     unsuited = []
     weights: Any = case.plan_options.get("weights")

@@ -10,12 +10,13 @@ from orchestrator.cases import Case
 from orchestrator.options import StudyOptions
 from orchestrator.studies.executors import Task, results_of, works_here
 from orchestrator.studies.rows import Row, row_of
-from orchestrator.studies.study import PlanKey, Study
+from orchestrator.studies.study import Key, Study
 from planner.callbacks import Say, say_nothing
 from planner.errors import InputError
 from planner.options import PlanOptions
 from planner.problem.posing import one_thread
 from planner.schedules.file_format import schedule_from_json, schedule_to_json
+from planner.schedules.mac.period import PeriodError
 from planner.schedules.schedule import Schedule
 
 
@@ -23,30 +24,34 @@ from planner.schedules.schedule import Schedule
 class Planned:
     """`text` is the schedule's file, so that a fresh plan runs just as a stored one does."""
 
-    key: PlanKey
+    key: Key
     text: str = field(repr=False)
     notes: tuple[str, ...] = ()
 
     def schedule(self) -> Schedule:
         """Read from `text`."""
-        name = f"the plan of {self.key.scheme} at {self.key.target:g}"
-        return schedule_from_json(self.text, name)
+        return schedule_from_json(self.text, f"the plan of {self.key}")
 
 
 @dataclass(frozen=True)
 class Refused:
     """The planner has no schedule for this scheme and target."""
 
-    key: PlanKey
+    key: Key
     error: InputError
+
+    @property
+    def period_too_short(self) -> bool:
+        """Whether it has a plan for the target, which cannot keep the period."""
+        return isinstance(self.error, PeriodError)
 
 
 def carry_out(
     study: Study,
-    seeds: Mapping[PlanKey, Sequence[int]],
+    seeds: Mapping[Key, Sequence[int]],
     options: StudyOptions,
-    stored_plan: Callable[[PlanKey], Planned | None] = lambda key: None,
-    planning: Callable[[PlanKey, str], None] = say_nothing,
+    stored_plan: Callable[[Key], Planned | None] = lambda key: None,
+    planning: Callable[[Key, str], None] = say_nothing,
 ) -> Generator[Planned | Refused | Row, None, None]:
     """Run each plan with its `seeds`, and yield each new plan and each run as it is finished.
 
@@ -75,7 +80,7 @@ def carry_out(
             yield result
 
 
-def _plan(case: Case, key: PlanKey, options: PlanOptions, progress: Say) -> Planned | Refused:
+def _plan(case: Case, key: Key, options: PlanOptions, progress: Say) -> Planned | Refused:
     progress("planning")
     try:
         schedule = replace(case, plan_options=options).plan(progress=progress)

@@ -10,7 +10,15 @@ from orchestrator.cases import Case, make_case
 from orchestrator.options import COMPARE, RunOptions, StudyArguments, StudyOptions
 from orchestrator.studies.comparison.results import DEFAULT, Comparison, Entry, entry_of
 from orchestrator.studies.executors import check_workers
-from orchestrator.studies.study import Options, PlanKey, Study, listed, make_study, share_settings
+from orchestrator.studies.study import (
+    Key,
+    Options,
+    PlanKey,
+    Study,
+    listed,
+    make_study,
+    share_settings,
+)
 from orchestrator.studies.work import Planned, Refused, carry_out
 from planner.api import SCHEMES
 from planner.callbacks import Progress, Say, once, say_nothing
@@ -56,7 +64,9 @@ def compare(
     case = make_case(graph, source, given, tell)
     target = pose_problem(case.network, case.source, case.plan_options).target
     least = float(np.min(target.value))
-    plans = {PlanKey(name, least): one for name, one in _plans(case, rivals, tell).items()}
+    plans: dict[Key, Options] = {
+        PlanKey(name, least): one for name, one in _plans(case, rivals, tell).items()
+    }
     study = make_study(case, plans, tell)
 
     seed = int(with_defaults(RunOptions, given)["seed"])
@@ -98,7 +108,7 @@ def _measure(
     planned: dict[str, Planned] = {}
     entries: dict[str, Entry] = {}
 
-    def say(key: PlanKey, step: str) -> None:
+    def say(key: Key, step: str) -> None:
         progress(f"{key.scheme}: {step}", len(entries), len(study.plans))
 
     seeds = dict.fromkeys(study.plans, (seed,))
@@ -124,4 +134,9 @@ def _unplanned_entry(refused: Refused) -> Entry:
     if name in (DEFAULT, CUSTOM) and not isinstance(refused.error, UnreachableTargetError):
         raise refused.error
     is_reconstruction = name in COMPARATORS and COMPARATORS[name].reconstruction
-    return Entry(name, is_reconstruction, unreachable=str(refused.error))
+    return Entry(
+        name,
+        is_reconstruction,
+        unreachable=str(refused.error),
+        period_too_short=refused.period_too_short,
+    )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from orchestrator.studies.measures import OBJECTIVES, measured_table
+from orchestrator.studies.measures import CANNOT_KEEP_PERIOD, OBJECTIVES, measured_table
 from orchestrator.studies.rows import Row
 from planner.notebook import display
 from planner.schedules.documents import to_json
@@ -17,7 +17,10 @@ DEFAULT = "meanwire"
 
 @dataclass(frozen=True)
 class Entry:
-    """One scheme's figures, as in a sweep's `Row`. If it has none, `unreachable` says why."""
+    """One scheme's figures, as in a sweep's `Row`. If it has none, `unreachable` says why.
+
+    `period_too_short` is set if the cause is the period, and not the target.
+    """
 
     name: str
     reconstruction: bool = False
@@ -36,6 +39,11 @@ class Entry:
     link_bytes: int | None = None
     seconds: float | None = None
     messages_per_sample: float | None = None
+    latency_seconds: float | None = None
+    delay_seconds: float | None = None
+    battery_days: float | None = None
+    worst_node_duty_cycle: float | None = None
+    period_too_short: bool = False
 
     @property
     def succeeded(self) -> bool:
@@ -87,7 +95,8 @@ class Comparison:
         """What a reader must know beside an entry's figures."""
         said = {
             "beats our default": self.beats_default(entry),
-            "cannot reach the target": entry.unreachable is not None,
+            "cannot reach the target": entry.unreachable is not None and not entry.period_too_short,
+            CANNOT_KEEP_PERIOD: entry.period_too_short,
             "missed the target": entry.met_target is False,
             "audit failed": entry.audit_passed is False,
             "simulated": entry.simulated,

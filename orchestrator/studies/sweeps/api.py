@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Generator
 from contextlib import closing
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,17 @@ from orchestrator.options import SWEEP, StudyOptions
 from orchestrator.reporting.text import counted
 from orchestrator.storage.files import write_text
 from orchestrator.studies.executors import check_workers
+from orchestrator.studies.measures import CANNOT_KEEP_PERIOD
 from orchestrator.studies.rows import Row
-from orchestrator.studies.study import PlanKey, Study, make_study, share_settings
+from orchestrator.studies.study import (
+    Key,
+    Options,
+    Study,
+    WindowKey,
+    key_of,
+    make_study,
+    share_settings,
+)
 from orchestrator.studies.sweeps.axes import SweepAxes, make_axes
 from orchestrator.studies.sweeps.folder import (
     FIGURES,
@@ -25,11 +35,18 @@ from orchestrator.studies.sweeps.folder import (
 from orchestrator.studies.sweeps.identity import identity
 from orchestrator.studies.sweeps.plot import save_plot
 from orchestrator.studies.sweeps.results import Sweep
+from orchestrator.studies.sweeps.windows import (
+    in_whole_windows,
+    pace_line,
+    reading_seconds,
+    window_options,
+)
 from orchestrator.studies.work import Planned, Refused, carry_out
 from planner.callbacks import Progress, Say, once, say_nothing
 from planner.declarations import flag, only
 from planner.errors import UnreachableTargetError, check_switches
 from planner.problem.posing import pose_node_weights
+from planner.schedules.mac.period import PeriodError
 from planner.source import Source
 
 _TABLE_SECONDS = 2.0  # between rewrites of the CSV so far, which would otherwise slow a long sweep
@@ -48,8 +65,9 @@ def sweep(
 ) -> Sweep:
     """Measure each scheme at each target, with `seeds` seeds from `seed` on.
 
-    The target and `scheme` are lists, or text with commas. The schemes are by default meanwire,
-    tree and, unless there is a window, paper.
+    The target, `scheme` and `window` are lists, or text with commas. The schemes are by default
+    meanwire, tree and, unless there is a window, paper. With several windows, `period` is that of
+    the smallest, and a window k times as long gets k times the period.
     The folder `out`, if given, gets sweep.csv, sweep.png and sweep.pdf, and work
     that it already holds is not done again. A folder that another version made is read, but never
     added to. Raises `UnreachableTargetError` only if no scheme can reach any target.
@@ -58,17 +76,18 @@ def sweep(
     >>> [(row.target, row.rounds) for row in found.rows]
     [(0.01, 2), (0.001, 2)]
     """
+    window = options.pop("window", None)  # its check is for one at a time
     given = SWEEP.checked(options)
     check_switches(overwrite=overwrite)
     check_workers(given)
-    axes = make_axes(given)
+    axes = make_axes(given, window)
     path = None if out is None else Path(out)
     if path is not None:
         check_folder(path)
     tell = once(note)
     study = _make_study(graph, source, given, axes, tell)
 
-    with open_folder(path, identity(study, axes.kind), overwrite) as folder:
+    with open_folder(path, identity(study, axes), axes.has_windows, overwrite) as folder:
         workers = only(StudyOptions, given)
         written = -math.inf
         with closing(_fill(folder, study, axes, workers, progress or say_nothing, tell)) as rows:
@@ -88,13 +107,22 @@ def _make_study(
     graph: object, source: object, given: dict[str, Any], axes: SweepAxes, note: Say
 ) -> Study:
     fixed = {name: value for name, value in given.items() if name not in ("scheme", axes.kind)}
+    if axes.windows:
+        fixed["window"] = min(axes.windows)
     case = make_case(graph, source, fixed, note)
-    plans = {
-        PlanKey(scheme, target): {**options, axes.kind: target}
-        for scheme, options in share_settings(case.plan_options, axes.schemes, note).items()
-        for target in axes.targets
-    }
-    return make_study(case, plans, note)
+    by_window: list[dict[str, Any]] = [{}]
+    if axes.has_windows:
+        case = in_whole_windows(case, axes.windows, note)
+        by_window = window_options(fixed, axes.windows)
+    plans: dict[Key, Options] = {}
+    for scheme, options in share_settings(case.plan_options, axes.schemes, note).items():
+        for target, own in product(axes.targets, by_window):
+            key = key_of({"scheme": scheme, "target": target, **own}, axes.has_windows)
+            plans[key] = {**options, axes.kind: target, **own}
+    study = make_study(case, plans, note)
+    if axes.has_windows and (pace := reading_seconds(fixed, axes.windows)):
+        note(pace_line(pace))
+    return study
 
 
 def _fill(
@@ -134,12 +162,12 @@ def _fill(
                 folder.keep_refusal(result)
                 left -= len(missing[key])
             else:
-                key = PlanKey(result.scheme, result.target)
+                key = key_of(vars(result), axes.has_windows)
                 step = f"ran seed {result.seed}"
                 folder.keep_row(result)
                 left -= 1
                 yield result
-            progress(f"{key.scheme} at {key.target:g}, {step}", total - left, total)
+            progress(f"{key}, {step}", total - left, total)
 
 
 def _found(folder: SweepFolder, study: Study, axes: SweepAxes) -> Sweep:
@@ -155,6 +183,8 @@ def _found(folder: SweepFolder, study: Study, axes: SweepAxes) -> Sweep:
         node_weights=pose_node_weights(case.plan_options.get("node_weights"), case.network),
         minimise=case.plan_options.get("minimise") or "bits",
         versions=folder.versions,
+        windows=axes.windows if axes.has_windows else (),
+        period_too_short=tuple(key for key in study.plans if key in folder.period_too_short),
     )
 
 
@@ -164,9 +194,15 @@ def _tell_of_gaps(found: Sweep, folder: SweepFolder, note: Say) -> None:
     if refused and not found.rows:
         raise folder.refusals[refused[0]]
     for key, reason in found.unreachable.items():
-        note(f"{key.scheme} cannot reach {flag(found.target_kind)} {key.target:g}: {reason}")
+        failure = f"{CANNOT_KEEP_PERIOD} at" if key in found.period_too_short else "cannot reach"
+        asked = f"{flag(found.target_kind)} {key.target:g}"
+        if isinstance(key, WindowKey):
+            asked += f" with --window {key.window}"
+        note(f"{key.scheme} {failure} {asked}: {reason}")
     if not found.rows:
         reason = next(iter(found.unreachable.values()))
+        if len(found.period_too_short) == len(found.unreachable):
+            raise PeriodError(f"no scheme can keep the period: {reason}")
         raise UnreachableTargetError(f"no scheme can reach any of the targets: {reason}")
     if others := len(folder.rows) - len(found.rows):
         note(f"{TABLE} leaves out {counted(others, 'earlier run')}, which the folder keeps")

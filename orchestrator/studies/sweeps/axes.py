@@ -1,6 +1,7 @@
-"""What a sweep varies: its schemes, targets and seeds, from lists or from text with commas."""
+"""What a sweep varies: its schemes, targets, windows and seeds, from lists or text with commas."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -24,11 +25,17 @@ class SweepAxes:
     schemes: tuple[str, ...]
     kind: str
     targets: tuple[float, ...]
+    windows: tuple[int, ...]  # none, unless it is of a stream
     seeds: range
 
+    @property
+    def has_windows(self) -> bool:
+        """Whether the window varies. A single one is a setting like any other."""
+        return len(self.windows) > 1
 
-def make_axes(options: Mapping[str, Any]) -> SweepAxes:
-    """A scheme or a target that is given twice counts once."""
+
+def make_axes(options: Mapping[str, Any], window: object) -> SweepAxes:
+    """`options` are checked, and `window` is as it was given. What is given twice counts once."""
     kinds = [name for name in TARGETS if name in options]
     if len(kinds) != 1:
         *others, last = (flag(name) for name in TARGETS if name in SWEEP.options)
@@ -38,19 +45,22 @@ def make_axes(options: Mapping[str, Any]) -> SweepAxes:
         )
     (kind,) = kinds
     targets = tuple(dict.fromkeys(_number(one, kind) for one in _items(options[kind], kind)))
-    usual = _STREAM_SCHEMES if "window" in options else QUICK_SCHEMES
+    windows: tuple[int, ...] = ()
+    if window is not None:
+        windows = tuple(dict.fromkeys(map(_window, _items(window, "window"))))
+    usual = _STREAM_SCHEMES if windows else QUICK_SCHEMES
     names = _items(options.get("scheme", usual), "scheme")
     schemes = tuple(dict.fromkeys(map(str, names)))
 
     settled = with_defaults(StudyArguments, options)
     first = int(settled["seed"])
     count = int(settled["seeds"])
-    check_limit(len(schemes) * len(targets) * count, _MOST_RUNS, "runs")
+    check_limit(len(schemes) * len(targets) * max(len(windows), 1) * count, _MOST_RUNS, "runs")
     if first + count > SEED_LIMIT:
         raise InputError(
             f"--seed and --seeds must keep every seed below 2^63, not reach {first + count - 1}"
         )
-    return SweepAxes(schemes, kind, targets, range(first, first + count))
+    return SweepAxes(schemes, kind, targets, windows, range(first, first + count))
 
 
 def _items(given: object, name: str) -> list[object]:
@@ -58,6 +68,14 @@ def _items(given: object, name: str) -> list[object]:
     if not items:
         raise InputError(f"{flag(name)} needs at least one value")
     return items
+
+
+def _window(item: Any) -> int:
+    if isinstance(item, str):
+        with suppress(ValueError):
+            item = int(item)
+    SWEEP.options["window"].check_value("window", item)
+    return int(item)
 
 
 def _number(item: object, name: str) -> float:

@@ -1,8 +1,8 @@
 """A sweep's folder. Its journal and plans let another sweep go on where this one stopped.
 
 The journal's first line holds the format, the settings and the versions of the code. Each later one
-holds a run, or a target that a scheme cannot reach. The CSV and the figures are only ever written,
-and never read back.
+holds a run, or a target or a period that a scheme cannot meet. The CSV and the figures are only
+ever written, and never read back.
 """
 
 import json
@@ -21,14 +21,18 @@ from orchestrator.reporting.text import counted
 from orchestrator.storage.files import cause_of, check_writable, write_text
 from orchestrator.storage.run_folder import lock
 from orchestrator.studies.rows import Row
-from orchestrator.studies.study import PlanKey
+from orchestrator.studies.study import Key, WindowKey, key_of
+from orchestrator.studies.sweeps.identity import Identity
 from orchestrator.studies.versions import current_versions
 from orchestrator.studies.work import Planned, Refused
 from planner.errors import InputError, UnreachableTargetError
 from planner.schedules.documents import parse_versioned
 from planner.schedules.file_format import schedule_from_json
 
-JOURNAL_FORMAT = 2  # format 1 does not say which code made its runs
+# Format 1 does not say which code made its runs. Format 2 has one window, and digests a radio's
+# options as they were spelled.
+JOURNAL_FORMAT = 3
+_LAST_SPELLED_FORMAT = 2
 TABLE = "sweep.csv"
 FIGURES = ("sweep.pdf", "sweep.png")
 _JOURNAL = "sweep.jsonl"
@@ -45,14 +49,18 @@ class SweepFolder:
     but not added to.
     """
 
-    def __init__(self, path: Path | None, settings: dict[str, str], overwrite: bool) -> None:
-        self.rows: dict[tuple[PlanKey, int], Row] = {}
-        self.unreachable: dict[PlanKey, str] = {}
-        self.refusals: dict[PlanKey, InputError] = {}  # for other causes, which are not stored
+    def __init__(
+        self, path: Path | None, identity: Identity, has_windows: bool, overwrite: bool
+    ) -> None:
+        self.rows: dict[tuple[Key, int], Row] = {}
+        self.unreachable: dict[Key, str] = {}
+        self.period_too_short: set[Key] = set()  # among the unreachable
+        self.refusals: dict[Key, InputError] = {}  # for other causes, which are not stored
         self._current_versions = current_versions()
         self.versions = self._current_versions  # of the code that made what the folder holds
         self._path = path
-        self._settings = settings
+        self._identity = identity
+        self._has_windows = has_windows
         self._resumed = False
         self._begun = False
         if path is not None and not overwrite:
@@ -75,7 +83,7 @@ class SweepFolder:
                 f"{counted(runs, 'new run')}; {_WAY_OUT}"
             )
 
-    def stored_plan(self, key: PlanKey) -> Planned | None:
+    def stored_plan(self, key: Key) -> Planned | None:
         """None if it is missing or damaged, and so must be made again."""
         if self._path is None or not self._resumed:
             return None
@@ -98,19 +106,22 @@ class SweepFolder:
         if self._path is not None:
             self._begin(self._path)
             _append(self._path, asdict(row))
-        self.rows[PlanKey(row.scheme, row.target), row.seed] = row
+        self.rows[key_of(vars(row), self._has_windows), row.seed] = row
 
     def keep_refusal(self, refused: Refused) -> None:
         """A target that is out of reach is not planned again."""
+        if refused.period_too_short:
+            self.period_too_short.add(refused.key)
         if isinstance(refused.error, UnreachableTargetError):
             self._keep_unreachable(refused.key, str(refused.error))
         else:
             self.refusals[refused.key] = refused.error
 
-    def _keep_unreachable(self, key: PlanKey, reason: str) -> None:
+    def _keep_unreachable(self, key: Key, reason: str) -> None:
         self.unreachable[key] = reason
         if self._path is not None and (self._begun or self._resumed):
-            _append(self._path, {**key._asdict(), "unreachable": reason})
+            record = {**key._asdict(), "unreachable": reason}
+            _append(self._path, record | {"period_too_short": key in self.period_too_short})
 
     def _read(self, path: Path) -> None:
         journal = path / _JOURNAL
@@ -126,10 +137,7 @@ class SweepFolder:
             raise InputError(f"cannot read {journal}: {cause_of(error)}") from None
         except InputError as error:
             raise InputError(f"{error}, or {_WAY_OUT}") from None
-        stored = _table_in(heading, "settings")
-        stored.pop("--loss", None)  # format 1 lists it, though the graph's digest covers it too
-        names = self._settings | stored
-        if other := [name for name in names if stored.get(name) != self._settings.get(name)]:
+        if other := self._differences(heading):
             raise InputError(f"{path} holds a sweep that differs in {', '.join(other)}; {_WAY_OUT}")
         self.versions = _table_in(heading, "versions")
         self._resumed = True
@@ -137,12 +145,25 @@ class SweepFolder:
             # A line that was cut short is work to do again.
             with suppress(ValueError, TypeError, KeyError, RecursionError):
                 record = json.loads(line)
-                key = PlanKey(record["scheme"], record["target"])
+                key = key_of(record, self._has_windows)
                 if "unreachable" in record:
                     self.unreachable[key] = str(record["unreachable"])
+                    if record.get("period_too_short"):
+                        self.period_too_short.add(key)
                 else:
                     row = _ROW.validate_python(record)
                     self.rows[key, row.seed] = row
+
+    def _differences(self, heading: dict[str, Any]) -> list[str]:
+        """The names of the settings in which the journal's sweep is another."""
+        stored = _table_in(heading, "settings")
+        stored.pop("--loss", None)  # format 1 lists it, though the graph's digest covers it too
+        settings = self._identity.settings
+        other = [name for name in settings | stored if stored.get(name) != settings.get(name)]
+        if heading["format"] > _LAST_SPELLED_FORMAT or not other:
+            return other
+        earlier = self._identity.earlier
+        return [name for name in earlier | stored if stored.get(name) != earlier.get(name)]
 
     def _begin(self, path: Path) -> None:
         """Remove what is about to go stale. Old plans must be gone before new settings are in."""
@@ -161,7 +182,7 @@ class SweepFolder:
         if not self._resumed:
             heading = {
                 "format": JOURNAL_FORMAT,
-                "settings": self._settings,
+                "settings": self._identity.settings,
                 "versions": self.versions,
             }
             write_text(path / _JOURNAL, json.dumps(heading) + "\n")
@@ -183,9 +204,9 @@ def check_folder(path: Path) -> None:
 
 @contextmanager
 def open_folder(
-    path: Path | None, settings: dict[str, str], overwrite: bool
+    path: Path | None, identity: Identity, has_windows: bool, overwrite: bool
 ) -> Iterator[SweepFolder]:
-    """Hold `path` against other writers. Refuses one that holds a sweep with other `settings`."""
+    """Hold `path` against other writers. Refuses one that holds a sweep of another `identity`."""
     with ExitStack() as stack:
         if path is not None:
             is_new = not path.exists()
@@ -196,7 +217,7 @@ def open_folder(
                 raise InputError(f"cannot write to {path}: {cause_of(error)}") from None
             if is_new:
                 stack.callback(_remove_if_empty, path)
-        yield SweepFolder(path, settings, overwrite)
+        yield SweepFolder(path, identity, has_windows, overwrite)
 
 
 def _table_in(heading: dict[str, Any], title: str) -> dict[str, str]:
@@ -210,8 +231,9 @@ def _remove_if_empty(path: Path) -> None:
         path.rmdir()
 
 
-def _plan_file(path: Path, key: PlanKey) -> Path:
-    return path / _PLANS / f"{key.scheme}_{key.target!r}.json"
+def _plan_file(path: Path, key: Key) -> Path:
+    window = f"_window{key.window}" if isinstance(key, WindowKey) else ""
+    return path / _PLANS / f"{key.scheme}_{key.target!r}{window}.json"
 
 
 def _append(path: Path, record: dict[str, Any]) -> None:

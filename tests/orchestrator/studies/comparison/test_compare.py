@@ -44,6 +44,19 @@ def test_a_scheme_that_cannot_reach_the_target_is_a_row_that_says_so(meanwire):
         assert said in table
 
 
+def test_a_scheme_that_cannot_keep_the_period_says_so_beside_the_others_figures():
+    radio = {"radio": "cc2420", "period": "80ms", "battery": "1kJ", "samples": 200}
+    found = orchestrator.compare("path:nodes=2", mse=1e-2, schemes=["tree-float32"], **radio)
+    assert found.remarks(found["tree-float32"]) == ["cannot keep the period"]
+    ours = found["meanwire"]
+    measured = orchestrator.run(ours.schedule, backend="inline").measured
+    stored = json.loads(found.to_json())["schemes"][0]
+    assert stored["latency_seconds"] == measured.latency_seconds > 0
+    assert stored["battery_days"] == measured.battery_days > 0
+    assert stored["worst_node_duty_cycle"] == max(measured.duty_cycle)
+    assert found.table()[0][-3:] == ["latency", "battery days", "duty cycle"]
+
+
 @pytest.mark.parametrize(("target", "winner"), [("mse", "fewer bits"), ("bits", "less error")])
 def test_only_a_real_run_that_meets_the_target_can_beat_the_default(target, winner):
     entries = (
@@ -100,6 +113,7 @@ def test_settings_of_our_own_scheme_add_a_row_and_leave_the_default_alone():
         ("--mse 1e-3 --backend remote", "--backend"),
         ("--mse 1e-3 --loss often", "loss must be a probability"),
         ("--mse 1e-9 --rounds 1 --scheme tree", "no scheme can reach"),
+        ("--mse 1e-2 --scheme meanwire --radio cc2420 --period 1ms", "no scheme can keep"),
     ],
 )
 def test_mistakes_exit_with_2(meanwire, flags, said):

@@ -128,7 +128,7 @@ def test_other_settings_are_refused_unless_they_may_overwrite(work, tmp_path, ot
     [
         ("sweep.csv", "my own table", "sweep.csv exists"),
         ("sweep.jsonl", "", "is not a sweep"),
-        ("sweep.jsonl", json.dumps({"format": 3}), "upgrade"),
+        ("sweep.jsonl", json.dumps({"format": 4}), "upgrade"),
     ],
 )
 def test_files_that_it_cannot_take_up_are_left_alone(tmp_path, name, text, said):

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from hashlib import sha256
 
 import pytest
 
@@ -13,6 +14,7 @@ from orchestrator import sweep
 from orchestrator.studies import versions
 from orchestrator.studies.sweeps import api
 from planner import InputError
+from planner.radio import RADIOS
 from tests.paths import ROOT
 
 SMALL = {"graph": "path:nodes=3", "scheme": "tree", "mse": 1e-2, "samples": 50, "jobs": 1}
@@ -33,6 +35,8 @@ RELEASED = {
         "seeds": 2,
         "jobs": 1,
     },
+    "sweep3": SMALL
+    | {"window": "1,5", "samples": 10, "radio": "cc2420", "period": "20ms", "battery": "1kJ"},
 }
 
 
@@ -80,6 +84,32 @@ def test_a_released_folder_is_not_added_to(name, more, tmp_path):
     with pytest.raises(InputError, match=r"version of meanwire.*cannot be mixed.*--overwrite"):
         sweep(out=folder, **RELEASED[name] | more)
     assert contents(folder) == before
+
+
+def test_a_folder_from_before_the_slots_is_also_that_of_the_ideal_link_layer(tmp_path):
+    found = sweep(out=released("sweep2", tmp_path), **RELEASED["sweep2"], mac="ideal")
+    assert [row.latency_seconds for row in found.rows] == [None, None]
+
+
+@pytest.mark.parametrize("other", [{"mac": "slotted", "channels": 2}, {"period": "1min"}])
+def test_but_it_is_no_sweep_with_options_that_came_later(other, tmp_path):
+    with pytest.raises(InputError, match=f"differs in .*--{next(iter(other))}"):
+        sweep(out=released("sweep2", tmp_path), **RELEASED["sweep2"] | other)
+
+
+def test_a_radio_object_is_known_by_the_fields_that_it_had_then(tmp_path):
+    radio = RADIOS["cc2420"]
+    then = [3 * 17.4e-3 / 250e3, 3 * 18.8e-3 / 250e3, 17, 116, 250_000, 3, "cc2420"]
+    journal = released("sweep2", tmp_path) / "sweep.jsonl"
+    by_name, by_fields = (sha256(json.dumps(one).encode()).hexdigest() for one in ("cc2420", then))
+    journal.write_text(journal.read_text().replace(by_name, by_fields))
+    assert len(sweep(out=journal.parent, **RELEASED["sweep2"] | {"radio": radio}).rows) == 2
+
+
+def test_a_released_sweep_over_windows_keeps_its_periods_and_its_refusal(tmp_path):
+    found = sweep(out=released("sweep3", tmp_path), **RELEASED["sweep3"])
+    assert [(row.window, row.period_seconds) for row in found.rows] == [(5, 0.1)]
+    assert found.period_too_short == (("tree", 1e-2, 1),)
 
 
 def test_a_first_format_journal_that_lists_a_radios_loss_still_opens(tmp_path):
