@@ -158,10 +158,10 @@ class SlottedAir:
         late = np.flatnonzero(later.any(axis=1))
         if len(late):
             ends = later[late].T.copy()
-            for burst, needs in enumerate(self._bursts.needs):
-                if needs:
-                    waited[late, burst] = ends[needs].max(axis=0)
-                    ends[burst] += waited[late, burst]
+            for bursts, needs in self._bursts.sendings:
+                ready = ends[needs].max(axis=0, initial=0)
+                ends[bursts] += ready
+                waited[late, bursts.start : bursts.stop] = ready[:, None]
         return waited
 
     def _add_listening(

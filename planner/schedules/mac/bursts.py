@@ -6,6 +6,7 @@ Stored slotframes list their bursts in the order given here, so these rules must
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,22 +32,32 @@ def link_quality(network: Network) -> list[dict[int, float]]:
 
 
 def in_groups(listeners: Iterable[int], quality: dict[int, float], most: int) -> list[list[int]]:
-    """The best links go together, so that they need not sit through the resends of the worst."""
-    ranked = sorted(listeners, key=lambda node: (-quality[node], node))
+    """The best links go together, so that they need not sit through the resends of the worst.
+
+    Listeners with equal links keep their order.
+    """
+    ranked = sorted(listeners, key=quality.__getitem__, reverse=True)
     return [ranked[first : first + most] for first in range(0, len(ranked), most)]
+
+
+class Sending(NamedTuple):
+    """One message's `bursts`, and those that it `needs` to be over before any of them begins."""
+
+    bursts: range
+    needs: list[int]
 
 
 @dataclass(frozen=True, eq=False)
 class Bursts:
-    """Each has a row a burst, in the order of the messages.
+    """The arrays have a row a burst, in the order of the messages.
 
     `nodes` holds its sender, and then its listeners in the order of their acknowledgements, filled
-    up with `NOBODY`. `needs` lists the bursts that must be over before it begins.
+    up with `NOBODY`. `sendings` has the messages that anyone hears.
     """
 
     message: Ints
     nodes: Ints
-    needs: list[list[int]]
+    sendings: list[Sending]
 
     def __len__(self) -> int:
         return len(self.message)
@@ -63,24 +74,30 @@ class Bursts:
         turns = turn.tolist()
         message: list[int] = []
         members: list[list[int]] = []
-        needs: list[list[int]] = []
+        sendings: list[Sending] = []
         awaited: dict[tuple[int, int], list[int]] = {}  # by turn and node
         heard = np.flatnonzero(messages.sent & (messages.listeners.counts > 0)).tolist()
-        for _, in_round in groupby(heard, key=messages.round.tolist().__getitem__):
+        rounds = messages.round.tolist()
+        last_round = {senders[k]: rounds[k] for k in heard}
+        for _, in_round in groupby(heard, key=rounds.__getitem__):
             first = len(message)
             for k in in_round:
                 sender = senders[k]
-                earlier = awaited.pop((turns[k], sender), [])
-                for group in in_groups(listeners[k], quality[sender], mac.cell_listeners):
-                    message.append(k)
-                    members.append([sender, *group])
-                    needs.append(earlier)
+                # Those with more to pass on are served first, and together.
+                urgent = sorted(listeners[k], key=lambda node: -last_round.get(node, -1))
+                groups = in_groups(urgent, quality[sender], mac.cell_listeners)
+                own = range(len(message), len(message) + len(groups))
+                sendings.append(Sending(own, awaited.pop((turns[k], sender), [])))
+                message += [k] * len(groups)
+                members += [[sender, *group] for group in groups]
             for burst in range(first, len(message)):
                 for node in members[burst]:
                     awaited.setdefault((turns[message[burst]], node), []).append(burst)
         width = max(map(len, members), default=2)
         nodes = [row + [NOBODY] * (width - len(row)) for row in members]
-        return cls(np.array(message, np.int64), np.array(nodes, np.int64).reshape(-1, width), needs)
+        return cls(
+            np.array(message, np.int64), np.array(nodes, np.int64).reshape(-1, width), sendings
+        )
 
     def members(self) -> list[list[int]]:
         """The rows of `nodes`, without their filling."""

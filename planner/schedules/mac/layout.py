@@ -12,7 +12,7 @@ import numpy as np
 from planner.arrays import Ints
 from planner.errors import InputError
 from planner.graphs.network import Network
-from planner.schedules.mac.bursts import NOBODY, Bursts
+from planner.schedules.mac.bursts import NOBODY, Bursts, Sending
 from planner.schedules.slotframe import Slotframe
 
 
@@ -45,8 +45,12 @@ class _Occupancy:
         unused_at = min(self._unused_at)
         if unused_at <= now:
             return now, self._unused_at.index(unused_at)
-        channels = range(len(self._quiet_at))
-        return min((max(self.quiet_at(one, nodes), now), one) for one in channels)
+        offers = []
+        for channel in range(len(self._quiet_at)):
+            offers.append((max(self.quiet_at(channel, nodes), now), channel))
+            if offers[-1][0] == now:
+                break
+        return min(offers)
 
     def take(self, channel: int, nodes: list[int], end: int) -> None:
         """A burst among `nodes` has begun."""
@@ -60,7 +64,7 @@ class _Occupancy:
 
 
 class _Attempt(NamedTuple):
-    """To begin `burst` at `slot`. If it heads the queue for a busy node, that is `queued_at`."""
+    """To begin `burst` at `slot`. If it heads the queue at a node, that is `queued_at`."""
 
     slot: int
     rank: int
@@ -70,55 +74,97 @@ class _Attempt(NamedTuple):
 
 def lay_out(network: Network, bursts: Bursts, slots: Ints, channels: int) -> Slotframe:
     """Each burst gets so many `slots`."""
-    lengths = slots.tolist()
-    members = bursts.members()
-    followers: list[list[int]] = [[] for _ in lengths]
-    for burst, needs in enumerate(bursts.needs):
-        for needed in needs:
-            followers[needed].append(burst)
-    rank = [0] * len(lengths)  # the longest chain from each burst on, negated
-    for burst in reversed(range(len(lengths))):
-        rank[burst] = min((rank[one] for one in followers[burst]), default=0) - lengths[burst]
+    return _Scheduler(network, bursts, slots, channels).run()
 
-    occupancy = _Occupancy(network, channels)
-    start = [0] * len(lengths)
-    channel = [0] * len(lengths)
-    unmet = [len(needs) for needs in bursts.needs]
-    used = np.flatnonzero(slots).tolist()
-    attempts = sorted(_Attempt(0, rank[burst], burst) for burst in used if not unmet[burst])
-    # Only the head of a queue is tried again, or a hub's leaves would all be, after each of them.
-    queues: list[list[tuple[int, int]]] = [[] for _ in network.nodes]
-    has_head = [False] * network.size
 
-    def call_next(node: int, now: int) -> None:
-        if queues[node] and not has_head[node]:
-            has_head[node] = True
-            slot = max(occupancy.free_at[node], now)
-            heapq.heappush(attempts, _Attempt(slot, *heapq.heappop(queues[node]), node))
+class _Scheduler:
+    """A burst that cannot begin yet joins a queue at one of its nodes.
 
-    while attempts:
-        now, _, burst, queued_at = heapq.heappop(attempts)
-        nodes = members[burst]
-        if queued_at != NOBODY:
-            has_head[queued_at] = False
+    Only the head of a queue is tried again, or a hub's leaves would all be, after each of them.
+    """
+
+    def __init__(self, network: Network, bursts: Bursts, slots: Ints, channels: int) -> None:
+        self._slots = slots
+        self._lengths = slots.tolist()
+        self._members = bursts.members()
+        self._sendings = [one for one in bursts.sendings if self._lengths[one.bursts[0]]]
+        self._followers: list[list[int]] = [[] for _ in self._lengths]  # sendings, by burst
+        for number, sending in enumerate(self._sendings):
+            for needed in sending.needs:
+                self._followers[needed].append(number)
+        self._unmet = [len(one.needs) for one in self._sendings]
+        self._rank = self._ranks()
+        self._occupancy = _Occupancy(network, channels)
+        self._start = [0] * len(slots)
+        self._channel = [0] * len(slots)
+        self._attempts: list[_Attempt] = []
+        self._queues: list[list[tuple[int, int]]] = [[] for _ in network.nodes]
+        self._has_head = [False] * network.size
+
+    def run(self) -> Slotframe:
+        """Until every burst has begun."""
+        for sending in self._sendings:
+            if not sending.needs:
+                self._release(sending)
+        while self._attempts:
+            now, _, burst, queued_at = heapq.heappop(self._attempts)
+            if queued_at == NOBODY:
+                self._try(burst, now)
+            else:
+                self._has_head[queued_at] = False
+                self._try(burst, now)
+                self._call_next(queued_at, now)
+        return Slotframe(
+            np.array(self._start, np.int64), self._slots, np.array(self._channel, np.int64)
+        )
+
+    def _ranks(self) -> list[int]:
+        """The slots that must follow each burst, negated. A message's bursts go one by one."""
+        rank = [0] * len(self._lengths)
+        chains = [0] * len(self._sendings)  # the slots from each sending's start on
+        for number in reversed(range(len(chains))):
+            bursts = self._sendings[number].bursts
+            for burst in bursts:
+                rank[burst] = -max((chains[one] for one in self._followers[burst]), default=0)
+            sent = 0
+            for burst in sorted(bursts, key=rank.__getitem__):
+                sent += self._lengths[burst]
+                chains[number] = max(chains[number], sent - rank[burst])
+        return rank
+
+    def _release(self, sending: Sending) -> None:
+        ready = max((self._start[one] + self._lengths[one] for one in sending.needs), default=0)
+        for burst in sending.bursts:
+            heapq.heappush(self._attempts, _Attempt(ready, self._rank[burst], burst))
+
+    def _try(self, burst: int, now: int) -> None:
+        occupancy = self._occupancy
+        nodes = self._members[burst]
         busiest = max(nodes, key=occupancy.free_at.__getitem__)
-        quiet_at, channel[burst] = occupancy.best_channel(nodes, now)
         if occupancy.free_at[busiest] > now:
-            heapq.heappush(queues[busiest], (rank[burst], burst))
-            call_next(busiest, now)
-        elif quiet_at > now:
-            heapq.heappush(attempts, _Attempt(quiet_at, rank[burst], burst))
-        else:
-            start[burst] = now
-            occupancy.take(channel[burst], nodes, now + lengths[burst])
-            for follower in followers[burst]:
-                unmet[follower] -= 1
-                if not unmet[follower]:
-                    ready = max(start[one] + lengths[one] for one in bursts.needs[follower])
-                    heapq.heappush(attempts, _Attempt(ready, rank[follower], follower))
-        if queued_at != NOBODY:
-            call_next(queued_at, now)
-    return Slotframe(np.array(start, np.int64), slots, np.array(channel, np.int64))
+            self._queue(burst, busiest, now)
+            return
+        quiet_at, channel = occupancy.best_channel(nodes, now)
+        if quiet_at > now:
+            self._queue(burst, nodes[0], quiet_at)
+            return
+        self._start[burst] = now
+        self._channel[burst] = channel
+        occupancy.take(channel, nodes, now + self._lengths[burst])
+        for follower in self._followers[burst]:
+            self._unmet[follower] -= 1
+            if not self._unmet[follower]:
+                self._release(self._sendings[follower])
+
+    def _queue(self, burst: int, node: int, earliest: int) -> None:
+        heapq.heappush(self._queues[node], (self._rank[burst], burst))
+        self._call_next(node, earliest)
+
+    def _call_next(self, node: int, earliest: int) -> None:
+        if self._queues[node] and not self._has_head[node]:
+            self._has_head[node] = True
+            slot = max(self._occupancy.free_at[node], earliest)
+            heapq.heappush(self._attempts, _Attempt(slot, *heapq.heappop(self._queues[node]), node))
 
 
 def check_layout(network: Network, bursts: Bursts, slotframe: Slotframe, channels: int) -> None:
@@ -129,12 +175,14 @@ def check_layout(network: Network, bursts: Bursts, slotframe: Slotframe, channel
     members = bursts.members()
     starts = slotframe.start.tolist()
     ends = (slotframe.start + slotframe.slots).tolist()
+    for own, needs in bursts.sendings:
+        first = min(starts[burst] for burst in own)
+        if any(ends[needed] > first for needed in needs):
+            raise InputError(f"the burst at slot {first:,} comes before one that it needs")
     for burst in sorted(np.flatnonzero(slotframe.slots).tolist(), key=starts.__getitem__):
         nodes = members[burst]
         start = starts[burst]
         channel = int(slotframe.channel[burst])
-        if any(ends[needed] > start for needed in bursts.needs[burst]):
-            raise InputError(f"the burst at slot {start:,} comes before one that it needs")
         free_at = max(occupancy.free_at[node] for node in nodes)
         if max(free_at, occupancy.quiet_at(channel, nodes)) > start:
             raise InputError(f"two bursts collide in slot {start:,}")

@@ -49,7 +49,7 @@ class SlotPrices:
         """A sender is listed once for each of its bursts."""
         most = self._radio.slotted.cell_listeners
         charges: list[Charge] = []
-        for group in in_groups(listeners, self._quality[sender], most):
+        for group in in_groups(sorted(listeners), self._quality[sender], most):
             rows = self._of_kinds(tuple(self._kind[sender, node] for node in group))
             charges += [(node, *row) for node, row in zip([sender, *group], rows, strict=True)]
         return charges

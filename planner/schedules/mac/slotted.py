@@ -127,6 +127,10 @@ class SlottedSchedule:
         if schedule.slack:
             rate = rate + schedule.slack.rate
         _, mean, deviation = self._sizes(length, rate)
+        if not schedule.holds_dither:  # some comparators' lengths stray more than is usual
+            carried = schedule.samples_in({length: 1}) / schedule.message_share
+            own_deviation = schedule.sampling.rate * np.sqrt(carried) / 8
+            deviation = np.maximum(deviation, own_deviation[self.bursts.message])
         return _room(schedule) * mean + _SPARE_DEVIATIONS * deviation
 
     def _lay_out(self, length: int) -> Slotframe:
