@@ -38,11 +38,12 @@ image: $(READY)
 
 # One part alone: make bench PARTS=planning. With a link trace of your own: TRACE=FILE.
 # With readings of your own: STREAM="POSITIONS RADIUS READINGS".
-PARTS ?= codec bits planning radios throughput scale comparison calls streams examples campaign
+PARTS ?= codec bits planning radios batteries throughput scale comparison calls streams examples campaign
 bench: $(READY)
 	@status=0; for part in $(PARTS); do \
 		echo "== $$part"; \
-		case $$part in planning|radios) given="$(TRACE)";; streams) given="$(STREAM)";; *) given=;; esac; \
+		case $$part in planning|radios) given="$(TRACE)";; streams) given="$(STREAM)";; \
+			batteries) given="$(TRACE) $(wordlist 1,3,$(STREAM))";; *) given=;; esac; \
 		$(BIN)/python -m benchmarks.$$part $$given || status=1; \
 	done; exit $$status
 

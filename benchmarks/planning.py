@@ -16,6 +16,7 @@ import numpy as np
 from benchmarks.radios import invented_trace
 from orchestrator import read_network
 from planner import Source, as_network, plan
+from planner.schedules.energy import redeployed
 
 PAPER = {"coding": "memoryless", "readout": "state", "emse_db": 1.0}
 SPARSE = "small-world:nodes=750,degree=2,rewire=0.2,seed=0"
@@ -54,6 +55,14 @@ def timed(options: dict[str, object], repeats: int = 1) -> tuple[float, float, f
 def torus(nodes: int) -> str:
     """A random geometric graph with a mean degree of about 11."""
     return f"rgg:nodes={nodes},radius={(3.6 / nodes) ** 0.5:.3f},seed=0"
+
+
+def layout_seconds(channels: int) -> float:
+    """To lay a plan for 1,000 lossy nodes out in slots, and to forecast it there."""
+    ideal = plan(torus(1000), mse=1e-4, radio="cc2420", mac="ideal", loss=0.1)
+    started = time.perf_counter()
+    redeployed(ideal, {"mac": "slotted", "channels": channels})
+    return time.perf_counter() - started
 
 
 def main() -> int:
@@ -95,6 +104,12 @@ def main() -> int:
             f"{name:34} {seconds:7.2f} s = {seconds / unit:6.3f} solves (at most {most}), "
             f"{gigabytes:.2f} GB, {bits:,.0f} bits",
             flush=True,
+        )
+    for channels in (16, 1):
+        seconds = layout_seconds(channels)
+        met &= seconds <= unit
+        print(
+            f"slots for 1,000 nodes on {channels} channel(s): {seconds / unit:.3f} solves (at most 1)"
         )
     print(f"from 100 to 1000 nodes the time grows {times[2] / times[0]:.0f} times")
     print("targets met" if met else "TARGETS MISSED")

@@ -1,4 +1,4 @@
-"""Joules on lossy links: python -m benchmarks.radios [TRACE]
+"""Joules under the ideal link layer: python -m benchmarks.radios [TRACE]
 
 Without a trace, 50 nodes get invented delivery ratios that fall with distance. The limits on the
 joules hold only for the Grenoble trace that the manual names.
@@ -21,7 +21,7 @@ SHORT = (1, 10, 100)  # samples: so few that the packets' headers matter
 SEEDS = 5  # runs of each short vector, since one says little
 RIVALS_LENGTH = 3_000  # they send thousands of messages, and each is decoded many times
 LIFE_LENGTH = 1_000_000  # so that luck with lost packets moves no node's joules by much over 1%
-CC2420 = RADIOS["cc2420"]
+CC2420 = replace(RADIOS["cc2420"], mac=None)
 BARE = replace(CC2420, header_bytes=0, name="no headers")
 GRENOBLE_LIMITS = {"energy": (sum, 250), "lifetime": (max, 8)}
 
