@@ -108,9 +108,7 @@ def main() -> int:
     for channels in (16, 1):
         seconds = layout_seconds(channels)
         met &= seconds <= unit
-        print(
-            f"slots for 1,000 nodes on {channels} channel(s): {seconds / unit:.3f} solves (at most 1)"
-        )
+        print(f"slots, 1,000 nodes, {channels} channel(s): {seconds / unit:.3f} solves (at most 1)")
     print(f"from 100 to 1000 nodes the time grows {times[2] / times[0]:.0f} times")
     print("targets met" if met else "TARGETS MISSED")
     return int(not met)

@@ -33,8 +33,8 @@ class Packets(NamedTuple):
     @classmethod
     def of(cls, radio: Radio, mean: Floats, deviation: Floats) -> "Packets":
         """For payloads of about so many bytes."""
-        sizes = np.rint(mean[:, None] + np.multiply.outer(deviation, _NORMAL_POINTS)).clip(1)
-        full = (sizes - 1) // radio.payload_bytes
+        sizes = np.rint(mean[:, None] + np.multiply.outer(deviation, _NORMAL_POINTS)).clip(0)
+        full = (sizes - 1).clip(0) // radio.payload_bytes
         last = sizes - full * radio.payload_bytes + radio.header_bytes
         seconds = radio.air_seconds(last)
         return cls(full.mean(axis=1), full.var(axis=1), last.mean(axis=1), seconds.mean(axis=1))
