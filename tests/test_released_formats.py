@@ -17,6 +17,10 @@ RELEASED = sorted((Path(__file__).parent / "data").glob("format*"))
 each_release = pytest.mark.parametrize("folder", RELEASED, ids=lambda path: path.name)
 
 
+def numbers(figure):
+    return np.ravel(list(figure.values()) if isinstance(figure, dict) else figure).tolist()
+
+
 @each_release
 def test_a_schedule_loses_nothing(folder):
     path = folder / "run" / "schedule.json"
@@ -29,6 +33,11 @@ def test_a_schedule_loses_nothing(folder):
 def test_a_run_folder_keeps_its_figures_and_its_verdict(folder):
     stored = json.loads((folder / "run" / "report.json").read_text())
     loaded = json.loads(report_to_json(audit(folder / "run")))
+    if stored["measured"].get("in_slots"):
+        # That forecast is made afresh, through sums whose last digits differ between processors.
+        for name, figure in stored["predicted"].items():
+            assert numbers(loaded["predicted"][name]) == pytest.approx(numbers(figure), rel=1e-9)
+        stored["predicted"] = {}
     for part in ("conditions", "measured", "predicted"):
         assert loaded[part].items() >= stored[part].items()
     assert loaded["verdict"] == stored["verdict"] == "pass"

@@ -57,11 +57,26 @@ def notes(schedule: Schedule, measured: Measured, noted: list[Check]) -> list[st
             cause = "this seed's dither suited these readings"
         share = error.measured / error.predicted
         found.append(f"the MSE is {share:.2f} of that planned, since {cause}")
-    if measured.in_slots and measured.in_slots.late_blocks:
+    return [*found, *_slot_notes(schedule, measured)]
+
+
+def _slot_notes(schedule: Schedule, measured: Measured) -> list[str]:
+    in_slots = measured.in_slots
+    if in_slots is None or schedule.deployment is None:
+        return []
+    found = []
+    if in_slots.late_blocks:
         found.append(
-            f"{measured.in_slots.late_blocks:,} block(s) took more tries than their cells had room "
-            f"for, so the slotframe was repeated {measured.in_slots.repeats:,} time(s), which adds "
-            "to the latency and to the idle listening"
+            f"{in_slots.late_blocks:,} block(s) took more tries than their cells had room for, so "
+            f"the slotframe was repeated {in_slots.repeats:,} time(s), which adds to the latency "
+            "and to the idle listening"
+        )
+    period = schedule.deployment.period_seconds or math.inf
+    longest = in_slots.longest_latency_seconds
+    if longest > period and not math.isclose(longest, period):
+        found.append(
+            f"the slowest average took {longest:.4g} s, so it would have held up the next, which "
+            f"was due after {period:g} s"
         )
     return found
 

@@ -60,7 +60,9 @@ class Totals:
         self._sent = _SentTotals(*np.zeros((4, len(messages))))
         self._largest_errors = np.zeros(len(messages))
         self._heard_payload = np.zeros(len(messages))
-        self._air = air_for(schedule.as_drawn() if drawn else schedule, radio_links)
+        self._radio_links = radio_links
+        self._drawn = drawn
+        self._air = air_for(schedule, radio_links)
         self._unmatched: list[tuple[int, int, int]] = []
         self._traffic = [Traffic() for _ in range(size)]
 
@@ -80,6 +82,9 @@ class Totals:
     def add(self, job: Job, seen: Observations, seconds: float, factor: float = 1.0) -> None:
         """This average was allowed `factor` times the plan's MSE, so its errors count for less."""
         first = job.assignments[0]
+        is_drawn = self._drawn and not seen.private  # which is known only once nodes have joined
+        if is_drawn and self.schedule.drawn_rate is not None and not self.calls:
+            self._air = air_for(self.schedule.as_drawn(), self._radio_links)
         self.calls += first.windows
         self.samples += first.samples
         if factor != 1:

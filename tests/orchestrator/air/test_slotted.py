@@ -10,6 +10,7 @@ from hypothesis import given, settings, strategies as st
 
 from orchestrator import audit, connect, load_schedule, run, save_schedule
 from planner import InputError, plan
+from tests.orchestrator.running.sessions.hub import PATH, serving
 from tests.planner.schedules.test_energy import lossy
 from tests.streams import slow_readings, stream_plan
 
@@ -64,7 +65,7 @@ def test_two_nodes_by_hand():
 
 
 def test_a_payload_that_outgrows_its_cells_goes_on_in_later_slotframes():
-    schedule = plan("path:nodes=2", samples=40, **RELAY)
+    schedule = plan("path:nodes=2", samples=40, period="30ms", **RELAY)
     assert schedule.slotframe.slots.tolist() == [1, 1]
     data = np.random.default_rng(0).normal(0, 1e8, (40, 2))
     report = run(schedule, backend="inline", data=data)
@@ -76,7 +77,8 @@ def test_a_payload_that_outgrows_its_cells_goes_on_in_later_slotframes():
     waiting = report.measured.in_slots.waiting_joules
     assert waiting[schedule.messages.sender[0]] == pytest.approx((up - 1) * IDLE * RECEIVING / 1e6)
     assert report.passed
-    assert "the slotframe was repeated" in report.audit.notes[-1]
+    assert "the slotframe was repeated" in report.audit.notes[-2]
+    assert "would have held up the next" in report.audit.notes[-1]
 
 
 @pytest.mark.parametrize(("period", "due"), [(None, 0), (10, 4), (31, 24)])
@@ -149,6 +151,21 @@ def test_a_streams_counts_do_not_depend_on_how_it_is_cut_into_calls():
         assert network.joules == pytest.approx(70 * whole.joules_per_sample)
     assert (cut.on_air, cut.latency_seconds) == (whole.on_air, whole.latency_seconds)
     assert cut.battery_days == pytest.approx(whole.battery_days)
+
+
+def test_peers_use_the_cells_of_a_fitted_plan_and_drawn_samples_have_their_own(tmp_path):
+    readings = slow_readings(2000, nodes=3)
+    schedule = plan(PATH, mse=1e-3, radio="cc2420", fit=readings, samples=2000)
+    planned = schedule.predicted.latency_seconds
+    with serving(schedule, tmp_path) as (ran, peers, call):
+        for future in call(*([column] for column in readings.T)):
+            future.result()
+        for peer in peers:
+            peer.close()
+        assert ran.result().measured.latency_seconds == pytest.approx(planned, rel=0.1)
+    drawn = run(schedule, backend="inline")
+    assert drawn.measured.in_slots.repeats == 0
+    assert drawn.measured.latency_seconds > 1.5 * planned
 
 
 @settings(max_examples=12)
