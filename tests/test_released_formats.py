@@ -18,7 +18,7 @@ each_release = pytest.mark.parametrize("folder", RELEASED, ids=lambda path: path
 
 
 def numbers(figure):
-    return np.ravel(list(figure.values()) if isinstance(figure, dict) else figure).tolist()
+    return np.ravel(list(figure.values()) if isinstance(figure, dict) else figure or []).tolist()
 
 
 @each_release
