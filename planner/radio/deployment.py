@@ -34,16 +34,21 @@ class Deployment:
     def __post_init__(self) -> None:
         check_length(self.samples, 1)
         object.__setattr__(self, "samples", int(self.samples))
-        if self.is_slotted and self.keep_alives > _MOST_KEEP_ALIVES:
+        if self.is_slotted and (self.period_seconds or 0) > self.longest_period:
             raise InputError(
-                f"--period needs {self.keep_alives:,} keep-alives on each link, which is past the "
-                f"limit of {_MOST_KEEP_ALIVES:,}"
+                f"--period can be at most {self.longest_period:.15g}s with this radio, since each "
+                "of its keep-alives is emulated"
             )
 
     @property
     def is_slotted(self) -> bool:
         """If not, its link layer is the ideal one."""
         return self.radio.mac is not None
+
+    @property
+    def longest_period(self) -> float:
+        """In seconds, under the slotted link layer."""
+        return min(LONGEST_PERIOD, _MOST_KEEP_ALIVES * self.radio.slotted.keep_alive_seconds)
 
     @property
     def keep_alives(self) -> int:

@@ -1,10 +1,8 @@
 """Whether averages can follow one another at a period: in time, and within the duty cycle."""
 
-from dataclasses import replace
 from decimal import ROUND_CEILING, Context
 
 from planner.errors import UnreachableTargetError
-from planner.radio.deployment import LONGEST_PERIOD
 from planner.schedules.blocks import block_lengths
 from planner.schedules.mac.slotted import SlottedSchedule
 from planner.schedules.schedule import Schedule
@@ -37,7 +35,7 @@ def check_period(schedule: Schedule, samples: int | None = None) -> None:
     shortest = demands.shortest()
     remedy = f"the shortest that will do is {shortest or 0:.15g}s"
     if shortest is None:
-        remedy = "no period of up to a year will do, with the keep-alives that it needs"
+        remedy = "no period will do, with the keep-alives that a longer one needs"
     raise PeriodError(f"--period {period:.15g}s {cause}; {remedy}")
 
 
@@ -58,8 +56,7 @@ class _Demands:
 
     def sending(self, period: float) -> tuple[float, int]:
         """The most seconds of a period for which any node is expected to send, and that node."""
-        slotted = self._slotted
-        slotted.deployment = replace(slotted.deployment, period_seconds=period)
+        slotted = self._slotted.at_period(period)
         seconds = slotted.usage(self._lengths, 1, slotted.schedule.rate_in_turn).seconds[0]
         return float(seconds.max()), int(seconds.argmax())
 
@@ -71,7 +68,7 @@ class _Demands:
     def shortest(self) -> float | None:
         """A longer period needs more keep-alives, so it is lengthened until it holds them too."""
         period = _rounded_up(_SLACK * self.slot_seconds)
-        while period <= LONGEST_PERIOD:
+        while period <= self._slotted.deployment.longest_period:
             needed = self.needed(period)
             if needed <= period:
                 return period

@@ -1,5 +1,7 @@
 """A schedule under the slotted link layer: its slotframes, and what they are expected to cost."""
 
+import copy
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -47,7 +49,13 @@ class SlottedSchedule:
         self.middle = self.hops.middle()
         self.last = self.hops.last()
         self._laid_out = lru_cache(_KEPT_SLOTFRAMES)(self._lay_out)
-        self._clocks = lru_cache(_KEPT_SLOTFRAMES)(self._choose_clocks)
+        self.clocks = lru_cache(_KEPT_SLOTFRAMES)(self._choose_clocks)
+
+    def at_period(self, seconds: float) -> "SlottedSchedule":
+        """The same slots, with another period."""
+        other = copy.copy(self)
+        other.deployment = replace(self.deployment, period_seconds=seconds)
+        return other
 
     def carries(self, length: int) -> Flags:
         """Which bursts have any samples."""
@@ -58,10 +66,6 @@ class SlottedSchedule:
         if length in block_lengths(self.deployment.samples) or self.schedule.holds_dither:
             return self.schedule.slotframe or self._laid_out(self.planned_length)
         return self._laid_out(length)
-
-    def clocks(self, length: int) -> Flags:
-        """Which bursts keep the nodes' clocks in step, with keep-alives if need be."""
-        return self._clocks(length)
 
     def usage(self, lengths: Lengths, averages: int, rate: Floats) -> Usage:
         """Expected of so many `averages`, at each message's `rate` within its turn."""
@@ -76,6 +80,8 @@ class SlottedSchedule:
             speaks, packets = self.payloads(length, rate)
             last = self._last_counts(packets.last_bytes, packets.last_seconds)
             payloads = payloads.plus(last.plus(full.times(packets.full)).times(count * speaks))
+
+            # Only a held stream is ever silent. It says so, unless its listeners can tell.
             silences = count * (self.carries(length) - speaks)
             due = self.clocks(length) / self.deployment.windows_a_keep_alive
             said = np.where(self.hops.lossless, due, 1)
@@ -141,6 +147,7 @@ class SlottedSchedule:
         return lay_out(self.schedule.network, self.bursts, slots, self.radio.slotted.channels)
 
     def _choose_clocks(self, length: int) -> Flags:
+        """Which bursts keep the nodes' clocks in step, with keep-alives if need be."""
         joules = joules_in(self.radio, self.hops, self._keep_alive).sum(axis=1)
         each = joules / self.hops.present.sum(axis=1)
         # Equal costs must tie on every processor, whatever their last digits are.

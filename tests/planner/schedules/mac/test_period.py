@@ -34,9 +34,12 @@ def test_a_period_that_breaks_the_duty_cycle_names_the_shortest_that_does_not(ra
         redeployed(schedule, {"period": 0.99 * shortest})
 
 
-def test_keep_alives_alone_may_break_it():
-    with pytest.raises(UnreachableTargetError, match="no period of up to a year"):
-        plan("star:nodes=30", radio="lora-sf12", loss=0.3, period="1d", **LORA)
+@pytest.mark.parametrize(
+    "radio", ["lora-sf12", {"like": "lora-sf7", "mac": {"keep_alive_seconds": 1}}]
+)
+def test_keep_alives_alone_may_break_it(radio):
+    with pytest.raises(UnreachableTargetError, match="no period will do"):
+        plan("star:nodes=30", radio=radio, loss=0.3, period="1d", **LORA)
 
 
 def test_a_period_must_hold_the_slots():
