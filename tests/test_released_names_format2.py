@@ -95,6 +95,7 @@ def test_each_functions_arguments(function):
     signature.bind(*positional, **dict.fromkeys(keywords))
 
 
+@pytest.mark.slow
 def test_each_scenario_key_in_both_spellings(meanwire, tmp_path):
     flags = f"{PROBLEM} {FILES} {LINKS} {NODES} node-mse samples seed data capture seeds jobs"
     for key in {*flags.split(), *names(flags)}:

@@ -40,6 +40,7 @@ def test_lossless_joules_follow_from_the_captured_payloads(tmp_path):
     assert report.measured.on_air.tries == report.measured.on_air.packets
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("samples", [1, 2, 10, 100, 1000])
 def test_the_audit_passes_at_any_length_and_the_forecast_is_the_mean(in_turns, samples):
     # A lost acknowledgement is rare and dear, so a few runs in slots may not show the spread.
@@ -53,6 +54,7 @@ def test_the_audit_passes_at_any_length_and_the_forecast_is_the_mean(in_turns, s
         np.testing.assert_array_less(abs(mean - getattr(reports[0].predicted, name)), error)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     graph=st.sampled_from(["path:nodes=1", "path:nodes=2", "star:nodes=4", "ring:nodes=5"]),

@@ -109,6 +109,7 @@ def test_a_frame_so_large_that_the_socket_hangs_up_is_asked_for_again(monkeypatc
     assert struck == {1, 3}
 
 
+@pytest.mark.slow
 def test_a_neighbour_that_only_ever_sends_rubbish_is_blamed(monkeypatch):
     class Broken(Outlet):
         def _send(self, route, receiver, number):

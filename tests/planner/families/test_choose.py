@@ -36,6 +36,7 @@ def assert_cheapest(schemes, graph, seed, source, kind, level):
             assert ours <= cost(scheme) * (1 + 1e-9) + 1e-20, scheme
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(**PROBLEMS)
 def test_the_default_never_costs_more_than_a_tree(**problem):

@@ -54,6 +54,7 @@ def written_out(schedule):
     return residuals, estimates - readings.mean(axis=0)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(
     graph=st.sampled_from(GRAPHS),

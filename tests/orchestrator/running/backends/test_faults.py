@@ -88,6 +88,7 @@ def test_a_frozen_node_is_blamed_and_what_was_measured_is_kept():
     assert not any(is_alive(event["pid"]) for event in run.named("node_started"))
 
 
+@pytest.mark.slow
 def test_a_node_frozen_as_it_starts_is_blamed():
     def react(run, event):
         if event["event"] == "node_started" and event["node"] == "n4":
@@ -97,6 +98,7 @@ def test_a_node_frozen_as_it_starts_is_blamed():
         Run(ring_job(link=PACED, timeout=3), react).on("process")
 
 
+@pytest.mark.slow
 def test_a_node_that_thaws_in_time_costs_no_resend():
     def react(run, event):
         if is_round(event, 0):

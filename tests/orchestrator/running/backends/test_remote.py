@@ -95,6 +95,7 @@ def test_a_spare_takes_the_place_of_a_killed_node():
     assert [event["node"] for event in run.named("node_restarted")] == ["n0"]
 
 
+@pytest.mark.slow
 def test_a_second_process_for_one_label_replaces_the_first_but_cannot_change_its_data():
     def react(run, event):
         if is_round(event, 1):
@@ -111,6 +112,7 @@ def test_a_second_process_for_one_label_replaces_the_first_but_cannot_change_its
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [lambda own: np.roll(own, 10), lambda own: own + 1e-9])
 def test_a_node_that_joins_again_with_other_readings_is_refused_by_name(change):
     job = ring_job(samples=4000, link=PACED, remote_nodes=1)
