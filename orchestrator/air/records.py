@@ -1,6 +1,7 @@
 """What goes into the emulated radios, and what they count."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from node.assignment import Assignment
 from planner.arrays import Ints
@@ -16,7 +17,7 @@ class Sent:
     sizes: Ints
     is_finished: bool
 
-    @property
+    @cached_property
     def lengths(self) -> list[int]:
         """Of the blocks."""
         spans = map(self.assignment.span, range(self.assignment.blocks))

@@ -27,11 +27,11 @@ class SlottedAir:
         self._radio = self._slotted.radio
         self._bursts = self._slotted.bursts
         self._hops = self._bursts.hops(network, self._radio.slotted)
-        self._blank = Counts.blank(self._hops)
-        self._payloads = self._blank
-        self._keep_alives = self._blank
-        self._waiting = self._blank  # the listening for senders that were not ready
-        self._not_ready = self._blank  # the packets that said so
+        blank = Counts.blank(self._hops)
+        self._payloads = blank
+        self._keep_alives = blank
+        self._waiting = blank  # the listening for senders that were not ready
+        self._not_ready = blank  # the packets that said so
         self._payload_count = np.zeros(len(self._bursts))  # those that were not keep-alives
         self._averages = 0
         self._late_blocks = 0

@@ -11,7 +11,7 @@ from planner.arrays import Floats
 from planner.precision import ENDING_BITS
 from planner.problem.problem import Problem
 from planner.schedules.blocks import longest_block
-from planner.schedules.energy import with_energy
+from planner.schedules.energy import node_joules_per_sample
 from planner.schedules.mac.period import PeriodError, check_period
 from planner.schedules.schedule import Schedule
 
@@ -39,8 +39,7 @@ def best_of(problem: Problem, offers: Sequence[Schedule]) -> Schedule:
 
 def node_joules(problem: Problem, schedule: Schedule) -> Floats:
     """Each node's for a sample, on the problem's radio."""
-    priced = with_energy(replace(schedule, deployment=problem.deployment))
-    return np.asarray(priced.predicted.node_joules_per_sample)
+    return node_joules_per_sample(replace(schedule, deployment=problem.deployment))
 
 
 def _bits(schedule: Schedule) -> float:

@@ -66,6 +66,12 @@ class Deployment:
         periods = round(self.radio.slotted.keep_alive_seconds / self.period_seconds, _DIGITS)
         return max(math.floor(periods), 1)
 
+    def averages_per_battery(self, joules_per_sample: float, samples: float) -> float | None:
+        """How many of so many `samples` a node lasts. None with no battery, or nothing spent."""
+        if not (self.battery_joules and joules_per_sample):
+            return None
+        return self.battery_joules / (joules_per_sample * samples)
+
     def with_options(self, options: Mapping[str, Any]) -> "Deployment":
         """With any of `DEPLOYMENT_OPTIONS` that are given."""
         changes: dict[str, Any] = {"radio": _with_link_layer(self.radio, options)}

@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from planner.errors import InputError
+
+Size = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]  # finite, and not negative
 
 
 def to_json(document: Mapping[str, Any]) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from planner.arrays import Floats
 from planner.declarations import flag
 from planner.errors import InputError
 from planner.radio.deployment import DEPLOYMENT_OPTIONS
@@ -25,23 +26,35 @@ def with_energy(schedule: Schedule, lengths: Lengths | None = None, averages: in
     if deployment is None:
         return schedule
     lengths = lengths or block_lengths(deployment.samples)
-    samples = total_samples(lengths)
-    slotframe = None
-    latency = None
-    if deployment.is_slotted:
-        slotted = SlottedSchedule(schedule)
-        figures = slotted.usage(lengths, averages, schedule.rate_in_turn).figures(samples)
-        slotframe = slotted.slotframe(slotted.planned_length)
-        latency = slotted.latency_seconds(lengths, averages)
-    else:
-        figures = ideal.usage_per_sample(schedule, lengths, averages).figures(1)
-    predicted = replace(schedule.predicted, **figures, latency_seconds=latency)
+    slotted = SlottedSchedule(schedule) if deployment.is_slotted else None
+    figures = _energy_figures(schedule, slotted, lengths, averages)
     most_joules = float(np.max(figures["node_joules_per_sample"]))
-    lasts = None
-    if deployment.battery_joules and most_joules:
-        lasts = deployment.battery_joules / (most_joules * (schedule.window or samples / averages))
-    predicted = replace(predicted, averages_per_battery=lasts)
+    length = schedule.window or total_samples(lengths) / averages
+    predicted = replace(
+        schedule.predicted,
+        **figures,
+        latency_seconds=slotted.latency_seconds(lengths, averages) if slotted else None,
+        averages_per_battery=deployment.averages_per_battery(most_joules, length),
+    )
+    slotframe = slotted.slotframe(slotted.planned_length) if slotted else None
     return replace(schedule, predicted=predicted, slotframe=slotframe)
+
+
+def node_joules_per_sample(schedule: Schedule) -> Floats:
+    """As forecast for the planned vector. They do not depend on where the slots lie."""
+    deployment = schedule.deployment
+    assert deployment is not None
+    slotted = SlottedSchedule(schedule) if deployment.is_slotted else None
+    figures = _energy_figures(schedule, slotted, block_lengths(deployment.samples), 1)
+    return np.asarray(figures["node_joules_per_sample"])
+
+
+def _energy_figures(
+    schedule: Schedule, slotted: SlottedSchedule | None, lengths: Lengths, averages: int
+) -> dict[str, Any]:
+    if slotted is None:
+        return ideal.usage_per_sample(schedule, lengths, averages).figures(1)
+    return slotted.usage(lengths, averages, schedule.rate_in_turn).figures(total_samples(lengths))
 
 
 def redeployed(schedule: Schedule, options: Mapping[str, Any]) -> Schedule:

@@ -20,7 +20,7 @@ from planner.limits import MAX_NODES, MAX_RELAY_ROUNDS, MAX_SAMPLES
 from planner.precision import SUM_ROUNDING, WIDEST_MSE
 from planner.radio.deployment import Deployment
 from planner.schedules.activity import Activity
-from planner.schedules.documents import as_lists, first_problem, parse_versioned, to_json
+from planner.schedules.documents import Size, as_lists, first_problem, parse_versioned, to_json
 from planner.schedules.mac.usage import CAUSES
 from planner.schedules.messages import Messages
 from planner.schedules.relay import Relay
@@ -41,7 +41,6 @@ SCHEDULE_FORMAT = 4
 _STREAM_FORMAT = 3
 _PLAIN_FORMAT = 2
 
-_Size = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
 _Length = Annotated[StrictInt, Field(ge=1, le=MAX_SAMPLES)]
 _Label = StrictInt | StrictStr
 
@@ -53,27 +52,27 @@ class _Record(BaseModel):
 
 
 class _Source(_Record):
-    variances: tuple[_Size, _Size] | None = None
+    variances: tuple[Size, Size] | None = None
     mean: Any = None
     covariance: Any = None
 
 
 class _Predicted(_Record):
-    bits_per_sample: _Size
-    gp_bits_per_sample: _Size | None
-    mse: _Size
+    bits_per_sample: Size
+    gp_bits_per_sample: Size | None
+    mse: Size
     node_mse: Any
-    lossless_mse: _Size
+    lossless_mse: Size
     mse_by_round: Any
     lossless_by_round: Any
-    floor_bits_per_sample: _Size | None = None
-    joules_per_sample: _Size | None = None
+    floor_bits_per_sample: Size | None = None
+    joules_per_sample: Size | None = None
     node_joules_per_sample: Any = None
-    airtime_seconds_per_sample: _Size | None = None
-    averages_per_battery: _Size | None = None
-    messages_per_sample: _Size | None = None
-    latency_seconds: _Size | None = None
-    battery_days: _Size | None = None
+    airtime_seconds_per_sample: Size | None = None
+    averages_per_battery: Size | None = None
+    messages_per_sample: Size | None = None
+    latency_seconds: Size | None = None
+    battery_days: Size | None = None
     duty_cycle: Any = None
     send_seconds_per_sample: Any = None
     receive_seconds_per_sample: Any = None
@@ -81,25 +80,25 @@ class _Predicted(_Record):
 
 
 class _Margins(_Record):
-    bits_per_sample: _Size
+    bits_per_sample: Size
     rate: Any
     variance: Any
-    mse: _Size
+    mse: Size
     node_mse: Any
 
 
 class _Activity(_Record):
     payloads: Any
     packets: Any
-    changes: _Size
+    changes: Size
     deviation: Any
-    total_deviation: Annotated[_Size, Field(le=MAX_SAMPLES)]
+    total_deviation: Annotated[Size, Field(le=MAX_SAMPLES)]
     samples: _Length
 
 
 class _Solver(_Record):
-    seconds: _Size
-    gap_bits: _Size | None
+    seconds: Size
+    gap_bits: Size | None
 
 
 class _ScheduleFile(_Record):

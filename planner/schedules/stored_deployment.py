@@ -1,13 +1,14 @@
 """A schedule's radio and slotframe, as its file holds them."""
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import BaseModel, Field, StrictInt
+from pydantic import BaseModel, StrictInt
 
 from planner.errors import InputError
 from planner.radio import as_radio
 from planner.radio.deployment import Deployment, period_seconds
+from planner.schedules.documents import Size
 from planner.schedules.mac.layout import check_layout
 from planner.schedules.mac.slotted import SlottedSchedule
 from planner.schedules.schedule import Schedule
@@ -16,16 +17,14 @@ from planner.schedules.stored_arrays import indices
 
 _MOST_SLOTS = 1 << 53  # whole numbers are read through float64
 
-_Size = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
-
 
 class StoredDeployment(BaseModel):
     """The file's `deployment`."""
 
     radio: dict[str, Any]
     samples: StrictInt
-    battery_joules: _Size | None
-    period_seconds: _Size | None = None
+    battery_joules: Size | None
+    period_seconds: Size | None = None
 
 
 def store_deployment(deployment: Deployment) -> dict[str, Any]:

@@ -84,10 +84,8 @@ class AuditedRun:
     def averages_per_battery(self) -> float | None:
         """How many averages or whole windows the hardest-worked node lasts, as measured."""
         deployment = self.schedule.deployment
+        if self.failure or deployment is None:
+            return None
         most_joules = max(self.measured.node_joules_per_sample or [0.0])
-        if self.failure or not most_joules:
-            return None
-        if deployment is None or not deployment.battery_joules:
-            return None
         length = self.schedule.window or self.conditions.samples / self.conditions.calls
-        return deployment.battery_joules / (most_joules * length)
+        return deployment.averages_per_battery(most_joules, length)

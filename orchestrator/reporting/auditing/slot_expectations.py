@@ -103,7 +103,7 @@ class SlotExpectations:
         lengths = self._expected.lengths
         most_repeats = np.ceil(pdtrik(1 - FALSE_ALARMS, REPEAT_CHANCE * sum(lengths.values())))
         slotframes = [slotted.slotframe(length) for length in lengths]
-        whole = np.dot(list(lengths.values()), [one.length for one in slotframes])
+        whole = slotted.slots_in(lengths)
         spare = max(one.length - one.start.max(initial=0) for one in slotframes)
         repeated = min(self._counted.repeats, most_repeats) * max(one.length for one in slotframes)
         slots = np.array([whole / self._averages - spare, (whole + repeated) / self._averages])

@@ -50,8 +50,7 @@ class _Demands:
         slotted = SlottedSchedule(schedule)
         self._slotted = slotted
         self._lengths = block_lengths(samples)
-        slots = sum(count * slotted.slotframe(one).length for one, count in self._lengths.items())
-        self.slot_seconds = slots * slotted.radio.slot_seconds
+        self.slot_seconds = slotted.slots_in(self._lengths) * slotted.radio.slot_seconds
         self.limit = slotted.radio.slotted.duty_cycle_limit
 
     def sending(self, period: float) -> tuple[float, int]:

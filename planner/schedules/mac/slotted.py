@@ -67,6 +67,10 @@ class SlottedSchedule:
             return self.schedule.slotframe or self._laid_out(self.planned_length)
         return self._laid_out(length)
 
+    def slots_in(self, lengths: Lengths) -> int:
+        """Of one slotframe for each of these blocks."""
+        return sum(count * self.slotframe(length).length for length, count in lengths.items())
+
     def usage(self, lengths: Lengths, averages: int, rate: Floats) -> Usage:
         """Expected of so many `averages`, at each message's `rate` within its turn."""
         payloads = Counts.blank(self.hops)
@@ -96,9 +100,9 @@ class SlottedSchedule:
 
     def latency_seconds(self, lengths: Lengths, averages: int) -> float:
         """The mean time until the last node has its estimate."""
-        whole = sum(count * self.slotframe(length).length for length, count in lengths.items())
         spare = [self.slotframe(length).length - self._last_arrival(length) for length in lengths]
-        slots = whole / averages - np.average(spare, weights=list(lengths.values()))
+        mean_spare = np.average(spare, weights=list(lengths.values()))
+        slots = self.slots_in(lengths) / averages - mean_spare
         return float(slots * self.radio.slot_seconds)
 
     def payloads(self, length: int, rate: Floats) -> tuple[Floats, Packets]:

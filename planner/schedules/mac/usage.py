@@ -75,9 +75,8 @@ def slotted_usage(
     radio = deployment.radio
     of_payloads = bursts.by_node(seconds_on(radio, hops, payloads), size)
     of_keep_alives = bursts.by_node(seconds_on(radio, hops, keep_alives).sum(axis=0), size)
-    by_cause = np.concatenate([of_payloads, of_keep_alives[None]]).clip(
-        0
-    )  # differences may round below
+    # The resends are a difference, which may round to just below zero.
+    by_cause = np.concatenate([of_payloads, of_keep_alives[None]]).clip(0)
     seconds = by_cause.sum(axis=0)
     asleep = ((deployment.period_seconds or 0) * averages - seconds.sum(axis=0)).clip(0)
     joules = np.vstack([radio.watts @ by_cause, radio.slotted.sleep_watts * asleep])
