@@ -8,7 +8,7 @@ import msgpack
 from node.errors import AssignmentError
 from node.program import Program, unpack_program
 
-ASSIGNMENT_FORMAT = 5
+ASSIGNMENT_FORMAT = 6
 
 
 class StreamPart(NamedTuple):

@@ -38,6 +38,7 @@ class Send(NamedTuple):
 
     `prediction` is the slot of what was taken off `source`, which a `lattice` and bands need.
     If `coding` is silent, `source` is only measured, for the audit.
+    If it `copies`, the node sends the very payload that it last heard on the `lattice`.
     """
 
     target: int
@@ -46,6 +47,7 @@ class Send(NamedTuple):
     listeners: tuple[int, ...]
     prediction: int | None = None
     lattice: Lattice | None = None
+    copies: bool = False
 
 
 class Hear(NamedTuple):

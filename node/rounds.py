@@ -23,7 +23,6 @@ import numpy as np
 from node import codec
 from node.arrays import Floats
 from node.assignment import Assignment
-from node.codec.bands.grid import Layout
 from node.codec.base import SILENT, Context
 from node.codec.dither import Dither
 from node.codec.quantizers import CODECS, held
@@ -110,7 +109,7 @@ class Node:
         # A round in which this node has no work is done as soon as those before it are.
         self._ends = [*(one.number - 1 for one in assignment.program), assignment.rounds - 1]
         self._slots: dict[int, Floats] = {}
-        self._layouts: dict[Lattice | None, Layout | None] = {}  # as last heard
+        self._heard: dict[Lattice, codec.Encoded] = {}  # the last message on each, in this block
         self._inbox: dict[tuple[int, int, int], tuple[Frame, int]] = {}
         self._decoded_up_to = dict.fromkeys(assignment.program.senders, (-1, -1))
         self._work = self._run()
@@ -172,6 +171,7 @@ class Node:
             span = self.assignment.span(self.block)
             self._slots = {STATE: np.array(self._samples[span], dtype=np.float64)}
             yield from self._run_block()
+            self._heard.clear()
             self.block += 1
             self.round = 0
             yield self._block_done(span.start)
@@ -242,7 +242,10 @@ class Node:
             ledger.residual_squares[entry] += float((values * values).sum())
             if send.coding.quantizer == SILENT:
                 return None
-            encoded = codec.encode(values, self._context(assignment.index, send))
+            if send.copies and send.lattice:
+                encoded = self._heard[send.lattice]
+            else:
+                encoded = codec.encode(values, self._context(assignment.index, send))
             self._slots[send.target] = encoded.values
             payload = encoded.payload
         frame = Frame(assignment.run, assignment.index, self.block, self.round, payload)
@@ -274,7 +277,9 @@ class Node:
                 decoded = codec.decode(frame.payload, count, self._context(hear.sender, hear))
             except PayloadError as error:
                 return Rejected(frame, str(error))
-            values, self._layouts[hear.lattice], memory = decoded
+            values, layout, memory = decoded
+            if hear.lattice:
+                self._heard[hear.lattice] = codec.Encoded(frame.payload, values, layout)
         self._slots[hear.target] = values
         self._memories.latest[message] = memory
         self._decoded_up_to[hear.sender] = self.block, self.round
@@ -289,6 +294,7 @@ class Node:
         """Messages on one lattice all use the dither of the first. A held dither is block 0's."""
         own = Lattice(sender, self.round)
         first = step.lattice or own
+        heard = self._heard.get(first)
         block = 0 if self._is_held else self.assignment.first_block + self.block
         return Context(
             coding=step.coding,
@@ -296,7 +302,7 @@ class Node:
             prediction=None if step.prediction is None else self._slots[step.prediction],
             on_lattice=step.lattice is not None,
             forwarded=first != own,
-            layout=self._layouts.get(step.lattice),
+            layout=heard.layout if heard else None,
             memory=self._memories.latest.get(own),
         )
 

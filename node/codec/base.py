@@ -20,7 +20,8 @@ class Coding(NamedTuple):
 
     `deviation` is the planned standard deviation of what is quantized, and `levels` the alphabet
     size of a fixed-width quantizer. If `adaptive`, the sender may code it in bands, and `share` is
-    the most that its noise is of any node's MSE.
+    the most that its noise is of any node's MSE. With `quick`, it takes the quick search for bands,
+    and otherwise the full one, which older schedules need for their bytes to stay the same.
     """
 
     quantizer: str
@@ -29,6 +30,7 @@ class Coding(NamedTuple):
     levels: int = 0
     adaptive: bool = False
     share: float = 1.0
+    quick: bool = False
 
 
 class Draws(Protocol):

@@ -35,7 +35,7 @@ class Assigner:
         elif schedule.holds_dither:
             self._programs = held_programs(messages, coefficients)
         else:
-            self._programs = relay_programs(messages, coefficients, schedule.error_shares)
+            self._programs = relay_programs(schedule, coefficients)
 
     def assign(
         self,

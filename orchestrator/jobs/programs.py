@@ -8,13 +8,13 @@ import numpy as np
 
 from node.codec.base import Coding
 from node.program import ESTIMATE, STATE, Hear, Lattice, Program, Round, Send, Step, Sum, Turn
-from planner.arrays import Floats
 from planner.graphs.network import Network
 from planner.graphs.slots import Slots
 from planner.quantizers import SIMULATED, step_of
 from planner.schedules.blocks import turn_edges
 from planner.schedules.messages import Messages
 from planner.schedules.relay import Relay
+from planner.schedules.schedule import Schedule
 from planner.schedules.table import Table
 
 # A message's slots: what is quantized, what that decodes to, the prediction, and those two added.
@@ -149,11 +149,12 @@ class _TableWriter:
         return steps
 
 
-def relay_programs(messages: Messages, relay: Relay, shares: Floats) -> list[Program]:
+def relay_programs(schedule: Schedule, relay: Relay) -> list[Program]:
     """Each value is added to the sums that need it as soon as it is known, and then let go."""
+    messages = schedule.messages
     rounds, size = messages.shape
     starts = _turn_starts(messages, relay)
-    work = _relay_work(messages, relay, shares)
+    work = _relay_work(schedule, relay)
     first_messages = np.flatnonzero(np.diff(relay.turn)) + 1  # of each turn after the first
     turn_rounds = [0, *messages.round[first_messages].tolist(), rounds]
     programs = []
@@ -189,13 +190,12 @@ def _turn_starts(messages: Messages, relay: Relay) -> list[list[Step]]:
     return starts
 
 
-def _relay_work(
-    messages: Messages, relay: Relay, shares: Floats
-) -> list[defaultdict[int, list[Step]]]:
+def _relay_work(schedule: Schedule, relay: Relay) -> list[defaultdict[int, list[Step]]]:
     """For each node, by round, the steps with which it sends and then hears."""
+    messages = schedule.messages
     senders = messages.sender.tolist()
     rounds = messages.round.tolist()
-    sends, hears = _relay_sends_and_hears(messages, relay, shares)
+    sends, hears = _relay_sends_and_hears(schedule, relay)
     uses = _relay_uses(messages, relay)
     work: list[defaultdict[int, list[Step]]] = [defaultdict(list) for _ in range(messages.shape[1])]
     predictors = zip(relay.offset.tolist(), relay.predictor.tolist(), strict=True)
@@ -214,20 +214,27 @@ def _relay_work(
     return work
 
 
-def _relay_sends_and_hears(
-    messages: Messages, relay: Relay, shares: Floats
-) -> tuple[list[Send], list[Hear]]:
-    """A relay's messages may be coded in bands, and may lie on an earlier one's lattice."""
+def _relay_sends_and_hears(schedule: Schedule, relay: Relay) -> tuple[list[Send], list[Hear]]:
+    """A relay's messages may be coded in bands, and may lie on an earlier one's lattice.
+
+    Coding a value anew may move its last bits, so for identical estimates a forwarder copies.
+    """
+    messages = schedule.messages
+    shares = schedule.error_shares.tolist()
     senders = messages.sender.tolist()
     rounds = messages.round.tolist()
     sends, hears = _sends_and_hears(messages)
-    for k, (earlier, share) in enumerate(zip(relay.lattice.tolist(), shares.tolist(), strict=True)):
-        coding = sends[k].coding
-        coding = coding._replace(adaptive=coding.quantizer not in SIMULATED, share=share)
+    for k, (earlier, share) in enumerate(zip(relay.lattice.tolist(), shares, strict=True)):
+        coding = sends[k].coding._replace(share=share, quick=schedule.searches_quickly)
+        coding = coding._replace(adaptive=coding.quantizer not in SIMULATED)
+        copies = schedule.identical and 0 <= earlier != k
+        if copies:
+            coding = sends[earlier].coding
         prediction = _slot(k, _PREDICTION)
         lattice = None if earlier < 0 else Lattice(senders[earlier], rounds[earlier])
-        sends[k] = sends[k]._replace(coding=coding, prediction=prediction, lattice=lattice)
-        hears[k] = hears[k]._replace(coding=coding, prediction=prediction, lattice=lattice)
+        shared: dict[str, Any] = {"coding": coding, "prediction": prediction, "lattice": lattice}
+        sends[k] = sends[k]._replace(copies=copies, **shared)
+        hears[k] = hears[k]._replace(**shared)
     return sends, hears
 
 

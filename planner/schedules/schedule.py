@@ -197,6 +197,16 @@ class Schedule:
         return self.relays and self.scheme.get("robust") is True
 
     @property
+    def identical(self) -> bool:
+        """Whether every node ends with the same bits."""
+        return self.scheme.get("identical") is True
+
+    @property
+    def searches_quickly(self) -> bool:
+        """Whether senders take the quick search for bands. An older schedule keeps the full one."""
+        return self.scheme.get("band_search") == "quick"
+
+    @property
     def nodes(self) -> tuple[Label, ...]:
         """The labels, in the order of every array's node axis."""
         return self.network.nodes

@@ -105,7 +105,8 @@ def _silent(problem: Problem, average: Average) -> Schedule | None:
 def described(problem: Problem, schedule: Schedule) -> Schedule:
     """With the record of a relay plan's settings."""
     unused = dict.fromkeys(("weights", "solver", "tune"))
-    return replace(schedule, scheme={"family": "relay", **problem.settings.record(), **unused})
+    record = {"family": "relay", **problem.settings.record(), **unused, "band_search": "quick"}
+    return replace(schedule, scheme=record)
 
 
 def _unreachable(problem: Problem, fewest_rounds: int) -> UnreachableTargetError:

@@ -16,6 +16,7 @@ class Coding(NamedTuple):
     levels: int
     adaptive: bool
     share: float
+    quick: bool = False
 
 
 @dataclass

@@ -41,7 +41,7 @@ class ManualNode:
 
     def __init__(self, assignment, readings, previous=None):
         self.assignment = msgpack.unpackb(assignment, use_list=False)
-        assert self.assignment["format"] == 5
+        assert self.assignment["format"] == 6
         self.index = self.assignment["index"]
         self.part = Part(*self.assignment["stream"] or [self.assignment["samples"]])
         self.readings = readings[self.part.first_sample :][: self.assignment["samples"]]
@@ -52,6 +52,7 @@ class ManualNode:
         self.round = 0
         self.slots = {}
         self.headers = {}  # as last heard in this block, by lattice
+        self.payloads = {}  # likewise
         self.estimate = []
         self.heard = []
         self.forwarded = []
@@ -114,14 +115,14 @@ class ManualNode:
         end = math.floor(stop * len(readings) + 0.5)
         self.slots[0] = readings[first:end]
 
-    def _send(self, target, source, coding, listeners, prediction, lattice):
+    def _send(self, target, source, coding, listeners, prediction, lattice, copies):
         message = self._message(self.index, coding, prediction, lattice)
         if message.coding.quantizer == "silent":
             return
         is_forwarded = lattice not in (None, (self.index, self.round))
         heard_header = self.headers[lattice] if is_forwarded else None
         values = self.slots[source]
-        payload = self.encode(values, message, heard_header)
+        payload = self.payloads[lattice] if copies else self.encode(values, message, heard_header)
         decoded = payloads.decode(payload, message)
         self.slots[target] = decoded.values
         if is_forwarded:
@@ -138,6 +139,7 @@ class ManualNode:
         decoded = payloads.decode(payload, self._message(sender, coding, prediction, lattice))
         self.slots[target] = decoded.values
         self.headers[lattice] = decoded.header
+        self.payloads[lattice] = payload
         self.heard.append(decoded)
 
     def _message(self, sender, coding, prediction, lattice):
