@@ -13,7 +13,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from node import JoinError, Peer, RunEndedError, join
+    from node import InputError, JoinError, Peer, RunEndedError, decode, encode, join
     from orchestrator import (
         Comparison,
         Link,
@@ -35,7 +35,6 @@ if TYPE_CHECKING:
         sweep,
     )
     from planner import (
-        InputError,
         Network,
         Radio,
         Schedule,
@@ -67,6 +66,8 @@ __all__ = [
     "audit",
     "compare",
     "connect",
+    "decode",
+    "encode",
     "from_positions",
     "join",
     "load_schedule",

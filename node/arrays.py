@@ -1,5 +1,6 @@
-"""Array type names, and what numpy would lose of a caller's array."""
+"""Array type names, the size of some readings, and what numpy would lose of a caller's array."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,3 +18,9 @@ def masked_as_nan(values: Any) -> Any:
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         return np.where(values.mask, np.nan, values.data)
     return values
+
+
+def exponent_of(readings: Floats) -> int:
+    """The least e for which every reading is smaller than 2^e."""
+    largest = max(-float(readings.min()), float(readings.max()), math.ulp(0))
+    return math.frexp(largest)[1]

@@ -31,7 +31,8 @@ class Assignment:
 
     The vector goes through all `rounds` rounds `block` samples at a time. If `has_state`, the
     program changes `STATE`, and the node reports it: the first `probe` samples after every round,
-    and all of it at the end.
+    and all of it at the end. `strips` are the shapes of the matrices that the samples fill, which
+    only the shaped quantizer needs.
     """
 
     run: bytes
@@ -44,12 +45,17 @@ class Assignment:
     has_state: bool = True
     probe: int = 0
     stream: StreamPart | None = None
+    strips: tuple[tuple[int, int], ...] = ()
 
     def __post_init__(self) -> None:
         if min(self.samples, self.block, self.window) < 1:
             raise AssignmentError("the sample count, block size and window must be at least 1")
         if not 0 <= self.probe <= min(self.samples, self.block):
             raise AssignmentError("the probe must fit in the first block")
+        if self.strips or self.program.is_shaped:
+            sizes = [rows * columns for rows, columns in self.strips if min(rows, columns) > 0]
+            if len(sizes) < len(self.strips) or sum(sizes) != self.samples:
+                raise AssignmentError("the strips must hold every sample, and none may be empty")
         numbers = [one.number for one in self.program]
         in_range = {number for number in numbers if 0 <= number < self.rounds}
         if not numbers or numbers != sorted(in_range):

@@ -5,6 +5,10 @@ EXIT_REFUSED = 2  # after a `JoinError`
 EXIT_FAILED = 3  # after a `RunEndedError`
 
 
+class InputError(ValueError):
+    """The input is wrong. The message is one sentence that names the cause."""
+
+
 class AssignmentError(ValueError):
     """The caller did wrong: the assignment or the samples cannot be run."""
 
@@ -19,6 +23,10 @@ class PayloadError(FrameError):
 
 class JoinError(ValueError):
     """The address, the secret or the readings are wrong, so the same request would fail again."""
+
+
+class NotFiniteError(JoinError):
+    """A value that was to be averaged is NaN or infinite, as gradients are after an overflow."""
 
 
 class FileLimitError(JoinError):

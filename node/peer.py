@@ -6,24 +6,25 @@ import math
 import os
 import threading
 import warnings
-from numbers import Real
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
-from node.errors import JoinError, RunEndedError
+from node.errors import JoinError, NotFiniteError, RunEndedError
 from node.transport import joining, messages
 from node.transport.caller import Caller, Outcome
 from node.transport.secret import read_secret
 from node.transport.this_process import Owner
-from node.vectors import Vector, exponent_of
+from node.updates.targets import checked_target
+from node.updates.update import Update
 
 _LEAVING_SECONDS = 10.0  # longer than any wait of the node's thread that a ring does not end
 _TICKET_BYTES = 8  # so that no two calls in one place ever draw the same
 _MOST_REASON = 500  # characters of an exception's text that the other peers are shown
+# The bits of its mean square that a peer shows. Rounding down keeps a relative target's promise,
+# and these cost it under 1% of its error. Otherwise the mean square serves only for a warning.
+_RELATIVE_POWER_BITS = 8
+_ABSOLUTE_POWER_BITS = 1
 
 
 def join(
@@ -93,64 +94,71 @@ class Peer:
         """
         return self._caller.calls
 
-    def average(self, vector: ArrayLike, mse: float | None = None) -> NDArray[np.floating]:
-        """This node's estimate of the average of all nodes' `vector`, in its shape and float type.
+    @property
+    def link_bytes(self) -> int:
+        """What this node has sent to its neighbours so far, with a copy for each."""
+        return self._caller.link_bytes
+
+    def average(
+        self, vector: object, mse: float | None = None, *, relative_mse: float | None = None
+    ) -> Any:
+        """This node's estimate of the average of all nodes' `vector`, in the form that was given.
+
+        That is an array or a PyTorch tensor, or dicts, lists and tuples of them. Integers inside
+        those are not averaged, and come back as they are. `relative_mse` is a target as a share of
+        the mean square of all nodes' values.
 
         A call is one event for all peers. They must give finite numbers of one shape, and the same
-        `mse` or none. Series and DataFrames are matched by label. If anything is wrong at any peer,
-        all get a `JoinError` for this call that names it, and their next calls go together again.
+        target or none. Series and DataFrames are matched by label. If anything is wrong at any
+        peer, all get a `JoinError` for this call that names it, and their next calls go together.
         """
         if not self._owner.is_this_process:
             raise RunEndedError("this peer belongs to the process that joined, not to a fork of it")
         with self._one_at_a_time:
             self._check_running()
             try:
-                checked = self._ask(vector, mse)
-                answer, estimate = self._await_outcome()
+                self._ask(vector, mse, relative_mse)
+                answer, averaging = self._await_outcome()
             except BaseException as error:  # the others must not wait for a call that was given up
                 self._leave(error)
                 raise
         if isinstance(answer, messages.Declined):
-            raise JoinError(answer.reason)
-        assert checked is not None
+            raise (NotFiniteError if answer.not_finite else JoinError)(answer.reason)
+        assert averaging is not None
         self._lost = answer.lost
-        average = checked.shaped(estimate)
-        for text in answer.warnings:
+        for text in (*answer.warnings, *averaging.warnings(answer.mse)):
             self._warn_once(text)
-        rounding_error = np.linalg.norm(average.ravel() - estimate)
-        allowed_error = math.sqrt(answer.mse * len(estimate))
-        if 0 < allowed_error < rounding_error:
-            self._warn_once(
-                f"rounding to {checked.float_type} adds more error than the target allows; "
-                "pass a wider float type, or ask for a larger mse"
-            )
-        return average
+        return averaging.result()
 
     def close(self) -> None:
         """Leave the run. It ends when all its peers have left."""
         self._leave(None)
 
-    def _ask(self, vector: object, mse: object) -> Vector | None:
-        """Make the call. If it is bad, that is said in its place, and there is no vector."""
+    def _ask(self, vector: object, mse: object, relative_mse: object) -> None:
+        """Make the call. If it is bad, that is said in its place."""
         ticket = os.urandom(_TICKET_BYTES)
         try:
-            checked = Vector(vector)
-            target = _checked_mse(mse)
+            target = checked_target(mse, relative_mse)
+            update = Update(vector, wants_shapes=target.is_relative)
         except Exception as error:
-            self._caller.ask(messages.Fault(ticket, _printable(str(error))), None)
-            return None
+            not_finite = isinstance(error, NotFiniteError)
+            self._caller.ask(messages.Fault(ticket, _printable(str(error)), not_finite), None)
+            return
+        power_bits = _RELATIVE_POWER_BITS if target.is_relative else _ABSOLUTE_POWER_BITS
         ask = messages.Ask(
             ticket=ticket,
-            shape=list(checked.shape),
-            mse=target,
-            digest=messages.digest(checked.readings),
-            labels=checked.labels,
-            order=checked.order,
-            exponent=exponent_of(checked.readings),
-            most_exponent=int(np.finfo(checked.float_type).maxexp),
+            shape=list(update.shape),
+            mse=target.mse,
+            digest=update.digest(),
+            labels=update.labels,
+            order=update.order,
+            exponent=update.exponent,
+            most_exponent=update.most_exponent,
+            power=_rounded_down(update.power, power_bits),
+            is_relative=target.is_relative,
+            shapes=[[path, list(shape)] for path, shape in update.shapes],
         )
-        self._caller.ask(ask, checked)
-        return checked
+        self._caller.ask(ask, update)
 
     def _await_outcome(self) -> Outcome:
         news = self._caller.news.get()
@@ -185,12 +193,11 @@ class Peer:
         self._caller.close(self._ending)
 
 
-def _checked_mse(mse: object) -> float | None:
-    if mse is None:
-        return None
-    if isinstance(mse, bool) or not (isinstance(mse, Real) and 0 < float(mse) < math.inf):
-        raise ValueError(f"mse must be a number above zero, not {mse!r}")
-    return float(mse)
+def _rounded_down(value: float, bits: int) -> float:
+    if value == math.inf:
+        return value
+    fraction, exponent = math.frexp(value)
+    return math.ldexp(math.floor(math.ldexp(fraction, bits)), exponent - bits)
 
 
 def _cause(error: BaseException | None) -> str:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import msgpack
 
-from node.codec.base import HELD, SILENT, Coding
+from node.codec.base import HELD, SHAPED, SILENT, Coding
 from node.errors import AssignmentError
 
 STATE = 0  # the slot in which a block's readings start
@@ -123,6 +123,11 @@ class Program(tuple[Round, ...]):
     def is_held(self) -> bool:
         """Whether its messages hold their dither, as a stream's may."""
         return any(one.quantizer == HELD for one in self.codings)
+
+    @cached_property
+    def is_shaped(self) -> bool:
+        """Whether its messages are coded as matrices."""
+        return any(one.quantizer == SHAPED for one in self.codings)
 
     @cached_property
     def takes_turns(self) -> bool:

@@ -26,6 +26,7 @@ from node.assignment import Assignment
 from node.codec.base import SILENT, Context
 from node.codec.dither import Dither
 from node.codec.quantizers import CODECS, held
+from node.codec.shapes.tiles import Shape, Tiling
 from node.errors import AssignmentError, FrameError, PayloadError
 from node.frames import Frame, frame_limit
 from node.ledger import Ledger
@@ -109,6 +110,8 @@ class Node:
         # A round in which this node has no work is done as soon as those before it are.
         self._ends = [*(one.number - 1 for one in assignment.program), assignment.rounds - 1]
         self._slots: dict[int, Floats] = {}
+        self._tiling = Tiling(assignment.strips)
+        self._tiles: list[Shape] = []  # of the block, or of its present turn
         self._heard: dict[Lattice, codec.Encoded] = {}  # the last message on each, in this block
         self._inbox: dict[tuple[int, int, int], tuple[Frame, int]] = {}
         self._decoded_up_to = dict.fromkeys(assignment.program.senders, (-1, -1))
@@ -170,18 +173,23 @@ class Node:
         while not self.done:
             span = self.assignment.span(self.block)
             self._slots = {STATE: np.array(self._samples[span], dtype=np.float64)}
-            yield from self._run_block()
+            self._cut_tiles(span.start, span.stop)
+            yield from self._run_block(span.start)
             self._heard.clear()
             self.block += 1
             self.round = 0
             yield self._block_done(span.start)
+
+    def _cut_tiles(self, start: int, stop: int) -> None:
+        if self.assignment.strips:
+            self._tiles = self._tiling.shapes(start, stop)
 
     def _block_done(self, start: int) -> BlockDone:
         state = self._slots.pop(STATE)
         estimate = self._slots.pop(ESTIMATE)
         return BlockDone(start, estimate, state if self.assignment.has_state else None)
 
-    def _run_block(self) -> Generator[Event | None, None, None]:
+    def _run_block(self, start: int) -> Generator[Event | None, None, None]:
         """Take the readings in `STATE` through every round, and leave the answer in `ESTIMATE`."""
         assignment = self.assignment
         program = assignment.program
@@ -213,6 +221,7 @@ class Node:
                     last = math.floor(step.stop * len(readings) + 0.5)
                     slots[STATE] = readings[first:last]
                     count = last - first
+                    self._cut_tiles(start + first, start + last)
                 else:
                     awaited = step.sender, self.block, number
                     while True:
@@ -304,6 +313,7 @@ class Node:
             forwarded=first != own,
             layout=heard.layout if heard else None,
             memory=self._memories.latest.get(own),
+            tiles=self._tiles,
         )
 
 

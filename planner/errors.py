@@ -3,9 +3,7 @@
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
-
-class InputError(ValueError):
-    """The input is wrong. The message is one sentence that names the cause."""
+from node.errors import InputError as InputError
 
 
 class UnreachableTargetError(InputError):

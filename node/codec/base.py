@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from node.arrays import Floats
@@ -11,7 +12,9 @@ from node.codec.entropy.stream import Reader, Writer
 
 SILENT = "silent"  # in place of a quantizer's name: the message is not sent
 HELD = "held"  # the quantizer of streams, which is the only one with a `Memory`
+SHAPED = "shaped"  # the quantizer of tensors, which is the only one that reads `Context.tiles`
 LONGEST_BLOCK = 32_768  # samples in one message. It decides a run's bytes, so it must never change.
+LONGEST_SHAPED_BLOCK = 1 << 18  # the same for tensors: in a smaller tile, factors cost too much
 SCALAR_SECOND_MOMENT = 1 / 12  # the variance of an error that is uniform over a step of 1
 
 
@@ -70,6 +73,7 @@ class Context(NamedTuple):
     forwarded: bool = False  # this is not the first of those messages
     layout: Layout | None = None  # the bands in which a forwarded value was heard, if any
     memory: Memory | None = None  # as the last window left it, unless a stream is just beginning
+    tiles: Sequence[tuple[int, int]] = ()  # rows and columns of the matrices that the values fill
 
 
 class Decoded(NamedTuple):

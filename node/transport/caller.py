@@ -3,28 +3,26 @@
 import contextlib
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import NamedTuple, cast
 
-import numpy as np
-
-from node.arrays import Floats, Ints
 from node.errors import AssignmentError
 from node.rounds import BlockDone
 from node.transport import messages
 from node.transport.sockets import Socket
-from node.vectors import Vector
+from node.updates.averaging import Averaging
+from node.updates.update import Update
 
 _WAKE_BYTES = 4096  # more than can be waiting
 
 
 class Outcome(NamedTuple):
-    """How a call ended. The `estimate` stands only if the `answer` is `Done`."""
+    """How a call ended. The estimate in `averaging` stands only if the `answer` is `Done`."""
 
     answer: messages.Done | messages.Declined
-    estimate: Floats
+    averaging: Averaging | None
 
 
 @dataclass
@@ -32,10 +30,8 @@ class _PendingCall:
     """One call, from when the user makes it until the user is given its outcome."""
 
     ask: messages.Ask | messages.Fault
-    vector: Vector | None
-    estimate: Floats
-    places: Ints | None = None  # in the estimate, of the values as they are averaged
-    is_begun: bool = False  # the node is working on this request, and not on an earlier one
+    update: Update | None
+    averaging: Averaging | None = None  # once the node is working on this call
     is_sent: bool = False
     answer: messages.Done | messages.Declined | None = None
 
@@ -56,11 +52,22 @@ class Caller:
         self.calls = 0  # that have returned in this node's place, to this process or an earlier one
         self.leaving: messages.Leave | None = None
         self._request: _PendingCall | None = None
+        self._sent: Mapping[int, messages.Tally] = {}
+        self._earlier_bytes = 0
 
-    def ask(self, ask: messages.Ask | messages.Fault, vector: Vector | None) -> None:
-        """From the user's thread. A `Fault` has no vector."""
-        length = len(vector.readings) if vector else 0
-        self._request = _PendingCall(ask, vector, np.empty(length))
+    @property
+    def link_bytes(self) -> int:
+        """The frames that the node has sent, with a copy for each listener."""
+        return self._earlier_bytes + sum(tally.size for tally in self._sent.values())
+
+    def count(self, sent: Mapping[int, messages.Tally]) -> None:
+        """The node has begun an average, whose frames it will tally in `sent`."""
+        self._earlier_bytes = self.link_bytes
+        self._sent = sent
+
+    def ask(self, ask: messages.Ask | messages.Fault, update: Update | None) -> None:
+        """From the user's thread. A `Fault` has no update."""
+        self._request = _PendingCall(ask, update)
         self._ring()
 
     def leave(self, cause: str) -> None:
@@ -76,15 +83,13 @@ class Caller:
         self._ringer.close()
         self._bell.close()
 
-    def begin(self, by_label: bool) -> Floats:
-        """The readings to average, sorted by their labels or else as they were given."""
+    def begin(self, start: messages.Start) -> Averaging:
+        """The readings to average, in the order that `start` asks for."""
         request = self._request
-        if request is None or request.vector is None:
+        if request is None or request.update is None:
             raise AssignmentError("this peer has not asked for an average")
-        request.is_begun = True
-        request.places = request.vector.sorted_places() if by_label else None
-        readings = request.vector.readings
-        return readings if request.places is None else readings[request.places]
+        request.averaging = Averaging(request.update, shaped=start.shaped, by_label=start.by_label)
+        return request.averaging
 
     def reconnected(self) -> None:
         """Whatever is pending must be said again."""
@@ -108,10 +113,8 @@ class Caller:
     def keep(self, done: BlockDone) -> None:
         """The estimate is held back until all nodes have theirs, as one may yet be dropped."""
         request = self._request
-        if request and request.is_begun:
-            span = slice(done.start, done.start + len(done.estimate))
-            places = span if request.places is None else request.places[span]
-            request.estimate[places] = done.estimate
+        if request and request.averaging:
+            request.averaging.put(done.start, done.estimate)
 
     def hear(self, message: messages.Message, send: Callable[[messages.Message], None]) -> None:
         """Any message of the orchestrator's. `send` answers it.
@@ -138,7 +141,7 @@ class Caller:
         if request and request.answer:
             self._request = None
             self.calls += 1
-            self.news.put(Outcome(request.answer, request.estimate))
+            self.news.put(Outcome(request.answer, request.averaging))
 
     def _ring(self) -> None:
         with contextlib.suppress(OSError):  # the node's thread has ended, and has said why

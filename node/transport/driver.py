@@ -5,7 +5,7 @@ from collections import deque
 
 from node.arrays import Floats
 from node.assignment import Assignment
-from node.rounds import BlockDone, Broadcast, Node, Rejected
+from node.rounds import BlockDone, Broadcast, Node, Rejected, SampleSource
 from node.transport import messages
 from node.transport.addresses import Address
 from node.transport.control import Control
@@ -40,7 +40,7 @@ class Driver:
         control: Control,
         listener: Listener,
         start: messages.Start,
-        readings: Floats | None,
+        readings: SampleSource | None,
         previous: "Driver | None",
     ) -> None:
         assignment = Assignment.unpack(start.assignment)
@@ -53,10 +53,13 @@ class Driver:
         self._feed = _Feed(assignment.samples)
         self._blocks_granted = 0
         if readings is not None and assignment.stream and not control.caller:
-            readings = readings[assignment.stream.first_sample :][: assignment.samples]
+            first = assignment.stream.first_sample
+            readings = readings[first : first + assignment.samples]
         samples = self._feed if readings is None else readings
         self.node: Node = Node(assignment, samples, previous.node if previous else None)
         self._outlet = Outlet(listener, assignment)
+        if control.caller:
+            control.caller.count(self._outlet.sent)
         idle: dict[Address, Connection] = {}
         if previous:
             for inlet in previous._inlets.values():

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
-from node.codec.base import LONGEST_BLOCK
+from node.codec.base import LONGEST_SHAPED_BLOCK
 from node.errors import FrameError
 from node.frames import Frame, frame_limit
 from node.rounds import Node
@@ -23,7 +23,7 @@ from node.transport.outlet import NUMBER_BYTES
 from node.transport.sockets import Connection, Switchboard
 
 _WINDOW = 16  # frames asked for ahead of the node, which bounds the sockets' queues
-_FRAME_LIMIT = NUMBER_BYTES + frame_limit(LONGEST_BLOCK)  # a connection outlasts a run
+_FRAME_LIMIT = NUMBER_BYTES + frame_limit(LONGEST_SHAPED_BLOCK)  # a connection outlasts a run
 
 
 class Inlet:

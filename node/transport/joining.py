@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from node.arrays import Floats
+from node.arrays import Floats, exponent_of
 from node.codec.entropy import fingerprint
 from node.errors import (
     EXIT_DONE,
@@ -30,7 +30,6 @@ from node.transport.outlet import REQUEST_LIMIT
 from node.transport.secret import Keys
 from node.transport.sockets import HANDSHAKE_SECONDS, Listener, Switchboard
 from node.transport.this_process import mention_if_slow, require_open_files
-from node.vectors import exponent_of
 
 DEFAULT_PATIENCE = 60.0
 _RETRY_SECONDS = 0.25  # between tries at reaching the orchestrator
@@ -163,7 +162,7 @@ class _Member:
             control.patience = max(control.patience, order.timeout)
             is_first = driver is None
             try:
-                readings = self._caller.begin(order.by_label) if self._caller else self._readings
+                readings = self._caller.begin(order) if self._caller else self._readings
                 if is_first:
                     require_open_files(_FILES_A_SENDER * len(order.addresses))
                 driver = Driver(switchboard, control, listener, order, readings, driver)

@@ -1,7 +1,7 @@
 """The messages of the join and link protocols: msgpack `[format, kind, {field: value}]`."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
 
@@ -11,7 +11,7 @@ import numpy as np
 from node.arrays import Floats
 from node.errors import MessageError
 
-PROTOCOL_FORMAT = 6
+PROTOCOL_FORMAT = 7
 MESSAGE_LIMIT = 1 << 28  # bytes; a socket hangs up on more, rather than try to hold it
 
 
@@ -43,7 +43,8 @@ class Start:
 
     `addresses` and `links` follow the assignment's `senders`. `place` is the index to claim when
     joining again, which stays as it is when other nodes are dropped. With `by_label`, a peer sorts
-    its values by their labels.
+    its values by their labels. If the call is `shaped`, a peer lays its values out in strips, and
+    keeps its estimate to itself.
     """
 
     assignment: bytes
@@ -56,6 +57,7 @@ class Start:
     heartbeat_seconds: float
     report_seconds: float
     by_label: bool = False
+    shaped: bool = False
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,10 @@ class Captured:
 
 @dataclass(frozen=True)
 class Result:
-    """A finished block. `state` is None if the node has none, or has its own readings."""
+    """A finished block. `state` is None if the node has none, or has its own readings.
+
+    `estimate` is empty if a peer keeps it.
+    """
 
     block: int
     estimate: bytes
@@ -166,9 +171,9 @@ class Admitted:
 class Ask:
     """A peer's call: the average of an array of this `shape`, to `mse` or else the plan's target.
 
-    `ticket` is new for each call, and is quoted in all that is said of it. `digest` is a hash of
-    the values, and `labels` and `order` are a `Vector`'s. Every value is smaller than 2^`exponent`,
-    and the array's float type holds numbers smaller than 2^`most_exponent`.
+    `ticket` is new for each call, and is quoted in all that is said of it. With `is_relative`,
+    `mse` is a share of the mean of all nodes' `power`. The rest is as in an `Update`, with `power`
+    rounded down.
     """
 
     ticket: bytes
@@ -179,6 +184,9 @@ class Ask:
     order: bytes
     exponent: int
     most_exponent: int
+    power: float = 0.0
+    is_relative: bool = False
+    shapes: list[list[Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -187,6 +195,7 @@ class Fault:
 
     ticket: bytes
     reason: str
+    not_finite: bool = False
 
 
 @dataclass(frozen=True)
@@ -216,6 +225,7 @@ class Declined:
 
     ticket: bytes
     reason: str
+    not_finite: bool = False  # as in the `Fault` that was the cause
 
 
 @dataclass(frozen=True)
@@ -273,9 +283,9 @@ def unpack(data: bytes) -> Message:
         raise
     except (ValueError, TypeError, KeyError):
         raise MessageError("the message is malformed") from None
-    for field, types in _field_types(name).items():
-        if not isinstance(getattr(message, field), types):
-            raise MessageError(f"the field {field!r} has the wrong type")
+    for key, types in _field_types(name).items():
+        if not isinstance(getattr(message, key), types):
+            raise MessageError(f"the field {key!r} has the wrong type")
     return message
 
 

@@ -53,9 +53,9 @@ class Reporter:
             shown = None if self._private else event.state
             state = None if shown is None else messages.pack_floats(shown)
             block = self._node.block - 1  # it has gone on to the next
-            self._control.send(
-                messages.Result(block, messages.pack_floats(event.estimate), state, run)
-            )
+            is_kept = self._private and self._start.shaped
+            estimate = b"" if is_kept else messages.pack_floats(event.estimate)
+            self._control.send(messages.Result(block, estimate, state, run))
         elif self._start.capture:
             frame = event.frame
             self._control.send(messages.Captured(frame.block, frame.round, frame.payload, run))

@@ -4,7 +4,8 @@ import secrets
 from collections.abc import Collection
 
 from node.assignment import Assignment, StreamPart
-from node.codec.base import LONGEST_BLOCK
+from node.codec.base import LONGEST_BLOCK, LONGEST_SHAPED_BLOCK
+from node.codec.shapes.tiles import Shape
 from orchestrator.jobs.programs import held_programs, relay_programs, table_programs
 from planner.schedules.blocks import block_lengths
 from planner.schedules.schedule import Schedule
@@ -18,12 +19,19 @@ _LEAST_BLOCK = 1024  # samples: in a shorter block, each payload's last bytes co
 _MOST_PROBE = 2048  # samples: enough to draw a curve
 _PROBE_VALUES = 1 << 22  # 32 MB for all rounds and nodes
 _RUN_NAME_BYTES = 8
+_UNBIASED = {"dithered", "e8"}  # the quantizers whose error is that of the shaped one
+
+
+def takes_shapes(schedule: Schedule) -> bool:
+    """Whether the shaped quantizer can stand in for the plan's, with the same promise."""
+    is_dithered = set(schedule.messages.quantizer.tolist()) <= _UNBIASED
+    return schedule.robust and schedule.window is None and is_dithered
 
 
 class Assigner:
-    """Writes each node's program once, for any number of runs."""
+    """Writes each node's program once, for any number of runs, which may all be `shaped`."""
 
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, schedule: Schedule, shaped: bool = False) -> None:
         self._schedule = schedule
         coefficients = schedule.coefficients
         messages = schedule.messages
@@ -35,7 +43,7 @@ class Assigner:
         elif schedule.holds_dither:
             self._programs = held_programs(messages, coefficients)
         else:
-            self._programs = relay_programs(schedule, coefficients)
+            self._programs = relay_programs(schedule, coefficients, shaped)
 
     def assign(
         self,
@@ -43,14 +51,19 @@ class Assigner:
         seed: int,
         part: StreamPart | None = None,
         forgetful: Collection[int] = (),
+        strips: tuple[Shape, ...] = (),
     ) -> tuple[Assignment, ...]:
         """The assignments of one run. All but the run's random name follow from the arguments.
 
         In that `part` of a stream, whatever the `forgetful` nodes send or hear begins afresh.
+        A shaped run needs the `strips` that its samples fill.
         """
         schedule = self._schedule
         run = secrets.token_bytes(_RUN_NAME_BYTES)
-        block = min(_block_size(part.window if part else samples, self._remembered), samples)
+        longest = _longest_block(self._remembered)
+        if strips and schedule.deployment is None:  # a radio's slots are laid out for plain blocks
+            longest = LONGEST_SHAPED_BLOCK
+        block = min(_block_size(part.window if part else samples, longest), samples)
         parts = [part] * len(self._programs)
         if part and forgetful:
             parts = [part._replace(forgotten=one) for one in self._forgotten(forgetful)]
@@ -71,6 +84,7 @@ class Assigner:
                 has_state=has_state,
                 probe=probe,
                 stream=parts[node],
+                strips=strips,
             )
             for node, program in enumerate(self._programs)
         )
@@ -87,9 +101,13 @@ class Assigner:
         return list(map(tuple, forgotten))
 
 
-def _block_size(samples: int, remembered: int) -> int:
-    """Equal blocks, as long as the busiest node can hold with `remembered` past broadcasts."""
+def _longest_block(remembered: int) -> int:
+    """That the busiest node can hold with `remembered` past broadcasts."""
     fitting = _WORKING_BYTES // (8 * (remembered + _SCRATCH_ARRAYS))
-    longest = min(max(fitting, _LEAST_BLOCK), LONGEST_BLOCK)
+    return min(max(fitting, _LEAST_BLOCK), LONGEST_BLOCK)
+
+
+def _block_size(samples: int, longest: int) -> int:
+    """Of as few equal blocks as may be."""
     blocks = -(-samples // longest)  # rounded up
     return max(block_lengths(samples, blocks))

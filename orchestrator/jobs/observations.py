@@ -10,6 +10,7 @@ import numpy as np
 from node.assignment import Assignment
 from node.ledger import Ledger
 from orchestrator.errors import RunFailedError
+from orchestrator.jobs.shaped import ShapedUpdates
 from planner.arrays import Floats
 
 Event = dict[str, Any]
@@ -37,6 +38,7 @@ class Observations:
     """Backends report here, by node index. Saying anything twice, as a replay does, is harmless.
 
     Captured payloads are named as if the blocks were numbered from `first_block`.
+    In a `shaped` call the estimates go to the updates, and `estimates` has no rows.
     """
 
     def __init__(
@@ -46,12 +48,13 @@ class Observations:
         advance: Callable[[int], None] = lambda steps: None,
         capture: Path | None = None,
         first_block: int = 0,
+        shaped: ShapedUpdates | None = None,
     ) -> None:
         first = assignments[0]
         nodes = len(assignments)
         self.capture = capture
-        self.estimates = np.full((first.samples, nodes), np.nan)
-        self.state_sum = np.zeros(first.samples)
+        self.estimates = np.full((first.samples if shaped is None else 0, nodes), np.nan)
+        self.state_sum = np.zeros(len(self.estimates))
         self.probes = np.full((first.rounds, nodes, first.probe), np.nan)
         self.ledgers = [Ledger.blank(one) for one in assignments]
         self.traffic = [Traffic() for _ in assignments]
@@ -59,6 +62,7 @@ class Observations:
         self.round_seconds = [0.0] * first.rounds
         self.steps_done = [0] * nodes  # blocks x rounds that each node has been through
         self.private: set[int] = set()  # nodes that kept their readings, and so their states
+        self._shaped = shaped
         self._log = log
         self._advance = advance
         self._first_block = first_block
@@ -111,6 +115,9 @@ class Observations:
         if (node, start) in self._blocks_seen:
             return
         self._blocks_seen.add((node, start))
+        if self._shaped is not None:
+            self._shaped.put(node, start, estimate)
+            return
         span = slice(start, start + len(estimate))
         self.estimates[span, node] = estimate
         if state is not None:

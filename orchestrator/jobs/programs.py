@@ -1,12 +1,13 @@
 """Writes the steps that each node takes, from either form of coefficients."""
 
 from collections import defaultdict
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from node.codec.base import Coding
+from node.codec.base import SHAPED, Coding
 from node.program import ESTIMATE, STATE, Hear, Lattice, Program, Round, Send, Step, Sum, Turn
 from planner.graphs.network import Network
 from planner.graphs.slots import Slots
@@ -149,12 +150,18 @@ class _TableWriter:
         return steps
 
 
-def relay_programs(schedule: Schedule, relay: Relay) -> list[Program]:
-    """Each value is added to the sums that need it as soon as it is known, and then let go."""
+def relay_programs(schedule: Schedule, relay: Relay, shaped: bool) -> list[Program]:
+    """Each value is added to the sums that need it as soon as it is known, and then let go.
+
+    The `shaped` quantizer finds the means for itself. A robust plan's estimates do not depend on
+    them, so they are left out, and zeros then stay exact.
+    """
     messages = schedule.messages
+    if shaped:
+        relay = replace(relay, offset=0 * relay.offset, constant=0 * relay.constant)
     rounds, size = messages.shape
     starts = _turn_starts(messages, relay)
-    work = _relay_work(schedule, relay)
+    work = _relay_work(schedule, relay, shaped)
     first_messages = np.flatnonzero(np.diff(relay.turn)) + 1  # of each turn after the first
     turn_rounds = [0, *messages.round[first_messages].tolist(), rounds]
     programs = []
@@ -190,12 +197,14 @@ def _turn_starts(messages: Messages, relay: Relay) -> list[list[Step]]:
     return starts
 
 
-def _relay_work(schedule: Schedule, relay: Relay) -> list[defaultdict[int, list[Step]]]:
+def _relay_work(
+    schedule: Schedule, relay: Relay, shaped: bool
+) -> list[defaultdict[int, list[Step]]]:
     """For each node, by round, the steps with which it sends and then hears."""
     messages = schedule.messages
     senders = messages.sender.tolist()
     rounds = messages.round.tolist()
-    sends, hears = _relay_sends_and_hears(schedule, relay)
+    sends, hears = _relay_sends_and_hears(schedule, relay, shaped)
     uses = _relay_uses(messages, relay)
     work: list[defaultdict[int, list[Step]]] = [defaultdict(list) for _ in range(messages.shape[1])]
     predictors = zip(relay.offset.tolist(), relay.predictor.tolist(), strict=True)
@@ -206,28 +215,44 @@ def _relay_work(schedule: Schedule, relay: Relay) -> list[defaultdict[int, list[
         predict = Sum(prediction, offset, _of_values(terms))
         subtract = _add_to(_slot(k, _RESIDUAL), prediction, -1.0)
         add_back = Sum(_slot(k, _VALUE), None, ((prediction, 1.0), (_slot(k, _NEWS), 1.0)))
-        sending: list[Step] = [predict, subtract, sends[k], add_back, *uses[sender, k]]
+        sending: list[Step] = [predict, subtract, sends[k], add_back]
+        hearing: list[Step] = [predict, hears[k], add_back]
+        if shaped:  # it rounds the whole value, and a prediction only guides its coder
+            predicting = [predict] if terms else []
+            whole: dict[str, Any] = {
+                "target": _slot(k, _VALUE),
+                "prediction": prediction if terms else None,
+            }
+            sending = [*predicting, sends[k]._replace(**whole)]
+            hearing = [*predicting, hears[k]._replace(**whole)]
         # A node sends before it hears, whichever message is listed first.
-        work[sender][t] = sending + work[sender][t]
+        work[sender][t][:0] = [*sending, *uses[sender, k]]
         for listener in sends[k].listeners:
-            work[listener][t] += [predict, hears[k], add_back, *uses[listener, k]]
+            work[listener][t] += [*hearing, *uses[listener, k]]
     return work
 
 
-def _relay_sends_and_hears(schedule: Schedule, relay: Relay) -> tuple[list[Send], list[Hear]]:
+def _relay_sends_and_hears(
+    schedule: Schedule, relay: Relay, shaped: bool
+) -> tuple[list[Send], list[Hear]]:
     """A relay's messages may be coded in bands, and may lie on an earlier one's lattice.
 
-    Coding a value anew may move its last bits, so for identical estimates a forwarder copies.
+    A forwarder can copy the payload if no message on that lattice is predicted. It must do so for
+    identical estimates, since coding a value anew may move its last bits. Tensors gain speed.
     """
     messages = schedule.messages
     shares = schedule.error_shares.tolist()
     senders = messages.sender.tolist()
     rounds = messages.round.tolist()
     sends, hears = _sends_and_hears(messages)
+    may_copy = relay.forwarded & (schedule.identical or shaped)
+    may_copy &= ~np.isin(relay.lattice, relay.lattice[relay.predictor.messages.rows])
     for k, (earlier, share) in enumerate(zip(relay.lattice.tolist(), shares, strict=True)):
         coding = sends[k].coding._replace(share=share, quick=schedule.searches_quickly)
         coding = coding._replace(adaptive=coding.quantizer not in SIMULATED)
-        copies = schedule.identical and 0 <= earlier != k
+        if shaped:
+            coding = Coding(SHAPED, step_of("dithered", float(messages.distortion[k])))
+        copies = bool(may_copy[k])
         if copies:
             coding = sends[earlier].coding
         prediction = _slot(k, _PREDICTION)

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
+from node.updates.update import Shapes
 from orchestrator.jobs.job import Job
 from orchestrator.jobs.observations import Observations
 
@@ -11,20 +12,24 @@ from orchestrator.jobs.observations import Observations
 class Call(NamedTuple):
     """An average that is asked for. `mse` is None for the plan's own target.
 
-    `order` is a hash of the samples' labels, and is empty if they have none.
+    `order` is a hash of the samples' labels, and is empty if they have none. If it `is_relative`,
+    `mse` is a share of the inputs' mean square. `shapes` are an `Update`'s, if every node has one.
     """
 
     samples: int
     mse: float | None
     order: bytes = b""
+    is_relative: bool = False
+    shapes: Shapes = ()
 
 
 class Magnitude(NamedTuple):
     """A node's readings are smaller than 2^`exponent`, and its estimates must be smaller than
-    2^`most_exponent` to fit their float type."""
+    2^`most_exponent` to fit their float type. `power` is their mean square, if that is known."""
 
     exponent: int
     most_exponent: int = sys.float_info.max_exp
+    power: float | None = None
 
 
 class NodeGroup(Protocol):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from node.arrays import Floats, Ints
+from node.arrays import Flags, Floats, Ints
 from node.codec.entropy import coder
 from node.errors import PayloadError
 
@@ -81,6 +81,10 @@ class Writer:
         """Write a yes or a no. `chance` is that of a yes, from `whole_chance`."""
         self._encoder.encode(int(answer), _yes_or_no(chance))
 
+    def answers(self, answers: Flags, chance: int) -> None:
+        """Write several, which have one chance."""
+        self.symbols(answers.astype(np.int32), _yes_or_no(chance))
+
     def choice(self, value: int, size: int) -> None:
         """Write one of `choices`."""
         self._encoder.encode(value, _uniform(size))
@@ -144,6 +148,10 @@ class Reader:
     def answer(self, chance: int) -> bool:
         """Read a yes or a no."""
         return bool(self.symbols(1, _yes_or_no(chance))[0])
+
+    def answers(self, count: int, chance: int) -> Flags:
+        """Read several."""
+        return self.symbols(count, _yes_or_no(chance)).astype(bool)
 
     def choices(self, count: int, size: int) -> Ints:
         """Read values in range(size)."""

@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from node.arrays import Floats
+from node.arrays import Floats, Ints
 from node.codec.entropy.stream import EntropyModel, categorical
 
 GRADE_BITS = 10
@@ -30,6 +30,14 @@ _FACTORS = np.cumprod(np.concatenate([[_RATIO], np.full(8 * _GRID - 1, _RATIO * 
 _HALF = np.cumprod(_FACTORS)
 _DENSITY = np.concatenate([_HALF[::-1], [1.0], _HALF])
 _CUMULATIVE = np.concatenate([[0.0], np.cumsum(_DENSITY[1:] + _DENSITY[:-1])])
+
+_ROOT = math.sqrt(math.sqrt(2))
+_QUARTERS = np.array([1, _ROOT, math.sqrt(2), math.sqrt(2) * _ROOT])
+
+
+def quarter_octaves(count: Ints) -> Floats:
+    """2^(count / 4)."""
+    return np.asarray(np.ldexp(_QUARTERS[count % 4], count // 4))
 
 
 @lru_cache(maxsize=256)
@@ -87,13 +95,15 @@ def _table(grade: int, dithered: bool, sampled: bool) -> Alphabet:
         scale = math.sqrt(scale * scale + 1 / (12 * buckets * buckets))
     centres = (np.arange(buckets) + 0.5) / buckets - 0.5
     distance = np.arange(-half_width, half_width + 1) - centres[:, None]
-    if sampled:
-        weights = _look_up(_DENSITY, distance / scale)
-    else:
-        weights = _look_up(_CUMULATIVE, (distance + 0.5) / scale)
-        weights -= _look_up(_CUMULATIVE, (distance - 0.5) / scale)
+    weights = _look_up(_DENSITY, distance / scale) if sampled else cell_masses(distance, scale)
     probabilities = np.maximum(weights / np.cumsum(weights, axis=1)[:, -1:], _LEAST_PROBABILITY)
     return Alphabet(half_width, probabilities, tuple(categorical(row) for row in probabilities))
+
+
+def cell_masses(distance: Floats, scale: float) -> Floats:
+    """In proportion to a Gaussian's mass in the cells of width 1 that are so far from its mean."""
+    upper = _look_up(_CUMULATIVE, (distance + 0.5) / scale)
+    return upper - _look_up(_CUMULATIVE, (distance - 0.5) / scale)
 
 
 def _look_up(values: Floats, at: Floats) -> Floats:

@@ -52,7 +52,7 @@ def notes(schedule: Schedule, measured: Measured, noted: list[Check]) -> list[st
         side = "fewer" if rate.measured < rate.predicted else "more"
         found.append(f"some messages took {side} bits than planned: {_finding(rate)}")
     if error := by_name.get("MSE"):
-        cause = "faint bands took less noise than they were allowed"
+        cause = "faint bands, or zeros in tensors, took less noise than they were allowed"
         if schedule.holds_dither:
             cause = "this seed's dither suited these readings"
         share = error.measured / error.predicted
@@ -126,10 +126,15 @@ def limits(schedule: Schedule, measured: Measured, drawn: bool) -> list[str]:
             "and the byte counts are of the floats that stand in for a code"
         )
     if measured.mse is None:
+        bound = "peers kept their estimates too, so those were not compared"
+        if measured.disagreement is not None:
+            bound = (
+                f"the estimates' disagreement, {measured.disagreement:.4g}, is a lower bound on "
+                "the MSE"
+            )
         limits.append(
             "some nodes kept their readings, so the true average, the MSE and the drift are "
-            f"unknown; the estimates' disagreement, {measured.disagreement or 0:.4g}, is a lower "
-            "bound on the MSE"
+            f"unknown; {bound}"
         )
     if measured.mse is None and schedule.robust:
         limits.append(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orchestrator.jobs.job import Job
+from node.assignment import Assignment
 from orchestrator.jobs.observations import Observations
 from planner.arrays import Flags, Floats, Ints
 from planner.schedules.messages import Messages
@@ -55,11 +55,11 @@ class TimelineTotals:
         """Of the periods that have begun."""
         return list(self._spoke[:, : -(-self._samples // self.period)].tolist())
 
-    def add(self, job: Job, seen: Observations, spoke: Flags) -> None:
+    def add(self, readings: Floats, first: Assignment, seen: Observations, spoke: Flags) -> None:
         """The stream's next samples. `spoke` [blocks, messages] says which had a payload."""
-        end = self._samples + len(job.samples)
-        self._add_rows(job.samples, seen.estimates, end)
-        self._add_payloads(job, spoke, end)
+        end = self._samples + len(readings)
+        self._add_rows(readings, seen.estimates, end)
+        self._add_payloads(first, spoke, end)
         self._samples = end
 
     def _add_rows(self, readings: Floats, estimates: Floats, end: int) -> None:
@@ -81,12 +81,11 @@ class TimelineTotals:
         """They are spread about evenly, but never in step with a cycle in the readings."""
         return np.asarray(positions * _GOLDEN_RATIO % 1 < self._share)
 
-    def _add_payloads(self, job: Job, spoke: Flags, end: int) -> None:
+    def _add_payloads(self, first: Assignment, spoke: Flags, end: int) -> None:
         while end > self._spoke.shape[1] * self.period:
             self.period *= 2
             pairs = self._spoke[:, ::2] + self._spoke[:, 1::2]
             self._spoke = np.hstack([pairs, np.zeros_like(pairs)])
-        first = job.assignments[0]
         starts = np.array([first.span(block).start for block in range(first.blocks)])
         block, message = np.nonzero(spoke)
         period = (self._samples + starts[block]) // self.period

@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from node.assignment import Assignment
 from orchestrator.air import air_for
 from orchestrator.air.records import UNSENT, Sent
+from orchestrator.jobs.error_sums import ErrorSums, error_sums
 from orchestrator.jobs.job import Job
 from orchestrator.jobs.observations import Observations, Traffic
+from orchestrator.jobs.shaped import ShapedUpdates
 from orchestrator.reporting.auditing.measured import Measured
 from orchestrator.reporting.auditing.persistence import persistence_on
 from orchestrator.reporting.auditing.timeline import Timeline, TimelineTotals
@@ -66,7 +69,8 @@ class Totals:
         self._unmatched: list[tuple[int, int, int]] = []
         self._traffic = [Traffic() for _ in range(size)]
 
-        self._errors = _Errors(size, schedule.node_weights)
+        self._errors = _Errors(size)
+        self._has_all_estimates = True  # unless peers kept theirs
         self._state_errors = np.zeros(schedule.rounds + 1)
         self._probed = 0  # the samples on which the states were measured
         self._private = np.zeros(size, dtype=bool)  # which nodes kept their readings
@@ -95,17 +99,34 @@ class Totals:
         self._add_ledgers(seen, sent.sizes, factor)
         if self._air:
             self._air.add(sent)
-        if self._timeline:
-            self._timeline.add(job, seen, sent.sizes > 0)
-        self._errors.add(job.samples, seen, factor, first.has_state)
-        if first.probe:
-            self._add_probes(job.samples[: first.probe], seen)
+        if isinstance(job.samples, ShapedUpdates):
+            self._has_all_estimates &= job.samples.is_measured
+            for sums in job.samples.error_sums:
+                self._errors.add(sums, factor)
+        else:
+            self._add_table(job.samples, first, seen, factor)
+            if self._timeline:
+                self._timeline.add(job.samples, first, seen, sent.sizes > 0)
         self._traffic = list(map(_summed, self._traffic, seen.traffic))
         self._private[sorted(seen.private)] = True
         self._steps += seen.steps_done
         self._round_seconds += seen.round_seconds
         self._seconds += seconds
         self._startup_seconds += seen.startup_seconds
+
+    def _add_table(
+        self, readings: Floats, first: Assignment, seen: Observations, factor: float
+    ) -> None:
+        """A chunk at a time, so that no second array of that size is made."""
+        rows = max(1, _CHUNK_VALUES // readings.shape[1])
+        for start in range(0, len(readings), rows):
+            span = slice(start, start + rows)
+            state_sum = seen.state_sum[span] if first.has_state else None
+            weights = self.schedule.node_weights
+            sums = error_sums(readings[span], seen.estimates[span], weights, state_sum)
+            self._errors.add(sums, factor)
+        if first.probe:
+            self._add_probes(readings[: first.probe], seen)
 
     def _payload_sizes(self, seen: Observations, blocks: int) -> Ints:
         """[blocks, messages]."""
@@ -163,6 +184,11 @@ class Totals:
         return int(np.maximum(self._sent.payload_bytes, self._heard_payload).sum())
 
     @property
+    def link_bytes(self) -> int:
+        """Every copy of every frame."""
+        return sum(one.link_bytes for one in self._traffic)
+
+    @property
     def joules(self) -> Floats | None:
         """Each node's, with a radio."""
         return self._air.usage().joules if self._air else None
@@ -175,6 +201,8 @@ class Totals:
         errors = self._errors
         samples = self.samples
         private = self._private
+        unmeasured = private | (not self._has_all_estimates)
+        is_compared = self._finished and self._has_all_estimates
         is_average_known = self._finished and not private.any()
 
         payload_bytes = _integers(self._sent.payload_bytes)
@@ -199,15 +227,15 @@ class Totals:
             sent_power=_listed(power, power_unknown | schedule.holds_dither),
             payload_bytes=int(payload_bytes.sum()),
             frame_bytes=int(frame_bytes.sum()),
-            link_bytes=sum(one.link_bytes for one in self._traffic),
+            link_bytes=self.link_bytes,
             copy_bytes=int(frame_bytes @ messages.listeners.counts),
             unmatched=list(self._unmatched),
             drift=_listed(errors.drift) if is_average_known else None,
-            disagreement=_listed(errors.disagreement / samples) if self._finished else None,
+            disagreement=_listed(errors.disagreement / samples) if is_compared else None,
             mse_by_round=self._mse_by_round(node_mse),
             probe_samples=samples if schedule.relays else self._probed,
-            data_mean=_listed(errors.mean, private),
-            data_variance=_listed(errors.deviations / samples, private),
+            data_mean=_listed(errors.mean, unmeasured),
+            data_variance=_listed(errors.deviations / samples, unmeasured),
             traffic=self._traffic,
             rounds_done=(self._steps / self.lengths.total()).tolist(),
             round_seconds=self._round_seconds.tolist(),
@@ -261,45 +289,29 @@ class Totals:
 
 
 class _Errors:
-    """Sums over all samples, a chunk at a time, so that no second full-size array is made."""
+    """The `ErrorSums` of all samples together."""
 
-    def __init__(self, size: int, weights: Floats | None) -> None:
-        self.squares = np.zeros(size)  # of each node's estimates, about the true average
-        self.first_squares = np.zeros(size)  # of its readings, about the same
-        self.mean = np.zeros(size)  # of its readings
-        self.deviations = np.zeros(size)  # the squares of its readings about that mean
+    def __init__(self, size: int) -> None:
+        self.squares = np.zeros(size)
+        self.first_squares = np.zeros(size)
+        self.mean = np.zeros(size)
+        self.deviations = np.zeros(size)
         self.disagreement = 0.0
         self.drift = 0.0
         self._count = 0
-        self._weights = weights
 
-    def add(self, samples: Floats, seen: Observations, factor: float, has_state: bool) -> None:
-        size = samples.shape[1]
-        rows = max(1, _CHUNK_VALUES // size)
-        for start in range(0, len(samples), rows):
-            span = slice(start, start + rows)
-            readings = samples[span]
-            estimates = seen.estimates[span]
-            average = np.average(readings, axis=1, weights=self._weights)
-            self.squares += _squares(estimates - average[:, None]) / factor
-            self.first_squares += _squares(readings - average[:, None])
-            apart = estimates - estimates.mean(axis=1, keepdims=True)
-            self.disagreement += _squares(apart).mean() / factor
-            sums = seen.state_sum[span] if has_state else estimates.sum(axis=1)
-            self.drift = np.abs(sums / size - average).max(initial=self.drift)
-            self._add_moments(readings)
-
-    def _add_moments(self, readings: Floats) -> None:
-        """Measured from the first row, a stuck sensor has a mean that is exact."""
-        mean = readings[0] + (readings - readings[0]).mean(axis=0)
-        count = len(readings)
-        shift = mean - self.mean
-        share = count / (self._count + count)
-        self.deviations += _squares(readings - mean)
+    def add(self, sums: ErrorSums, factor: float) -> None:
+        self.squares += sums.squares / factor
+        self.first_squares += sums.first_squares
+        self.disagreement += sums.disagreement / factor
+        self.drift = float(np.maximum(self.drift, sums.drift))  # which keeps a NaN
+        shift = sums.mean - self.mean
+        share = sums.samples / (self._count + sums.samples)
+        self.deviations += sums.deviations
         if self._count:
             self.deviations += shift**2 * self._count * share
         self.mean = self.mean + share * shift
-        self._count += count
+        self._count += sums.samples
 
 
 def _joined(seen: Observations, name: str) -> list[float]:
@@ -317,11 +329,6 @@ def _summed(before: Traffic, more: Traffic) -> Traffic:
     counts = {name: getattr(before, name) + getattr(more, name) for name in names}
     peak = max(before.private_bytes or 0, more.private_bytes or 0)
     return Traffic(**counts, private_bytes=peak or None)
-
-
-def _squares(values: Floats) -> Floats:
-    """The sum of squares down each column."""
-    return np.asarray(np.einsum("ij,ij->j", values, values))
 
 
 def _charged_rate(schedule: Schedule, power: Floats) -> Floats:

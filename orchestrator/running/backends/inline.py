@@ -54,7 +54,7 @@ class _Inline:
     def execute(self, job: Job, observations: Observations) -> None:
         """Let each node work that has something new, until all are done."""
         nodes = [
-            Node(one, job.samples[:, one.index], self._previous.get(one.index))
+            Node(one, job.samples_of(one.index), self._previous.get(one.index))
             for one in job.assignments
         ]
         if job.assignments[0].stream:

@@ -10,12 +10,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from types import TracebackType
-from typing import Self, Unpack
+from typing import Any, Self, Unpack
 
-from numpy.typing import ArrayLike
-
-from node.labels import labels_digest
 from node.transport.this_process import Owner
+from node.updates.labels import labels_digest
+from node.updates.targets import Target, checked_target
 from orchestrator.errors import RunFailedError
 from orchestrator.inputs import readings_by_node
 from orchestrator.jobs.observations import Event, Log
@@ -27,8 +26,8 @@ from orchestrator.running.group import Call, NodeGroup
 from orchestrator.running.sessions.session import Session, drawing_from
 from orchestrator.running.sessions.setup import Setup, make_setup
 from orchestrator.running.sessions.targets import checked_mse
+from orchestrator.running.sessions.updates import Updates, are_updates
 from orchestrator.storage import run_folder
-from planner.arrays import Floats
 from planner.callbacks import say_nothing
 from planner.errors import InputError
 from planner.graphs.network import Label
@@ -78,7 +77,7 @@ class LiveNetwork:
         self._has_sockets = setup.backend != "inline"
         self._may_have_peers = setup.backend == "remote"
         self._owner = Owner()
-        self._has_warned = False
+        self._warned: set[str] = set()
         self._events = events = deque[Event](maxlen=_MOST_EVENTS + len(schedule.nodes))
 
         def log(event: Event) -> None:
@@ -133,12 +132,23 @@ class LiveNetwork:
         return self._session.totals.payload_bytes
 
     @property
+    def link_bytes(self) -> int:
+        """The same for the frames on all links, with a copy for each listener."""
+        return self._session.totals.link_bytes
+
+    @property
     def joules(self) -> float | None:
         """The same for all nodes' joules, if the schedule has a radio."""
         return self._session.totals.joules
 
-    def average(self, readings: ArrayLike, mse: float | None = None) -> Floats:
+    def average(
+        self, readings: Any, mse: float | None = None, *, relative_mse: float | None = None
+    ) -> Any:
         """Each node's estimate [L, m] of the average of `readings` [L, m], to `mse` if given.
+
+        `readings` may also be a list with an update for each node, as `Peer.average` takes one.
+        The result is then a list of the same form, with None for peers and for dropped nodes.
+        `relative_mse` is a target as a share of the mean square of all nodes' values.
 
         The columns of nodes that bring their own readings, or that have been dropped, are ignored.
         Those of the dropped come back as NaN. A call that fails here fails for any peers too, and
@@ -154,7 +164,7 @@ class LiveNetwork:
             try:
                 with _safe_interrupts(self._group) if self._has_sockets else nullcontext():
                     self._group.open_call()
-                    estimates = self._call(readings, mse)
+                    estimates, remarks = self._call(readings, _target(mse, relative_mse))
             except RunFailedError as error:
                 self._failure = str(error)
                 self.__exit__(type(error), error, error.__traceback__)
@@ -164,9 +174,10 @@ class LiveNetwork:
                 self._group.decline(f"the orchestrator cannot make this call: {reason}")
                 self._log({"event": "call_declined", "reason": reason})
                 raise
-        if self._session.warning and not self._has_warned:
-            self._has_warned = True
-            warnings.warn(self._session.warning, stacklevel=2)
+        for text in remarks:
+            if text not in self._warned:
+                self._warned.add(text)
+                warnings.warn(text, stacklevel=2)
         return estimates
 
     def report(self) -> Report:
@@ -189,13 +200,28 @@ class LiveNetwork:
             write_report(opened.path, report, self._session.schedule)
         return report
 
-    def _call(self, readings: ArrayLike, mse: float | None) -> Floats:
+    def _call(self, readings: Any, target: Target) -> tuple[Any, list[str]]:
+        """The result, and the warnings that go with it."""
+        if are_updates(readings, len(self._first.nodes), target.is_relative):
+            return self._call_with_updates(readings, target)
         values = readings_by_node(readings, self._first.nodes)
         rows = axis_labels(readings, "index") if self._may_have_peers else None
-        call = Call(len(values), checked_mse(mse), labels_digest([rows] if rows else []))
+        order = labels_digest([rows] if rows else [])
+        call = Call(len(values), target.mse, order, target.is_relative)
         estimates = self._session.average(self._group, call, lambda *_: values)
         assert estimates is not None
-        return estimates.copy()
+        return estimates.copy(), list(self._session.promise.warnings)
+
+    def _call_with_updates(self, given: Any, target: Target) -> tuple[Any, list[str]]:
+        updates = Updates(given, self._first.nodes, set(self.survivors))
+        first = updates.first
+        call = Call(first.size, target.mse, first.order, target.is_relative, first.shapes)
+        estimates = self._session.average(self._group, call, updates)
+        assert estimates is not None
+        averagings = updates.averagings(estimates)
+        promise = self._session.promise
+        rounding = [text for one in averagings if one for text in one.warnings(promise.mse)]
+        return [one and one.result() for one in averagings], [*promise.warnings, *rounding]
 
     @property
     def _is_forked(self) -> bool:
@@ -206,6 +232,13 @@ class LiveNetwork:
             raise RunFailedError(
                 "this network belongs to the process that connected, not to a fork of it"
             )
+
+
+def _target(mse: object, relative_mse: object) -> Target:
+    try:
+        return checked_target(checked_mse(mse), relative_mse)
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import TypeVar
@@ -10,17 +10,28 @@ from typing import TypeVar
 import numpy as np
 
 from node.assignment import StreamPart
+from node.codec.shapes.tiles import Shape, strip_shapes
+from node.updates.targets import DROWNED
 from orchestrator.errors import MemoryLostError, NodesLostError, RunFailedError
-from orchestrator.jobs.assignments import Assigner
+from orchestrator.jobs.assignments import Assigner, takes_shapes
 from orchestrator.jobs.job import Job, Promise
 from orchestrator.jobs.observations import Log, Observations
+from orchestrator.jobs.shaped import ShapedUpdates
 from orchestrator.reporting.auditing.history import Loss
 from orchestrator.reporting.auditing.reports import Report
-from orchestrator.running.group import Call, NodeGroup
+from orchestrator.running.group import Call, Magnitude, NodeGroup
 from orchestrator.running.sessions.parts import Parts, StepProgress, as_part
 from orchestrator.running.sessions.setup import Setup
-from orchestrator.running.sessions.targets import check_magnitudes, checked_mse, planned_mse
+from orchestrator.running.sessions.targets import (
+    absolute_mse,
+    check_magnitudes,
+    checked_mse,
+    magnitudes_of,
+    mean_square,
+    planned_mse,
+)
 from orchestrator.running.sessions.totals import SessionTotals
+from orchestrator.running.sessions.updates import Updates
 from planner.arrays import Floats, check_known
 from planner.callbacks import say_nothing
 from planner.errors import InputError
@@ -44,8 +55,8 @@ def drawing_from(source: Source) -> Supply:
 class Session:
     """`schedule` is the one in force. Its owner opens a group, and hands that to each call.
 
-    If it is `live`, estimates are handed out before any audit. `warning` then says why the latest
-    was not promised to meet its target, and is empty if it was.
+    If it is `live`, estimates are handed out before any audit. `promise` is then what the user
+    must be told with the latest.
     """
 
     def __init__(
@@ -60,7 +71,8 @@ class Session:
         capture: Path | None = None,
     ) -> None:
         self.totals = SessionTotals(schedule, setup, drawn)
-        self.warning = ""
+        self.promise = Promise()
+        self._warning = ""  # why the plan does not promise its target, if it does not
         self._setup = setup
         self._log = log
         self._live = live
@@ -70,6 +82,7 @@ class Session:
         self._next_number = 0
         self._opened = time.perf_counter()
         self._factor_in_use = 1.0  # on the noise of the messages that `_assigner` assigns
+        self._strips: tuple[Shape, ...] = ()  # of the call, if it takes the shaped quantizer
         self._last_run = b""  # whose memories the next part of a stream goes on from
         self._longest_checked = 0  # of the vectors that are known to fit the period
         self._adopt(schedule)
@@ -78,9 +91,12 @@ class Session:
         """Wait for the nodes, and say whether any is a user's program."""
         return self._surviving(group, group.gather) > 0
 
-    def average(self, group: NodeGroup, call: Call | None, supply: Supply) -> Floats | None:
+    def average(
+        self, group: NodeGroup, call: Call | None, supply: Supply | Updates
+    ) -> Floats | None:
         """Make `call`, or else the one that the peers agree on. None if they have all left.
 
+        Updates are given their own averages, and a shaped call's table of estimates has no rows.
         The owner opens the call first. One that cannot be made raises `InputError`, and sends
         nothing; the owner then declines it.
         """
@@ -95,44 +111,73 @@ class Session:
         """Audit what has been done. If that is nothing, it is a start on `samples` of `supply`."""
         if self.totals.is_empty:
             readings = supply(samples, self._seed, 0)[:, self.totals.columns]
+            self._use_coding(self._factor_in_use, ())
             self.totals.begin(*self._prepare(readings))
         return self.totals.report(failure, time.perf_counter() - self._opened)
 
     def _attempt(
-        self, group: NodeGroup, own: Call | None, supply: Supply, parts: Parts
+        self, group: NodeGroup, own: Call | None, supply: Supply | Updates, parts: Parts
     ) -> Floats | None:
         """Make the `parts` of the call that are still to be made."""
         has_peers = group.gather() > 0
         is_unaudited = self._live or bool(group.private())
-        if is_unaudited and not (self.schedule.robust or self.warning):
+        if is_unaudited and not (self.schedule.robust or self._warning):
             self._secure_promise()
         call = group.agree(own, self._usual_mse, parts.start if self.schedule.window else None)
         if call is None:
             return None
-        named = None if call.mse == self._usual_mse else checked_mse(call.mse)
+        names_target = call.is_relative or call.mse not in (None, self._usual_mse)
+        named = checked_mse(call.mse) if names_target else None
+        if named:
+            self._allow_own_target(call.is_relative)
         private = group.private()
-        readings = self._to_hand_out(supply(call.samples, self._seed, parts.start), private)
-        mse = named or planned_mse(self.schedule)
+        samples = self._samples(call, supply, private, parts.start)
+        self.promise = Promise(named or planned_mse(self.schedule))
+        strips = _strips_of(call, samples)
         # Otherwise nothing is promised, and the audit measures whatever rounding does.
         if is_unaudited or self.schedule.robust:
-            check_magnitudes(self.schedule, readings, private, mse)
-        self._check_length(len(readings))
-        self._use_factor(1.0 if named is None else self._factor(named))
-        promise = Promise(mse, self.warning)
+            self._make_promise(magnitudes_of(samples, private), call.is_relative, bool(strips))
+        self._check_length(call.samples)
+        self._use_coding(self._factor(self.promise.mse) if named else 1.0, strips)
         self._next_number = self._number + 1
-        for span in parts.remaining(len(readings), has_peers):
-            progress = as_part(self._progress, span, len(readings))
-            self._execute(group, readings[span], promise, progress)
+        for span in parts.remaining(call.samples, has_peers):
+            part = samples if isinstance(samples, ShapedUpdates) else samples[span]
+            self._execute(group, part, as_part(self._progress, span, call.samples))
             continues_call = span.start > 0
             parts.add(self.totals.finish(parts.lap(), self._factor_in_use, continues_call))
         return parts.joined()
 
+    def _samples(
+        self, call: Call, supply: Supply | Updates, private: Collection[int], start: int
+    ) -> Floats | ShapedUpdates:
+        is_shaped = bool(call.shapes) and takes_shapes(self.schedule)
+        if isinstance(supply, Updates):
+            return supply.as_samples(self.schedule, private, is_shaped)
+        if is_shaped:  # all are peers
+            return ShapedUpdates([None] * len(self.schedule.nodes), call.samples, None)
+        return self._to_hand_out(supply(call.samples, self._seed, start), private)
+
+    def _make_promise(
+        self, magnitudes: Sequence[Magnitude], is_relative: bool, keeps_zeros: bool
+    ) -> None:
+        """Settle the call's MSE, refuse it if it cannot be kept, and gather what speaks against it.
+
+        A stream's readings may well pass through zero, which is no cause for a warning.
+        """
+        mse = absolute_mse(self.promise.mse, magnitudes) if is_relative else self.promise.mse
+        check_magnitudes(self.schedule, magnitudes, mse)
+        warnings = [self._warning] if self._warning else []
+        power = None if is_relative or self.schedule.window else mean_square(magnitudes)
+        if power is not None and power < mse and (power > 0 or not keeps_zeros):
+            warnings.append(DROWNED)
+        self.promise = Promise(mse, tuple(warnings))
+
     def _execute(
-        self, group: NodeGroup, readings: Floats, promise: Promise, progress: StepProgress
+        self, group: NodeGroup, samples: Floats | ShapedUpdates, progress: StepProgress
     ) -> None:
         """Each repeat asks less of the nodes' memories, so there are only so many."""
         while True:
-            job, seen = self._prepare(readings, promise, group.forgetful(), progress)
+            job, seen = self._prepare(samples, group.forgetful(), progress)
             self.totals.begin(job, seen)
             try:
                 group.execute(job, seen)
@@ -159,27 +204,27 @@ class Session:
             check_period(self.schedule, samples)
             self._longest_checked = samples
 
-    def _use_factor(self, factor: float) -> None:
+    def _use_coding(self, factor: float, strips: tuple[Shape, ...]) -> None:
         """With other steps, a stream's indices mean something else, so it begins afresh."""
-        if factor != self._factor_in_use:
-            self._assigner = Assigner(self.schedule.coarser(factor))
+        if (factor, bool(strips)) != (self._factor_in_use, bool(self._strips)):
+            self._assigner = Assigner(self.schedule.coarser(factor), shaped=bool(strips))
             self._factor_in_use = factor
             self._last_run = b""
+        self._strips = strips
 
     def _prepare(
         self,
-        readings: Floats,
-        promise: Promise | None = None,
+        samples: Floats | ShapedUpdates,
         forgetful: Collection[int] = (),
         progress: StepProgress = say_nothing,
     ) -> tuple[Job, Observations]:
         totals = self.totals
         window = self.schedule.window
         if window is None:
-            assignments = self._assigner.assign(len(readings), self._seed)
+            assignments = self._assigner.assign(len(samples), self._seed, strips=self._strips)
         else:  # one seed serves a whole stream, since its blocks are numbered on
             part = StreamPart(window, totals.blocks, totals.streamed, self._last_run)
-            assignments = self._assigner.assign(len(readings), self._setup.seed, part, forgetful)
+            assignments = self._assigner.assign(len(samples), self._setup.seed, part, forgetful)
         nodes = range(len(assignments))
         remembering = frozenset(nodes if self._last_run else ()).difference(forgetful)
         total = len(assignments) * assignments[0].blocks * self.schedule.rounds
@@ -190,8 +235,11 @@ class Session:
             done += steps
             progress(done, total)
 
-        job = Job(assignments, readings, self._link, self._links, promise or Promise(), remembering)
-        return job, Observations(assignments, self._log, advance, self._capture, totals.blocks)
+        job = Job(assignments, samples, self._link, self._links, self.promise, remembering)
+        seen = Observations(
+            assignments, self._log, advance, self._capture, totals.blocks, job.shaped
+        )
+        return job, seen
 
     @property
     def _seed(self) -> int:
@@ -227,20 +275,22 @@ class Session:
                 return
             except InputError as error:
                 reason = str(error)
-        self.warning = (
+        self._warning = (
             "this plan is not robust, so it meets its target only on readings like its source, and "
             f"may miss it by far on others; {reason}"
         )
-        self._log({"event": "not_robust", "message": self.warning})
+        self._log({"event": "not_robust", "message": self._warning})
 
     def _become_robust(self) -> None:
         self._adopt(_replan(self.schedule, robust=True))
         self.totals.note_robust()
-        self.warning = ""
+        self._warning = ""
         self._log_replanned()
 
-    def _factor(self, mse: float) -> float:
-        """On the noise of every message. Only a robust plan's error is all noise."""
+    def _allow_own_target(self, is_relative: bool) -> None:
+        """Only a robust plan's error is all noise, which a call can scale."""
+        if is_relative and self.schedule.window:
+            raise InputError("a stream keeps one step throughout, so it takes no relative_mse")
         if not self.schedule.robust:
             if not self._can_be_robust:
                 raise InputError("only a relay plan can change its target from call to call")
@@ -250,7 +300,12 @@ class Session:
                 raise InputError(
                     f"a call that names an mse needs a robust plan, but {error}"
                 ) from None
-        return SAFETY * mse / (self.schedule.predicted.mse or mse)
+        if is_relative and not takes_shapes(self.schedule):
+            raise InputError("relative_mse needs a plan whose quantizer is dithered or e8")
+
+    def _factor(self, mse: float) -> float:
+        """On the noise of every message. Zeros, whose MSE is 0, stay exact at any step."""
+        return SAFETY * mse / (self.schedule.predicted.mse or mse) if mse else 1.0
 
     def _surviving(self, group: NodeGroup, action: Callable[[], Result]) -> Result:
         while True:
@@ -304,9 +359,17 @@ class Session:
         self._link, self._links = self._setup.emulation(schedule)
         self._assigner = Assigner(schedule)
         self._factor_in_use = 1.0
+        self._strips = ()
         self._last_run = b""
         self._longest_checked = schedule.usual_samples
         self.totals.switch_to(schedule)
+
+
+def _strips_of(call: Call, samples: Floats | ShapedUpdates) -> tuple[Shape, ...]:
+    """Empty unless the call takes the shaped quantizer. For a table, each column is one vector."""
+    if isinstance(samples, ShapedUpdates):
+        return strip_shapes(shape for _, shape in call.shapes)
+    return strip_shapes([(call.samples,)] if call.is_relative else [])
 
 
 def _replan(schedule: Schedule, lost: Collection[int] = (), robust: bool = False) -> Schedule:

@@ -2,12 +2,14 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 
 import numpy as np
 
-from node.vectors import exponent_of
+from node.arrays import exponent_of
+from node.updates.targets import ZEROS_EXPONENT
+from orchestrator.jobs.shaped import ShapedUpdates
 from orchestrator.running.group import Magnitude
 from planner.arrays import Floats
 from planner.errors import InputError
@@ -40,17 +42,50 @@ def planned_mse(schedule: Schedule) -> float:
     return schedule.predicted.mse
 
 
-def check_magnitudes(
-    schedule: Schedule, readings: Floats, private: Mapping[int, Magnitude | None], mse: float
-) -> None:
-    """Refuse readings that are too large to be averaged to `mse`.
+def magnitudes_of(
+    inputs: Floats | ShapedUpdates, private: Mapping[int, Magnitude | None]
+) -> list[Magnitude]:
+    """Of each column or update. For the nodes that keep theirs, `private` stands in."""
+    if isinstance(inputs, np.ndarray):
+        extremes = np.column_stack([inputs.min(axis=0), inputs.max(axis=0)])
+        powers = (np.einsum("ij,ij->j", inputs, inputs) / len(inputs)).tolist()
+        own = [
+            Magnitude(exponent_of(one), power=p) for one, p in zip(extremes, powers, strict=True)
+        ]
+    else:
+        own = [
+            Magnitude(one.exponent, one.most_exponent, one.power) if one else Magnitude(0)
+            for one in inputs.updates
+        ]
+    return [private.get(place) or one for place, one in enumerate(own)]
 
-    For the nodes that keep theirs, `private` stands in for the columns of `readings`.
-    """
-    extremes = np.column_stack([readings.min(axis=0), readings.max(axis=0)])
-    magnitudes = [
-        private.get(place) or Magnitude(exponent_of(own)) for place, own in enumerate(extremes)
-    ]
+
+def mean_square(magnitudes: Sequence[Magnitude]) -> float | None:
+    """Over all nodes, unless one does not show its own."""
+    powers = [one.power for one in magnitudes if one.power is not None]
+    return sum(powers) / len(powers) if len(powers) == len(magnitudes) else None
+
+
+def absolute_mse(share: float, magnitudes: Sequence[Magnitude]) -> float:
+    """The MSE that a `relative_mse` stands for. It is 0 if all inputs are."""
+    power = mean_square(magnitudes)
+    if power is None:
+        raise InputError(
+            "relative_mse needs every node's mean square, which a node with a file of its own "
+            "does not show; name an mse"
+        )
+    if all(one.exponent == ZEROS_EXPONENT for one in magnitudes):
+        return 0.0
+    if not 1 / WIDEST_MSE < share * power < WIDEST_MSE:
+        raise InputError(
+            f"relative_mse {share:g} of these values is an MSE of {share * power:g}, which is not "
+            f"between {1 / WIDEST_MSE:g} and {WIDEST_MSE:g}; rescale them"
+        )
+    return share * power
+
+
+def check_magnitudes(schedule: Schedule, magnitudes: Sequence[Magnitude], mse: float) -> None:
+    """Refuse readings that are too large to be averaged to `mse`."""
     places = range(len(magnitudes))
     loudest = max(places, key=lambda place: magnitudes[place].exponent)
     narrowest = min(places, key=lambda place: magnitudes[place].most_exponent)

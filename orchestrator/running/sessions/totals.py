@@ -25,6 +25,7 @@ class SessionTotals:
         self.calls = 0
         self.blocks = 0
         self.streamed = 0
+        self._earlier_link_bytes = 0  # under earlier schedules, and of averages given up
         self.columns: slice | list[int] = slice(None)
         self._setup = setup
         self._drawn = drawn
@@ -46,6 +47,11 @@ class SessionTotals:
         """Of all averages, with those given up."""
         earlier = sum(one.payload_bytes for one in self._history.earlier)
         return earlier + self._history.wasted_bits // 8 + self._totals.payload_bytes
+
+    @property
+    def link_bytes(self) -> int:
+        """The same for every copy of every frame."""
+        return self._earlier_link_bytes + self._totals.link_bytes
 
     @property
     def joules(self) -> float | None:
@@ -99,6 +105,7 @@ class SessionTotals:
             )
             earlier = [*earlier, stage]
         self._history = replace(self._history, replanned=True, earlier=earlier)
+        self._earlier_link_bytes += totals.link_bytes
         self._totals = self._new_totals(schedule)
         kept = set(schedule.nodes)
         self.columns = [index for index, label in enumerate(self._first.nodes) if label in kept]
@@ -121,7 +128,7 @@ class SessionTotals:
     def report(self, failure: str | None, seconds: float) -> Report:
         """Of the finished averages under the latest schedule, or else of the one cut short.
 
-        Estimates are kept only where there was a single call.
+        Estimates are kept only where there was a single call, and that was not shaped.
         """
         totals = self._totals
         parts = self._estimates or []
@@ -142,7 +149,7 @@ class SessionTotals:
         self._write_off()
         eventful = self._history.replanned or self._history.wasted_bits
         report = self._audited(totals, failure, self._history if eventful else None)
-        return replace(report, estimates=end_to_end(parts) if parts else None)
+        return replace(report, estimates=end_to_end(parts) if any(map(len, parts)) else None)
 
     def _new_totals(self, schedule: Schedule) -> Totals:
         return Totals(schedule, self._setup.radio_links(schedule), self._drawn)
@@ -175,6 +182,7 @@ class SessionTotals:
             history = self._history
             totals = self._new_totals(schedule)
             totals.add(job, seen, 0.0)
+            self._earlier_link_bytes += totals.link_bytes
             joules = _joules(totals)
             self._history = replace(
                 history,

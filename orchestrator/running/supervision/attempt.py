@@ -98,6 +98,7 @@ class Attempt:
             heartbeat_seconds=heartbeat,
             report_seconds=min(heartbeat, self._report_seconds(assignment.program)),
             by_label=self._by_label,
+            shaped=self.job.shaped is not None,
         )
         self._send(node, start)
         for block in range(_BLOCKS_AHEAD):
@@ -141,5 +142,5 @@ class Attempt:
             return
         values = b""
         if not node.is_private:
-            values = messages.pack_floats(self.job.samples[assignment.span(block), node.index])
+            values = messages.pack_floats(self.job.samples_of(node.index)[assignment.span(block)])
         self._send(node, messages.Samples(values))

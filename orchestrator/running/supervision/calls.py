@@ -10,6 +10,7 @@ decides what depends on all of them.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from node.transport import messages
 from orchestrator.jobs.job import Promise
@@ -23,6 +24,13 @@ from orchestrator.running.supervision.registry import RefusalError, other_readin
 _FIRST_NOTICE_SECONDS = 10.0  # a person who has waited this long starts to wonder
 
 
+class _Failure(NamedTuple):
+    """What a `Declined` says."""
+
+    reason: str
+    not_finite: bool = False
+
+
 class Calls:
     """It sends through `membership`, and reads the time there."""
 
@@ -34,13 +42,14 @@ class Calls:
         self._number = -1  # of the orchestrator's latest call
         self._is_open = False  # whether that is still to be answered or declined
         self._own_since: float | None = None  # when its user made it; None if it only serves
-        self._failures: dict[int, str] = {}  # by number, until all have been told
+        self._failures: dict[int, _Failure] = {}  # by number, until all have been told
         self._told_after = 0.0  # how long the present call had been held up at the last notice
 
     @property
     def failure(self) -> str | None:
         """Why the orchestrator's present call cannot be made."""
-        return self._failures.get(self._number)
+        failure = self._failures.get(self._number)
+        return failure.reason if failure else None
 
     def open(self) -> None:
         """The orchestrator begins its next call."""
@@ -49,7 +58,7 @@ class Calls:
         if self._registry.begun:
             slowest = min([self._number, *(node.calls for node in self._registry.peers)])
             self._failures = {
-                number: reason for number, reason in self._failures.items() if number >= slowest
+                number: one for number, one in self._failures.items() if number >= slowest
             }
 
     def take_own(self, now: float) -> None:
@@ -60,7 +69,7 @@ class Calls:
     def answer(self, promise: Promise) -> None:
         """The present call has been made."""
         lost = [str(node.label) for node in self._registry.dropped]
-        warnings = [promise.warning] if promise.warning else []
+        warnings = list(promise.warnings)
         if lost:
             warnings.append(f"this average leaves out {blame.named(self._registry.dropped)}")
         peers = self._registry.peers
@@ -75,7 +84,7 @@ class Calls:
     def decline(self, reason: str) -> None:
         """The present call fails, unless it has ended already."""
         if self._is_open:
-            self._fail(self._number, reason)
+            self._fail(self._number, _Failure(reason))
             self._close()
 
     def hear(self, node: NodeState, message: messages.FromPeer) -> None:
@@ -158,9 +167,9 @@ class Calls:
             self._refuse(node, other_readings(node))
         elif isinstance(call, messages.Fault):
             number = node.calls
-            reason = f"{node.name} cannot make this call: {call.reason}"
-            self._decline(node, call.ticket, reason)
-            self._fail(number, reason)
+            failure = _Failure(f"{node.name} cannot make this call: {call.reason}", call.not_finite)
+            self._decline(node, call.ticket, failure)
+            self._fail(number, failure)
         elif node.calls in self._failures:
             self._decline(node, call.ticket, self._failures[node.calls])
         else:
@@ -194,15 +203,15 @@ class Calls:
         node.left(leave)
         membership.log_event("node_left", node, cause=leave.cause or None)
 
-    def _fail(self, number: int, reason: str) -> None:
-        """The first reason that is given stands."""
-        reason = self._failures.setdefault(number, reason)
+    def _fail(self, number: int, failure: _Failure) -> None:
+        """The first that is given stands."""
+        failure = self._failures.setdefault(number, failure)
         for node in self._registry.peers:
             if node.ask and node.calls == number:
-                self._decline(node, node.ask.ticket, reason)
+                self._decline(node, node.ask.ticket, failure)
 
-    def _decline(self, node: NodeState, ticket: bytes, reason: str) -> None:
-        declined = messages.Declined(ticket, reason)
+    def _decline(self, node: NodeState, ticket: bytes, failure: _Failure) -> None:
+        declined = messages.Declined(ticket, *failure)
         self._membership.send(node, declined)
         node.declined(declined, self._membership.now)
 

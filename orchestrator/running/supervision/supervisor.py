@@ -299,7 +299,7 @@ class Supervisor:
 
 def _magnitude(node: NodeState) -> Magnitude | None:
     if node.ask:
-        return Magnitude(node.ask.exponent, node.ask.most_exponent)
+        return Magnitude(node.ask.exponent, node.ask.most_exponent, node.ask.power)
     if node.join and node.join.exponent is not None:
         return Magnitude(node.join.exponent)
     return None

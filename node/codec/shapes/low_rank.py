@@ -1,0 +1,115 @@
+"""A tile's low-rank prediction.
+
+The factors are whole numbers and their weights are powers of two. So the product is exact, and is
+the same under any linear algebra library. Only the sender's search for them rounds.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from node.arrays import Floats, Ints
+from node.codec.shapes.rates import dithered_bits, rounded_bits
+from node.errors import PayloadError
+
+_LEAST_SIDE = 4  # a thinner tile cannot pay for factors
+_FACTOR_BITS = 100  # about, for the headers of two factors
+_COMPONENT_BITS = 8  # about, for one component's weight and scales
+# At low rates a factor's rounding error is set against this variance, besides the residual's.
+_LEAST_VARIANCE = 0.08
+_FINEST_SHARE = 2.0**-20  # of the largest singular value: finer factors might multiply inexactly
+_EXACT = 2.0**53
+_RANKS = np.unique(np.geomspace(1, 256, 48).round().astype(np.int64))  # those that are tried
+_RIDGE = 1e-6  # in case a component rounds to nothing
+# A wide tile first shows on a corner of this size that its columns are correlated.
+_PROBE_ROWS = 512
+_PROBE_COLUMNS = 48
+_LEAST_CORRELATION = 1.25  # its mean square, as a multiple of what chance gives
+
+
+class Factors(NamedTuple):
+    """`left` is [rows, rank] and `right` is [rank, columns]."""
+
+    left: Floats
+    exponents: Ints
+    right: Floats
+
+    def rounded(self) -> "Factors":
+        """As they are sent."""
+        return Factors(np.rint(self.left), self.exponents, np.rint(self.right))
+
+    def is_exact(self) -> bool:
+        """Whether every partial sum of the product is a whole multiple that float64 can hold."""
+        least = int(self.exponents.min())
+        largest = np.abs(self.left).max(axis=0) * np.abs(self.right).max(axis=1)
+        total = float(np.ldexp(largest, self.exponents - least).sum())
+        return total < _EXACT and np.abs(self.exponents).max() < math.log2(_EXACT)
+
+    def product(self) -> Floats:
+        """Of factors that are rounded."""
+        return np.asarray(self.left @ np.ldexp(self.right, self.exponents[:, None]))
+
+    def checked(self) -> "Factors":
+        """For a listener."""
+        if not self.is_exact():
+            raise PayloadError("the payload's factors are too large")
+        return self
+
+
+def fit_factors(matrix: Floats) -> Factors | None:
+    """For a matrix in steps, or None if no rank saves bits. They are still to be rounded."""
+    rows, columns = matrix.shape
+    if rows < columns:
+        found = fit_factors(matrix.T)
+        return found and Factors(found.right.T, found.exponents, found.left.T)
+    if columns < _LEAST_SIDE or (columns > _PROBE_COLUMNS and not _is_correlated(matrix)):
+        return None
+    powers, vectors = np.linalg.eigh(matrix.T @ matrix)
+    powers = np.maximum(powers[::-1], 0)
+    rank, spacing = _cheapest_rank(powers, rows)
+    if not rank:
+        return None
+    singular = np.maximum(np.sqrt(powers[:rank]), spacing)
+    directions = vectors[:, ::-1][:, :rank].T
+    signs = np.sign(directions[np.arange(rank), np.abs(directions).argmax(axis=1)])
+    # With this weight, a unit of either factor moves the product by about the spacing.
+    exponents = np.rint(np.log2(spacing * spacing / singular)).astype(np.int64)
+    right = directions * (signs * np.sqrt(np.ldexp(singular, -exponents)))[:, None]
+    whole = np.rint(right)
+    gram = whole @ whole.T + _RIDGE * np.eye(rank)
+    left = matrix @ np.ldexp(np.linalg.solve(gram, whole).T, -exponents)
+    return Factors(left, exponents, right)
+
+
+def _is_correlated(matrix: Floats) -> bool:
+    rows, columns = matrix.shape
+    probe = matrix[:: -(-rows // _PROBE_ROWS), :: -(-columns // _PROBE_COLUMNS)].copy()
+    gram = probe.T @ probe
+    powers = gram.diagonal() + _RIDGE
+    count = len(powers)
+    squares = float((1 / powers) @ (gram * gram) @ (1 / powers)) - count
+    return squares * len(probe) > _LEAST_CORRELATION * count * (count - 1)
+
+
+def _cheapest_rank(powers: Floats, rows: int) -> tuple[int, float]:
+    """From the squared singular values: the rank, and the spacing at which to round its factors.
+
+    Rounding them costs as much in the residual as it saves, when its error has that variance.
+    """
+    columns = len(powers)
+    size = rows * columns
+    left_over = np.cumsum(powers[::-1])[::-1]
+    ranks = _RANKS[: np.searchsorted(_RANKS, columns)]
+    variance = left_over[ranks] / ((rows - ranks) * (columns - ranks)) + _LEAST_VARIANCE
+    variance = np.maximum(variance, _FINEST_SHARE**2 * powers[0] / 12)
+    residual = (left_over[ranks] + ranks * (rows + columns - ranks) * variance) / size
+    spacings = np.sqrt(12 * variance)
+    lengths = np.sqrt(powers[: ranks[-1]]) / spacings[:, None]  # of each component's two vectors
+    each = sum(side * rounded_bits(lengths / math.sqrt(side)) for side in (rows, columns))
+    factor_bits = np.cumsum(each + _COMPONENT_BITS, axis=1)[np.arange(len(ranks)), ranks - 1]
+    bits = size * dithered_bits(np.sqrt(residual)) + factor_bits + _FACTOR_BITS
+    best = int(bits.argmin())
+    if bits[best] >= size * dithered_bits(math.sqrt(left_over[0] / size)):
+        return 0, 0.0
+    return int(ranks[best]), float(spacings[best])

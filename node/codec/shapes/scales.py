@@ -1,0 +1,181 @@
+"""A matrix's entropy model: each entry's scale is its row's times its column's.
+
+The sender fits it to what the prediction leaves. It decides the bits, and never the values.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from node.arrays import Floats, Ints
+from node.codec.entropy.integers import read_integers, write_integers
+from node.codec.entropy.mixtures import SCALES, TAILS, UNIT_SCALE, Laws, MixtureCode
+from node.codec.entropy.stream import Reader, Writer
+from node.codec.shapes.rates import dithered_bits
+from node.codec.shapes.tiles import Shape, as_matrices
+from node.errors import PayloadError
+
+_FAINTEST = 0.01  # steps: a smaller entry takes hardly fewer bits
+_DEVIATION_PER_MEAN = math.sqrt(math.pi / 2)  # of a Gaussian, by its mean magnitude
+_STRIDE_OF_ONE = 14  # quarter octaves: how finely to give a scale that is fitted to one entry
+_LONGEST_STRIDE = 8
+_AXIS_BITS = 12  # for an axis's stride and spread
+_CHANCE_BITS = 0.7  # what a scale seems to save even where all are equal
+_LEVELS_TAIL = 1  # the tail under which the levels themselves are coded
+_MOST_SAMPLES = 2048  # on which a tail is chosen
+# In quarter octaves from the mean magnitude: the entries that are told apart, and the scales tried.
+_MAGNITUDES = np.arange(-96, 49)
+_SHIFTS = np.arange(-88, 9)
+_ESCAPE_BITS = 6  # about, for an escaped integer's bit length and sign
+_FIELDS = 6  # of a model's header
+
+
+class Axis(NamedTuple):
+    """Each row's or column's scale is `stride` times its level. With a stride of 0 all are equal.
+
+    `spread` is the scale under which the levels are coded.
+    """
+
+    stride: int
+    spread: int
+    levels: Ints
+
+    @property
+    def scales(self) -> Laws:
+        """One for each row or column, or else a single 0."""
+        return (self.stride * self.levels).astype(np.int32)
+
+
+_EVEN = Axis(0, UNIT_SCALE, np.zeros(1, dtype=np.int64))
+
+
+class Scales(NamedTuple):
+    """An entry's scale is `base`, plus its row's, plus its column's."""
+
+    tail: int
+    base: int
+    rows: Axis
+    columns: Axis
+
+
+def fit_scales(matrix: Floats) -> Scales:
+    """For entries that are measured in steps. An axis has scales only if they pay their way."""
+    magnitudes = np.abs(matrix)
+    magnitudes += _FAINTEST
+    height, width = matrix.shape
+    column_means = np.full(height, 1 / height) @ magnitudes
+    mean = float(column_means.mean())
+    rows = _fit_axis(magnitudes @ (mean / width / column_means), width)
+    per_row = np.exp2(rows.scales / -4)
+    if rows.stride:
+        column_means = per_row @ magnitudes / height
+    columns = _fit_axis(column_means, height)
+    per_column = np.exp2(columns.scales / -4)
+    typical = float((column_means * per_column).mean())
+
+    stride = max(1, magnitudes.size // _MOST_SAMPLES)
+    while math.gcd(stride, width) > 1:  # or some columns would never be looked at
+        stride += 1
+    row, column = np.divmod(np.arange(0, magnitudes.size, stride), width)
+    sample = magnitudes[row, column]
+    sample *= per_row.take(row, mode="clip") * per_column.take(column, mode="clip")
+    return Scales(*_fit_law(sample, typical), rows, columns)
+
+
+def _fit_axis(means: Floats, length: int) -> Axis:
+    """From the mean magnitude of each row or column, which has `length` entries."""
+    count = len(means)
+    if count == 1 or length == 1:
+        return _EVEN
+    deviation = _DEVIATION_PER_MEAN * float(means.mean())
+    weight = min(1.0, 4 * deviation)  # at low rates, a wrong scale costs less
+    stride = min(max(round(_STRIDE_OF_ONE / math.sqrt(length * weight)), 1), _LONGEST_STRIDE)
+    levels = np.log2(means) * (4 / stride)
+    levels -= levels.mean()
+    spread = math.sqrt(float(levels @ levels) / count)
+    apart = float(dithered_bits(_DEVIATION_PER_MEAN * means).sum())
+    saved = length * (count * dithered_bits(deviation) - apart)
+    spent = count * (dithered_bits(spread) + _CHANCE_BITS * weight) + _AXIS_BITS
+    if saved <= spent:
+        return _EVEN
+    return Axis(stride, UNIT_SCALE + round(4 * math.log2(spread)), np.rint(levels).astype(np.int64))
+
+
+def _fit_law(magnitudes: Floats, mean: float) -> tuple[int, int]:
+    """The tail and scale under which these are likeliest."""
+    centre = round(4 * math.log2(mean))
+    bins = np.log2(magnitudes) * 4 + (0.5 - centre - _MAGNITUDES[0])
+    bins = np.minimum(np.maximum(bins, 0), len(_MAGNITUDES) - 1).astype(np.int64)
+    costs = _code_lengths() @ np.bincount(bins, minlength=len(_MAGNITUDES))
+    tail, shift = divmod(int(costs.argmin()), len(_SHIFTS))
+    return tail, UNIT_SCALE + centre + int(_SHIFTS[shift])
+
+
+@cache
+def _code_lengths() -> Floats:
+    """[tail and shift, magnitude], but for a constant, if steps were fine."""
+    magnitudes = np.exp2(_MAGNITUDES / 4)
+    scales = np.exp2(_SHIFTS / 4)[:, None]
+    lengths = []
+    for tail in TAILS:
+        density = tail.escape / 2**_ESCAPE_BITS / np.maximum(magnitudes, tail.reach * scales)
+        for weight, deviation in tail.gaussians:
+            width = deviation * scales
+            peak = (1 - tail.escape) * weight / (math.sqrt(2 * math.pi) * width)
+            density += peak * np.exp(-((magnitudes / width) ** 2) / 2)
+        lengths.append(-np.log2(density))
+    return np.concatenate(lengths)
+
+
+def laws_of(models: Sequence[Scales], shapes: Sequence[Shape]) -> Laws:
+    """Of all entries of these matrices, end to end."""
+    laws = np.empty(sum(rows * columns for rows, columns in shapes), dtype=np.int32)
+    for model, matrix in zip(models, as_matrices(laws, shapes), strict=True):
+        first = model.tail * SCALES
+        np.add(model.rows.scales[:, None] + (first + model.base), model.columns.scales, out=matrix)
+        matrix.clip(first, first + SCALES - 1, out=matrix)
+    return laws
+
+
+def write_scales(writer: Writer, models: Sequence[Scales]) -> None:
+    """Every model's header, and then the levels of every axis that has them."""
+    headers = [
+        (tail, base - UNIT_SCALE, *_axis_header(rows), *_axis_header(columns))
+        for tail, base, rows, columns in models
+    ]
+    write_integers(writer, np.array(headers, dtype=np.int64).ravel())
+    axes = [axis for model in models for axis in (model.rows, model.columns) if axis.stride]
+    if axes:
+        code = _levels_code([axis.spread for axis in axes], [len(axis.levels) for axis in axes])
+        code.write(writer, np.concatenate([axis.levels for axis in axes]))
+
+
+def read_scales(reader: Reader, shapes: Sequence[Shape]) -> list[Scales]:
+    """The inverse of `write_scales`, for matrices of these shapes."""
+    headers = read_integers(reader, _FIELDS * len(shapes)).reshape(-1, _FIELDS)
+    tails = headers[:, 0]
+    if np.abs(headers).max() > SCALES or tails.min() < 0 or tails.max() >= len(TAILS):
+        raise PayloadError("the payload's scales are out of range")
+    strides = headers[:, 2::2].ravel()
+    spreads = headers[:, 3::2].ravel() + UNIT_SCALE
+    uneven = np.flatnonzero(strides)
+    axes = [_EVEN] * len(strides)
+    if len(uneven):
+        counts = np.ravel(shapes)[uneven]
+        levels = _levels_code(spreads[uneven], counts).read(reader)
+        for axis, own in zip(uneven, np.split(levels, np.cumsum(counts)[:-1]), strict=True):
+            axes[axis] = Axis(int(strides[axis]), int(spreads[axis]), own)
+    bases = headers[:, 1] + UNIT_SCALE
+    return list(map(Scales, tails.tolist(), bases.tolist(), axes[::2], axes[1::2]))
+
+
+def _axis_header(axis: Axis) -> tuple[int, int]:
+    return axis.stride, axis.spread - UNIT_SCALE
+
+
+def _levels_code(spreads: Sequence[int] | Ints, counts: Sequence[int] | Ints) -> MixtureCode:
+    laws = _LEVELS_TAIL * SCALES + np.clip(spreads, 0, SCALES - 1)
+    return MixtureCode(np.repeat(laws.astype(np.int32), counts))

@@ -1,0 +1,61 @@
+"""The nodes' updates in one attempt at a shaped call. No table of all their values is ever made."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from node.updates.averaging import Averaging
+from node.updates.update import Update
+from orchestrator.jobs.error_sums import ErrorSums, error_sums
+from planner.arrays import Floats
+
+_CHUNK_VALUES = 1 << 16  # that are measured at a time, and so stay in the processor's cache
+
+
+class ShapedUpdates:
+    """A peer's update is None, since it keeps both its values and its estimate.
+
+    If there is no peer, each block goes into `error_sums` as soon as all estimates of it are in.
+    """
+
+    def __init__(
+        self, updates: Sequence[Update | None], samples: int, weights: Floats | None
+    ) -> None:
+        self.updates = updates
+        self._samples = samples
+        self.averagings = [Averaging(one, shaped=True) if one else None for one in updates]
+        self.error_sums: list[ErrorSums] = []
+        self.is_measured = None not in updates
+        self._weights = weights
+        self._waiting: defaultdict[int, dict[int, Floats]] = defaultdict(dict)  # by start and node
+
+    def __len__(self) -> int:
+        return self._samples
+
+    def of(self, node: int) -> Averaging:
+        """The samples of a node that is not a peer."""
+        averaging = self.averagings[node]
+        assert averaging is not None
+        return averaging
+
+    def put(self, node: int, start: int, estimate: Floats) -> None:
+        """A node has finished the block from `start` on."""
+        if self.averagings[node]:
+            self.of(node).put(start, estimate)
+        if not self.is_measured:
+            return
+        self._waiting[start][node] = estimate
+        if len(self._waiting[start]) == len(self.averagings):
+            self._measure(start, self._waiting.pop(start))
+
+    def _measure(self, start: int, estimates: dict[int, Floats]) -> None:
+        nodes = range(len(estimates))
+        count = len(estimates[0])
+        readings = [self.of(node)[start : start + count] for node in nodes]
+        rows = max(1, _CHUNK_VALUES // len(nodes))
+        for first in range(0, count, rows):
+            span = slice(first, first + rows)
+            given = np.array([one[span] for one in readings]).T
+            found = np.array([estimates[node][span] for node in nodes]).T
+            self.error_sums.append(error_sums(given, found, self._weights))
