@@ -67,6 +67,8 @@ class Case:
     def plan(self, **arguments: Any) -> Schedule:
         """`arguments` are further ones for the planner, such as a scheme or a callback."""
         merged: dict[str, Any] = {**self.plan_options, **arguments}
+        if merged.get("minimise") == "traffic" and merged.get("window") is None:
+            merged.setdefault("samples", self.samples)  # it decides what the envelopes cost
         return plan(self.network, self.source, **merged)
 
     def run(self, schedule: Schedule, **arguments: Any) -> Report:

@@ -45,10 +45,13 @@ def idle_options(source: object, options: Mapping[str, Any]) -> dict[str, str]:
     """Those of `options` that would not change this plan, each with the reason."""
     reasons: dict[str, str] = {}
     if "radio" not in options:
-        reasons |= dict.fromkeys(("samples", "loss", "link", "links"), NEEDS_RADIO)
+        reasons |= dict.fromkeys(("loss", "link", "links"), NEEDS_RADIO)
+    length_matters = "radio" in options or options.get("minimise") == "traffic"
+    if not length_matters:
+        reasons = {"samples": NEEDS_RADIO, **reasons}
     if "window" in options:
         reasons["samples"] = WINDOW_GIVES_LENGTH
-    data_gives_length = "radio" in options and not options.keys() & {"samples", "window"}
+    data_gives_length = length_matters and not options.keys() & {"samples", "window"}
     if describes_source(source, options) and not data_gives_length:
         reasons["data"] = "is not fitted, since the source is described already"
     readings = [options.get(name) for name in ("fit", "data") if name not in reasons]

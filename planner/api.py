@@ -92,7 +92,7 @@ def _solve(problem: Problem, options: PlanOptions) -> Schedule:
     try:
         return cheapest(problem)
     except UnreachableTargetError as error:
-        if options.get("robust") or not problem.settings.robust:
+        if options.get("robust") or problem.settings.identical or not problem.settings.robust:
             raise
         text = f"this plan is not robust, and holds only for readings like its source: {error}"
     problem.note(text)
@@ -119,7 +119,7 @@ def _scheme_record(
     weights = options.get("weights", "metropolis")
     may_relay = problem.settings.relay
     may_be_robust = bool(options.get("robust", True))
-    return {
+    record: dict[str, Setting] = {
         "name": scheme,
         "weights": weights if isinstance(weights, str) else "matrix",
         **schedule.scheme,
@@ -129,3 +129,6 @@ def _scheme_record(
         "default": scheme == DEFAULT_SCHEME and may_relay and may_be_robust,
         "most_rounds": problem.rounds if may_relay else None,
     }
+    if problem.settings.minimise == "traffic" and problem.window is None:
+        record["samples"] = problem.samples
+    return record

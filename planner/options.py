@@ -36,7 +36,7 @@ class SharedOptions(TypedDict, total=False):
         int | None,
         Option(
             Topic.SAMPLES,
-            "Samples a node (default: all of --data, as planned for a radio, or 10000; "
+            "Samples a node (default: all of --data, as planned for a radio or traffic, or 10000; "
             "for a stream, at most 1000 windows)",
             refused_by={"connect": EACH_CALL_BRINGS_READINGS},
         ),
@@ -122,6 +122,10 @@ class PlanOptions(SharedOptions, total=False):
             file="vector",
             contents="the nodes' weights",
         ),
+    ]
+    identical: Annotated[
+        bool | None,
+        Option(Topic.AVERAGE, "Give every node the same estimates, bit for bit; implies --robust"),
     ]
     window: Annotated[
         int | None,
@@ -276,8 +280,9 @@ class PlanOptions(SharedOptions, total=False):
         str | None,
         Option(
             Topic.RADIO,
-            "Bits, the network's joules, or the hardest-worked node's",
-            choices=("bits", "energy", "lifetime"),
+            "Bits; the bytes on all links, which needs no radio; the network's joules; or the "
+            "hardest-worked node's",
+            choices=("bits", "traffic", "energy", "lifetime"),
             default="bits",
             is_setting=True,
         ),

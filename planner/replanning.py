@@ -57,15 +57,17 @@ def _replan(schedule: Schedule, lost: Collection[int], robust: bool, rounds: obj
     kept = [place[label] for label in network.nodes]
     options = _scheme_options(schedule) | _target_options(schedule, kept)
     options["window"] = schedule.window
+    options["identical"] = schedule.identical
     if rounds is not None:
         options["rounds"] = rounds
     if schedule.node_weights is not None:
         options["node_weights"] = schedule.node_weights[kept]
+    if schedule.deployment or schedule.minimises_traffic:
+        options["samples"] = None if schedule.window else schedule.usual_samples
+        options["minimise"] = schedule.scheme.get("minimise")
     if deployment := schedule.deployment:
         options["radio"] = deployment.radio
-        options["samples"] = None if schedule.window else deployment.samples
         options["battery"] = deployment.battery_joules
-        options["minimise"] = schedule.scheme.get("minimise")
         options["period"] = deployment.period_seconds
     found = _planned(network, schedule.source.taken(kept), robust or schedule.robust, options)
     return replace(found, scheme={**found.scheme, "default": is_default(schedule)})

@@ -20,10 +20,12 @@ class Objective(NamedTuple):
     field: str  # of an `Entry` or a `Row`
     label: str  # on an axis
     scale: float  # from the field's unit to the label's
+    unit: str = "joules"  # what a simulated scheme is said to have none of
 
 
 OBJECTIVES = {
     "bits": Objective("bits_per_sample", "bits per sample", 1.0),
+    "traffic": Objective("link_bytes", "link bytes", 1.0, unit="link bytes"),
     "energy": Objective("joules_per_sample", "microjoules per sample", _MICROJOULES_PER_JOULE),
     "lifetime": Objective(
         "worst_node_joules_per_sample",

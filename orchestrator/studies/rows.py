@@ -16,7 +16,8 @@ class Row:
     `met_target` allows for the sampling error of a run of this length, and `audit` is the verdict.
     The joules need a radio, and `averages_per_battery`, which is the hardest-worked node's, a
     battery too. Only a run on emulated links has `link_bytes`, with every resend, and `seconds`,
-    which its rounds took. Only a stream has `messages_per_sample` and a `window`.
+    which its rounds took. In a study of traffic, every run with real bytes has `link_bytes`. Only a
+    stream has `messages_per_sample` and a `window`.
 
     `latency_seconds` needs a slotted radio. `delay_seconds` is that of a window's oldest reading,
     which first waits for the window to fill. `worst_node_duty_cycle` needs a period, and
@@ -56,11 +57,15 @@ class Row:
         return self.audit == "pass"
 
 
-def row_of(key: Key, report: Report, is_emulated: bool) -> Row:
-    """The row of a finished run. `is_emulated` says whether any of its links was."""
+def row_of(key: Key, report: Report, is_emulated: bool, of_traffic: bool) -> Row:
+    """The row of a finished run. `is_emulated` says whether any of its links was.
+
+    A study `of_traffic` ranks by link bytes, where those of a simulated scheme would mislead.
+    """
     schedule = report.schedule
     measured = report.measured
     period = schedule.deployment.period_seconds if schedule.deployment else None
+    has_link_bytes = not schedule.simulated if of_traffic else is_emulated
     return Row(
         scheme=key.scheme,
         target=key.target,
@@ -79,7 +84,7 @@ def row_of(key: Key, report: Report, is_emulated: bool) -> Row:
         joules_per_sample=measured.joules_per_sample,
         worst_node_joules_per_sample=max(measured.node_joules_per_sample or (), default=None),
         averages_per_battery=report.averages_per_battery,
-        link_bytes=measured.link_bytes if is_emulated else None,
+        link_bytes=measured.link_bytes if has_link_bytes else None,
         seconds=sum(measured.round_seconds) if is_emulated else None,
         messages_per_sample=measured.messages_per_sample if schedule.window else None,
         window=schedule.window,

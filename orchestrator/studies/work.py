@@ -94,4 +94,5 @@ def _run(case: Case, planned: Planned, seed: int, is_emulated: bool) -> Row:
     # With one thread everywhere, the last digits do not depend on which process did the sums.
     with one_thread():
         report = case.run(planned.schedule(), seed=seed)
-    return row_of(planned.key, report, is_emulated)
+    of_traffic = case.plan_options.get("minimise") == "traffic"
+    return row_of(planned.key, report, is_emulated, of_traffic)

@@ -25,8 +25,8 @@ FAMILIES: tuple[Family, ...] = (relay, tuned, consensus)
 def cheapest(problem: Problem) -> Schedule:
     """The best schedule of any family that accepts `problem`.
 
-    Families compete on bits. For joules, their winner then meets plans made for the radio. A
-    stream's plan is set against the winner for a vector.
+    Families compete on bits. For joules or traffic, their winner then meets plans made for those.
+    A stream's plan is set against the winner for a vector.
     """
     if stream.accepts(problem):
         return stream.plan(problem, plan_vector=cheapest)
@@ -45,4 +45,4 @@ def cheapest(problem: Problem) -> Schedule:
     assert best is not None
     if problem.settings.minimise == "bits" or best.cost == 0:
         return best.schedule
-    return best_of(problem, [*relay.plans_for_radio(problem), best.schedule])
+    return best_of(problem, [*relay.priced_plans(problem), best.schedule])

@@ -17,10 +17,12 @@ from planner.schedules.schedule import Schedule
 
 
 def cost_of(problem: Problem, schedule: Schedule) -> float:
-    """For a sample: its bits, the network's joules, or the hardest-worked node's."""
+    """For a sample: its bits or link bits, the network's joules, or the hardest-worked node's."""
     minimise = problem.settings.minimise
     if minimise == "bits":
         return _bits(schedule)
+    if minimise == "traffic":
+        return schedule.link_bits_per_sample(problem.samples)
     joules = node_joules(problem, schedule)
     return float(joules.sum() if minimise == "energy" else joules.max())
 

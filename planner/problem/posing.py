@@ -20,7 +20,7 @@ from planner.graphs.conversion import for_radio
 from planner.graphs.labels import by_node
 from planner.graphs.network import LEAST_DELIVERY, Network
 from planner.graphs.weights import DESIGNS, mixing_matrix
-from planner.limits import DEFAULT_SAMPLES, MAX_RELAY_ROUNDS, check_limit, check_whole
+from planner.limits import DEFAULT_SAMPLES, MAX_RELAY_ROUNDS, check_length, check_limit, check_whole
 from planner.options import PlanOptions, SharedOptions
 from planner.precision import WIDEST_MSE
 from planner.problem.consensus import Consensus
@@ -53,7 +53,11 @@ def pose_problem(graph: object, source: object, options: PlanOptions) -> Problem
     posed_source = pose_source(network, source, options)
     node_weights = pose_node_weights(options.get("node_weights"), network)
     settings = make_settings(options, fitted=posed_source.readings is not None)
-    deployment = _pose_deployment(options, settings)
+    samples = options.get("window") or options.get("samples", DEFAULT_SAMPLES)
+    assert samples is not None
+    deployment = _pose_deployment(options, settings, samples)
+    _check_objective(options, settings)
+    check_length(samples, 1)
     consensus = Consensus(network, _pose_weights(network, options), posed_source)
     rounds = pose_rounds(options.get("rounds", "auto"))
     _check_size(consensus, settings, rounds or 1)
@@ -67,6 +71,7 @@ def pose_problem(graph: object, source: object, options: PlanOptions) -> Problem
         deployment=deployment,
         node_weights=node_weights,
         window=_pose_window(options, target),
+        samples=int(samples),
     )
 
 
@@ -156,23 +161,24 @@ def check_one_source(source: object, options: Mapping[str, Any]) -> None:
         )
 
 
-def _pose_deployment(options: PlanOptions, settings: Settings) -> Deployment | None:
+def _pose_deployment(options: PlanOptions, settings: Settings, samples: int) -> Deployment | None:
     """None without a radio."""
     minimise = settings.minimise
     if "radio" not in options:
-        if minimise != "bits":
+        if minimise in ("energy", "lifetime"):
             raise InputError(f"--minimise {minimise} {NEEDS_RADIO}")
         for name in SharedOptions.__annotations__:
-            if name in options:
+            if name in options and (name, minimise) != ("samples", "traffic"):
                 raise InputError(f"{flag(name)} {NEEDS_RADIO}")
         return None
-    radio = as_radio(options["radio"])
-    samples = options.get("window") or options.get("samples")
-    deployment = Deployment(radio, DEFAULT_SAMPLES if samples is None else samples)
+    return Deployment(as_radio(options["radio"]), samples).with_options(options)
+
+
+def _check_objective(options: PlanOptions, settings: Settings) -> None:
+    minimise = settings.minimise
     if minimise != "bits" and ("bits" in options or settings.quantizer in SIMULATED):
         cause = "--bits" if "bits" in options else f"the simulated {settings.quantizer}"
         raise InputError(f"--minimise {minimise} needs an error target and real bytes, not {cause}")
-    return deployment.with_options(options)
 
 
 def _pose_weights(network: Network, options: Mapping[str, Any]) -> str | Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from planner.arrays import Floats
 from planner.callbacks import Say, say_nothing
+from planner.limits import DEFAULT_SAMPLES
 from planner.problem.consensus import Consensus
 from planner.problem.settings import Settings
 from planner.problem.targets import Target
@@ -17,6 +18,7 @@ class Problem:
     """`rounds` is None where the scheme may choose, and `window` unless it is for a stream.
 
     `node_weights` sum to one, and are None for the plain average.
+    `samples` is the length of the vector, or of a window, which decides what headers cost.
     `progress` is told of each step, and `note` of a compromise as soon as it is made.
     """
 
@@ -29,6 +31,7 @@ class Problem:
     deployment: Deployment | None = None
     node_weights: Floats | None = None
     window: int | None = None
+    samples: int = DEFAULT_SAMPLES
 
     @property
     def shares(self) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 from planner.declarations import flag
 from planner.errors import InputError, UnsuitedSchemeError
 from planner.options import SCHEME_DEFAULTS, PlanOptions
-from planner.quantizers import QUANTIZERS, RELAYING
+from planner.quantizers import QUANTIZERS, RELAYING, SIMULATED
 
 DEFAULT_SCHEME = "meanwire"
 # Our own schemes, and the settings that define them. Any other scheme is a comparator.
@@ -45,10 +45,14 @@ class Settings:
     relay: bool
     consensus: bool
     minimise: str
+    identical: bool
 
     def record(self) -> dict[str, Any]:
         """What a schedule keeps of them."""
-        return {name: getattr(self, name) for name in ("robust", "minimise", *SCHEME_DEFAULTS)}
+        names = ["robust", "minimise", *SCHEME_DEFAULTS]
+        if self.identical:
+            names.append("identical")
+        return {name: getattr(self, name) for name in names}
 
     @property
     def predictive(self) -> bool:
@@ -65,6 +69,7 @@ def make_settings(options: PlanOptions, *, fitted: bool) -> Settings:
     """Fill in what the scheme and the defaults settle. `fitted` is true of a fitted source."""
     scheme = options.get("scheme") or DEFAULT_SCHEME
     minimise = options.get("minimise") or "bits"
+    identical = bool(options.get("identical"))
     chosen = _with_scheme(scheme, options)
     for_consensus = _asking_for_consensus(chosen, options)
     for_relay = _asking_for_relay(minimise, options)
@@ -72,9 +77,11 @@ def make_settings(options: PlanOptions, *, fitted: bool) -> Settings:
         raise _settled_by(scheme, for_consensus[0])
     if for_relay and (for_consensus or scheme not in _RELAYING_SCHEMES):
         cause = for_consensus[0] if scheme in _RELAYING_SCHEMES else f"--scheme {scheme}"
-        # Node weights are part of the problem. The other flags only say how to solve it.
-        kind = UnsuitedSchemeError if "node_weights" in options else InputError
+        # These two are part of the problem. The other flags only say how to solve it.
+        kind = UnsuitedSchemeError if identical or "node_weights" in options else InputError
         raise kind(f"{for_relay[0]} needs a relay plan, so it cannot go with {cause}")
+    if identical:
+        _check_identical(options)
 
     if chosen.get("solver") == "cvxpy":
         chosen = _for_cvxpy(chosen)
@@ -83,9 +90,28 @@ def make_settings(options: PlanOptions, *, fitted: bool) -> Settings:
     chosen["tune"] = _tuning(chosen, has_own_weights)
 
     relay = scheme in _RELAYING_SCHEMES and not for_consensus
-    robust = relay and bool(options.get("robust", fitted or "window" in options))
+    robust = relay and bool(options.get("robust", identical or fitted or "window" in options))
     consensus = scheme != "relay" and not robust and "node_weights" not in options
-    return Settings(robust=robust, relay=relay, consensus=consensus, minimise=minimise, **chosen)
+    return Settings(
+        robust=robust,
+        relay=relay,
+        consensus=consensus,
+        minimise=minimise,
+        identical=identical,
+        **chosen,
+    )
+
+
+def _check_identical(options: PlanOptions) -> None:
+    if not options.get("robust", True):
+        raise InputError(
+            "--identical cannot go with --no-robust, which lets each node blend its own reading "
+            "into its estimate"
+        )
+    if (quantizer := options.get("quantizer")) in SIMULATED:
+        raise InputError(
+            f"--identical needs real bytes for relays to copy, not the simulated {quantizer}"
+        )
 
 
 def _with_scheme(scheme: str, options: PlanOptions) -> dict[str, str]:
@@ -122,6 +148,8 @@ def _asking_for_consensus(chosen: dict[str, str], options: PlanOptions) -> list[
 
 def _asking_for_relay(minimise: str, options: PlanOptions) -> list[str]:
     flags = []
+    if options.get("identical"):
+        flags.append("--identical")
     if options.get("robust"):
         flags.append("--robust")
     if "node_weights" in options:

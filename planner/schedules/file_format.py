@@ -1,8 +1,9 @@
 """A schedule as versioned JSON, and back.
 
 Format 1 always holds a table, to which every neighbour listens. Format 2 lists its messages.
-Format 3 adds a stream's window, and format 4 a link layer and a period. A schedule is written in
-the earliest of these last three that holds it, so that earlier versions read all that they can.
+Format 3 adds a stream's window, format 4 a link layer and a period, and format 5 identical
+estimates and plans for traffic. A schedule is written in the earliest format from 2 on that holds
+it, so that earlier versions read all that they can.
 """
 
 from dataclasses import fields, replace
@@ -16,7 +17,7 @@ from planner.arrays import Floats, finite_array
 from planner.errors import InputError
 from planner.graphs import as_network
 from planner.graphs.network import Network
-from planner.limits import MAX_NODES, MAX_RELAY_ROUNDS, MAX_SAMPLES
+from planner.limits import MAX_NODES, MAX_RELAY_ROUNDS, MAX_SAMPLES, check_limit, check_whole
 from planner.precision import SUM_ROUNDING, WIDEST_MSE
 from planner.radio.deployment import Deployment
 from planner.schedules.activity import Activity
@@ -37,7 +38,8 @@ from planner.schedules.stored_table import load_table, store_table
 from planner.schedules.table import Table
 from planner.source import Source
 
-SCHEDULE_FORMAT = 4
+SCHEDULE_FORMAT = 5
+_LINK_LAYER_FORMAT = 4
 _STREAM_FORMAT = 3
 _PLAIN_FORMAT = 2
 
@@ -135,9 +137,12 @@ class _ScheduleFile(_Record):
 
 def format_of(schedule: Schedule) -> int:
     """The format that it is written in, and its reports too."""
+    # An earlier version would not copy payloads, and would lose either aim when it plans anew.
+    if schedule.identical or schedule.minimises_traffic:
+        return SCHEDULE_FORMAT
     deployment = schedule.deployment
     if deployment and (deployment.is_slotted or deployment.period_seconds):
-        return SCHEDULE_FORMAT
+        return _LINK_LAYER_FORMAT
     return _STREAM_FORMAT if schedule.window else _PLAIN_FORMAT
 
 
@@ -272,6 +277,7 @@ def _build(stored: _ScheduleFile) -> Schedule:
         drawn_activity=_activity(stored.drawn_activity, "drawn_activity", len(messages)),
     )
     _check_stream(schedule, stored.format)
+    _check_scheme(schedule)
     return with_slotframe(schedule, stored.slotframe)
 
 
@@ -301,6 +307,24 @@ def _check_stream(schedule: Schedule, version: int) -> None:
         forecasts.append((schedule.drawn_activity, schedule.drawn_rate))
     if not all(activity and activity.payloads.all() and rate.all() for activity, rate in forecasts):
         raise InputError(f"every {HELD} message needs an activity, and a rate above zero")
+
+
+def _check_scheme(schedule: Schedule) -> None:
+    """Of the record of how it was planned, the parts that a run acts on."""
+    if "samples" in schedule.scheme:
+        check_whole(schedule.scheme["samples"], 1, "scheme.samples")
+        check_limit(schedule.usual_samples, MAX_SAMPLES, "samples")
+    if not schedule.identical:
+        return
+    relay = schedule.coefficients
+    if not (isinstance(relay, Relay) and schedule.robust):
+        raise InputError("only a robust relay plan can be identical")
+    copies = relay.forwarded
+    is_shifted = relay.offset[copies] != relay.offset[relay.lattice[copies]]
+    if is_shifted.any() or relay.predictor.messages.counts[relay.lattice >= 0].any():
+        raise InputError(
+            "in an identical plan, messages on one lattice must have one offset and no predictor"
+        )
 
 
 def _deployment(stored: _ScheduleFile) -> Deployment | None:

@@ -97,9 +97,7 @@ class Relay:
         listeners = messages.listeners
         mix = self.mix.messages
         readout = self.readout.messages
-        # A node's sum is the one message of its own that it takes back off its estimate.
-        is_sum = np.zeros(len(sender), dtype=bool)
-        is_sum[readout.values[sender[readout.values] == self.readers]] = True
+        is_sum = self._sums(sender)
         used = np.concatenate([mix.values, readout.values])
         users = np.concatenate([sender[mix.rows], self.readers])
         direct = np.column_stack([sender[used], users])
@@ -112,3 +110,16 @@ class Relay:
             seen.update(new)
             found.append(np.array(list(new.values()), dtype=np.int64).reshape(-1, 2))
         return found
+
+    def _sums(self, sender: Ints) -> Flags:
+        """Which messages carry a subtree's sum toward a root."""
+        readout = self.readout.messages
+        is_read_by_sender = np.zeros(len(sender), dtype=bool)
+        is_read_by_sender[readout.values[sender[readout.values] == self.readers]] = True
+        if self.reading_weight.any():  # a node takes its own sum back off its estimate
+            return is_read_by_sender
+        # In identical estimates, only a root reads its own message, and the sums are what made it.
+        is_gathered = is_read_by_sender.copy()
+        for k, inputs in reversed(list(enumerate(self.mix.messages.tolist()))):
+            is_gathered[inputs] |= is_gathered[k]
+        return is_gathered & ~is_read_by_sender

@@ -11,15 +11,17 @@ from planner.arrays import Floats, Ints
 from planner.graphs.network import Label, Network
 from planner.limits import default_samples
 from planner.notebook import display
+from planner.precision import ENDING_BITS
 from planner.quantizers import SIMULATED
 from planner.radio.deployment import Deployment
 from planner.schedules.activity import Activity
-from planner.schedules.blocks import Lengths, turn_samples
+from planner.schedules.blocks import Lengths, block_lengths, turn_samples
 from planner.schedules.messages import Messages
 from planner.schedules.phrases import battery_line, energy_line, floor_line, life_lines
 from planner.schedules.relay import Relay
 from planner.schedules.slotframe import Slotframe
 from planner.schedules.table import Table
+from planner.schedules.traffic import link_bytes
 from planner.source import Source
 
 Setting = str | int | float | bool | list[float] | None
@@ -202,6 +204,21 @@ class Schedule:
         return self.scheme.get("identical") is True
 
     @property
+    def minimises_traffic(self) -> bool:
+        """Whether it was planned for the fewest bytes on the links."""
+        return self.scheme.get("minimise") == "traffic"
+
+    def link_bits_per_sample(self, samples: int) -> float:
+        """The forecast of every listener's copy of every frame, for a vector or window so long."""
+        # The rates of a held stream, and those of bands, count each payload's last byte already.
+        ending = 0 if self.holds_dither or self.drawn_rate is not None else ENDING_BITS
+        total = 0.0
+        for length, count in block_lengths(samples).items():
+            payload_bits = self.samples_in({length: 1}) * self.rate_in_turn + ending
+            total += count * link_bytes(self.messages, payload_bits / 8)
+        return 8 * total / samples
+
+    @property
     def searches_quickly(self) -> bool:
         """Whether senders take the quick search for bands. An older schedule keeps the full one."""
         return self.scheme.get("band_search") == "quick"
@@ -226,6 +243,8 @@ class Schedule:
         """The length of a run that is given none."""
         if self.deployment and self.window is None:
             return self.deployment.samples
+        if isinstance(planned := self.scheme.get("samples"), int):
+            return planned
         return default_samples(self.window)
 
     @cached_property
@@ -259,6 +278,8 @@ class Schedule:
         lines += [self._size_line(), self._scheme_line(), self._forecast_line()]
         if self.window:
             lines.append(self._stream_line())
+        if self.minimises_traffic:
+            lines.append(self._traffic_line())
         if self.predicted.floor_bits_per_sample is not None:
             lines.append(floor_line(self.predicted.floor_bits_per_sample))
         return [*lines, *self._radio_lines(), self._solver_line()]
@@ -282,6 +303,8 @@ class Schedule:
         traits = [f"{key} {self.scheme[key]}" for key in shown if key in self.scheme]
         if self.robust:
             traits.append("robust")
+        if self.identical:
+            traits.append("identical")
         if self.node_weights is not None:
             traits.append("weighted")
         if self.turns > 1:
@@ -306,6 +329,13 @@ class Schedule:
         if self.holds_dither:
             return f"{line}; a message is silent until its index changes"
         return f"{line}; each window has fresh dither, and whole bytes add to the bits"
+
+    def _traffic_line(self) -> str:
+        samples = self.window or self.usual_samples
+        return (
+            f"traffic: {self.link_bits_per_sample(samples):.2f} link bits per sample, "
+            f"for a {'window' if self.window else 'vector'} of {samples:,}"
+        )
 
     def _radio_lines(self) -> list[str]:
         deployment = self.deployment

@@ -73,6 +73,7 @@ TRIALS = {
     "mean": ("each.csv", {}),
     "fit": ("plain.csv", {}),
     "node_weights": ("each.csv", {}),
+    "identical": (True, {"rounds": 2}),
     "window": (3, {"data": "plain.csv"}),
     "mse": (0.05, {"mse": None}),
     "emse_db": (3.0, {"mse": None, "rounds": 3}),

@@ -107,6 +107,8 @@ def check_counts(schedule: Schedule, measured: Measured, samples: int) -> list[C
     ]
     if not schedule.simulated:
         checks.append(_check_payload(measured, samples))
+    if schedule.identical:
+        checks.append(_exact("estimates differ", int(measured.disagreement != 0), 0))
     return checks
 
 

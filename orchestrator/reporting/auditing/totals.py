@@ -283,8 +283,8 @@ class _Errors:
             average = np.average(readings, axis=1, weights=self._weights)
             self.squares += _squares(estimates - average[:, None]) / factor
             self.first_squares += _squares(readings - average[:, None])
-            apart = estimates - estimates.mean(axis=1, keepdims=True)
-            self.disagreement += _squares(apart).mean() / factor
+            apart = estimates - estimates[:, :1]  # exactly 0 where equal, which a mean is not
+            self.disagreement += _squares(apart - apart.mean(axis=1)[:, None]).mean() / factor
             sums = seen.state_sum[span] if has_state else estimates.sum(axis=1)
             self.drift = np.abs(sums / size - average).max(initial=self.drift)
             self._add_moments(readings)

@@ -80,7 +80,7 @@ def _draw_remarks(axes: "Axes", row: int, entry: Entry, remarks: list[str]) -> N
 
 
 def _floor(comparison: Comparison, is_budget: bool) -> float | None:
-    """What no bar can be shorter than. None is known for joules."""
+    """What no bar can be shorter than. None is known for joules or traffic."""
     if comparison.minimise != "bits":
         return None
     return _least_error(comparison) if is_budget else comparison.floor_bits_per_sample

@@ -30,6 +30,7 @@ class Measure(NamedTuple):
 
     label: str
     of: Callable[[Row], float | None]
+    unit: str = "joules"  # what a row without the figure is said to have none of
 
 
 class View(NamedTuple):
@@ -59,14 +60,14 @@ def cost_measure(objective: Objective) -> Measure:
         value = getattr(row, objective.field)
         return None if value is None else objective.scale * float(value)
 
-    return Measure(f"measured {objective.label}", cost)
+    return Measure(f"measured {objective.label}", cost, objective.unit)
 
 
 def draw_curve(axes: "Axes", curve: Curve, view: View) -> list[tuple[Row, Floats]]:
     """Returns a row of each point that was drawn, with the point's place."""
     style = curve.style
     points = [rows for rows in curve.points if view.shows(rows[0])]
-    label = _label(curve, is_drawn=bool(points))
+    label = _label(curve, view, is_drawn=bool(points))
     if not points:
         axes.plot([], [], linestyle="", label=label)
         return []
@@ -117,11 +118,11 @@ def scale_costs(axes: "Axes", costs: Iterable[float | None]) -> None:
         axes.tick_params(axis="y", which="minor", labelleft=False)
 
 
-def _label(curve: Curve, is_drawn: bool) -> str:
+def _label(curve: Curve, view: View, is_drawn: bool) -> str:
     said = remarks([row for rows in curve.points for row in rows])
     said = [text for text in said if text != "missed the target"]  # the points show that
     if curve.points and not is_drawn:
-        said.append("no joules to draw")
+        said.append(f"no {view.upright.unit} to draw")
     if curve.is_cut_short:
         said.append("the period leaves points out" if curve.points else CANNOT_KEEP_PERIOD)
     return f"{curve.name} ({', '.join(said)})" if said else curve.name

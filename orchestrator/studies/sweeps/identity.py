@@ -42,6 +42,8 @@ def identity(study: Study, axes: SweepAxes) -> Identity:
     options = dict(case.plan_options)
     if rounds := pose_rounds(options.pop("rounds", "auto")):  # however it was spelled
         options["rounds"] = rounds
+    if not options.get("identical"):  # naming the default changes nothing
+        options.pop("identical", None)
     radio_options = {name: options.pop(name) for name in _RADIO_OPTIONS if name in options}
     parts = {
         "the graph": (network.nodes, network.edges, network.positions, network.delivery),

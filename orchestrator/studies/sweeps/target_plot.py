@@ -42,7 +42,7 @@ def draw_targets(axes: "Axes", found: Sweep) -> View:
     if drawn:
         _scale_errors(axes, [row.mse or 0.0 for row in drawn])
     scale_costs(axes, map(view.upright.of, drawn))
-    if found.minimise == "bits":  # no floor is known for joules
+    if found.minimise == "bits":  # no floor is known for joules or traffic
         _draw_floor(axes, found)
     return view
 

@@ -13,8 +13,11 @@ from planner.families.relay.assembly import assemble
 from planner.families.relay.backbones import ranked_trees
 from planner.families.relay.bands import banded_factors
 from planner.families.relay.dataflow import Dataflow, Roles
+from planner.families.relay.energy_cost import EnergyCost
 from planner.families.relay.readout import Average
 from planner.families.relay.search import Search
+from planner.families.relay.slotted_cost import energy_cost_for
+from planner.families.relay.traffic import traffic_cost
 from planner.graphs.trees import Tree, grow
 from planner.limits import MAX_DENSE_NODES
 from planner.precision import ROUNDING_SHARE
@@ -58,25 +61,33 @@ def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
     return Candidate(described(problem, schedule), cost, schedule.rounds if cramped else 0)
 
 
-def plans_for_radio(problem: Problem) -> list[Schedule]:
-    """Plans that aim at the fewest joules, and not bits.
+def priced_plans(problem: Problem) -> list[Schedule]:
+    """Plans that aim at the fewest joules or the least traffic, and not at bits.
 
     A search may end in a poor optimum, so those made for the ideal link layer always compete.
     """
-    assert problem.deployment is not None
     average = _average(problem)
     trees = _trees(problem, average)
-    found = list(energy.plans(problem, average, trees))
-    if problem.deployment.is_slotted:
-        found += energy.plans(problem.with_ideal_mac(), average, trees)
+    found = list(energy.plans(problem, average, trees, _energy_cost(problem)))
+    is_slotted = problem.deployment and problem.deployment.is_slotted
+    if is_slotted and problem.settings.minimise != "traffic":
+        ideal = problem.with_ideal_mac()
+        found += energy.plans(ideal, average, trees, _energy_cost(ideal))
     return [described(problem, one) for one in found]
+
+
+def _energy_cost(problem: Problem) -> EnergyCost:
+    if problem.settings.minimise == "traffic":
+        return traffic_cost(problem)
+    assert problem.deployment is not None
+    return energy_cost_for(problem.consensus.network, problem.deployment)
 
 
 def _average(problem: Problem) -> Average:
     source = problem.consensus.source
     settings = problem.settings
     factors = source.factors if settings.quantizer in SIMULATED else banded_factors(source)
-    return Average(factors, problem.shares, settings.robust)
+    return Average(factors, problem.shares, settings.robust, settings.identical)
 
 
 def _trees(problem: Problem, average: Average) -> list[Tree]:

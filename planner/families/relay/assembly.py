@@ -231,12 +231,14 @@ def _coefficients(solver: RateSolver, found: RateSolution, order: list[int], mea
     for node, parent in enumerate(tree.parent.tolist()):
         rest = float(1 - blend[node])  # the weight of the total in this node's estimate
         terms = []
-        if rest:
+        if dataflow.roles.identical and dataflow.down:  # the root, too, reads what it sent
+            terms = [(dataflow.down[parent], 1.0)]
+        elif rest:
             total = unquantized(node)
             if node != parent:
                 total.append((dataflow.down[parent], 1.0))
             terms = [(j, rest * value) for j, value in total]
-        reading_weight[node] += rest * weight[node]
+            reading_weight[node] += rest * weight[node]
         heard_mean = sum(value * means[j] for j, value in terms)
         constant[node] = wanted - reading_weight[node] * mean[node] - heard_mean
         readouts.append([(number[j], value) for j, value in terms])

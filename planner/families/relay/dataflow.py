@@ -38,6 +38,9 @@ class Roles:
     does the opposite of what that rule says.
 
     Unless it `overhears`, a message is predicted only from those that its listeners need anyway.
+
+    For `identical` estimates, every relay copies the root's payload. So there is one group, and
+    nothing on the way down is predicted.
     """
 
     tree: Tree
@@ -49,6 +52,7 @@ class Roles:
     early: int = 0
     regrouped: bool = True
     overhears: bool = True
+    identical: bool = False
 
     @classmethod
     def usual(
@@ -190,7 +194,7 @@ class Dataflow:
     def _send_up(self, node: int) -> None:
         audience = {self._parent[node]}
         place = self.place[node]
-        if self.roles.open[node] and self.roles.spreads[node]:
+        if self.roles.open[node] and self.roles.spreads[node] and not self.roles.identical:
             audience.update(self._children[node])
         inputs = [self.up[child] for child in self.speaking[node]]
         self.up[node] = len(self.messages)
@@ -230,6 +234,8 @@ class Dataflow:
                 group = self.messages[inputs[0]].noise - places
             if group < 0:
                 starts = True
+            elif self.roles.identical:
+                starts = False
             else:
                 starts = self.roles.regrouped and _splits(
                     count, weight, sizes[group], group_weights[group]
@@ -248,7 +254,9 @@ class Dataflow:
                 sizes.append(count)
                 group_weights.append(weight)
             self.down[node] = len(self.messages)
-            predictors = self._predictors(node, set(self._children[node]), math.inf)
+            predictors = []
+            if not self.roles.identical:
+                predictors = self._predictors(node, set(self._children[node]), math.inf)
             self.messages.append(
                 RelayMessage("down", node, 1, places, places + group, inputs, predictors)
             )

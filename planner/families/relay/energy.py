@@ -13,7 +13,6 @@ from planner.families.relay.energy_cost import EnergyCost
 from planner.families.relay.joule_model import joule_model
 from planner.families.relay.readout import Average
 from planner.families.relay.search import DRAFT_STEPS, Search, Trial
-from planner.families.relay.slotted_cost import energy_cost_for
 from planner.families.relay.turns import in_turns
 from planner.graphs.trees import Tree
 from planner.limits import MAX_RELAY_ROUNDS
@@ -30,16 +29,16 @@ _LEAST_PRICE = 0.05  # of the mean, so that an idle node's joules are still not 
 _LEAST_SHARE = 0.02  # a shorter turn is not worth its rounds
 
 
-def plans(problem: Problem, average: Average, trees: list[Tree]) -> Iterator[Schedule]:
+def plans(
+    problem: Problem, average: Average, trees: list[Tree], energy_cost: EnergyCost
+) -> Iterator[Schedule]:
     """Candidates, for the caller to choose among. `trees` are ranked by their bits."""
-    network = problem.consensus.network
-    assert problem.deployment is not None
-    energy_cost = energy_cost_for(network, problem.deployment)
+    network = energy_cost.network
     block = energy_cost.samples
     error = float(problem.target.limits.mean())
     shallowest = min(trees, key=lambda tree: tree.height)
     starts = [*trees[:_STARTS], *reliable_trees(network, shallowest.root)]
-    problem.progress("choosing a tree for the radio")
+    problem.progress(f"choosing a tree for {problem.settings.minimise}")
     model = joule_model(energy_cost, average, error)
     found, _ = annealed(model, starts, turns=1, power=1)
     cheapest = found + starts

@@ -58,6 +58,8 @@ def _rates(average: Average, error: float) -> tuple[Floats, Floats]:
     common = max(total - own / size, 0)
     sums = (common * below**2 + own * below) / size**2 + TINY
     left = sums[-1] - (below * (common + own / size) / size) ** 2 / sums
+    if average.identical:  # nothing on the way down is predicted
+        left = np.full(size + 1, sums[-1])
 
     def rates(variance: Floats, distortion: float) -> Floats:
         return np.asarray(np.log2(1 + variance.clip(0) / distortion) / 2 + SCALAR_OFFSET)

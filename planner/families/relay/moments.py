@@ -59,13 +59,15 @@ class PlaceRanges:
             if messages[j].low <= noise < messages[j].high
         ]
         self.lacking = np.array(lacking, dtype=np.int64).reshape(-1, 3).T
-        # Each node's own noise on the way up, and the one in which the total reaches it. Place 1,
-        # the root, has no noise, and stands for none.
+        # The noise on the way up that each node takes off, and the one in which the total reaches
+        # it. Place 1, the root, has no noise, and stands for none.
         size = len(tree.parent)
         self.own_noise, self.heard_noise = np.ones((2, size), dtype=np.int64)
-        self.own_noise[self.order] = np.arange(1, self.places)
         self.heard_noise[list(dataflow.down)] = self.noise[list(dataflow.down.values())]
-        self.heard_noise = np.where(tree.depth > 0, self.heard_noise[tree.parent], 1)
+        self.heard_noise = self.heard_noise[tree.parent]
+        if not dataflow.roles.identical:
+            self.own_noise[self.order] = np.arange(1, self.places)
+            self.heard_noise[tree.root] = 1
         self.served = dataflow.roles.spreads[tree.parent] | (tree.depth == 0)
 
     def carried(self, distortion: Floats) -> Floats:
@@ -81,14 +83,15 @@ class PlaceRanges:
         return total
 
     def node_noise(self, distortion: Floats) -> Floats:
-        """The noise in each node's copy of the total. It knows its own, and takes that off."""
+        """The noise in each node's copy of the total, less any of its own that it takes off."""
         up = distortion[1 : self.places].sum() - distortion[self.own_noise]
         return np.asarray(up + self.carried(distortion)[self.heard_noise])
 
     def node_noise_adjoint(self, weights: Floats) -> Floats:
         """The gradient of weights @ node_noise."""
         found = self.carried_adjoint(sum_by(self.heard_noise, weights, self.noises))
-        found[2 : self.places] += weights.sum() - weights[self.order[1:]]
+        taken_off = sum_by(self.own_noise, weights, self.places)
+        found[2 : self.places] += weights.sum() - taken_off[2:]
         return found.clip(0)
 
 

@@ -25,7 +25,7 @@ def moves_from(network: Network, roles: Roles, any_parent: bool) -> Iterator[Mov
             yield partial(_reorder, node, first=False)
         if tree.depth[node] == 1:
             yield partial(_make_root, node)
-        if tree.relays[node]:
+        if tree.relays[node] and not roles.identical:
             yield partial(_toggle, "open", node)
             yield partial(_toggle, "contrary", node)
         if anyone_silent:

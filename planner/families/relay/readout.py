@@ -15,11 +15,15 @@ from planner.precision import COVARIANCE_SHARE, TINY
 
 @dataclass(frozen=True, eq=False)
 class Average:
-    """What is wanted: the readings weighed by `shares`. If `robust`, nothing else will do."""
+    """What is wanted: the readings weighed by `shares`. If `robust`, nothing else will do.
+
+    If `identical`, every node must take one and the same total as its estimate.
+    """
 
     factors: Factors
     shares: Floats
     robust: bool
+    identical: bool = False
 
     @cached_property
     def alone(self) -> Floats:

@@ -93,8 +93,10 @@ class Search:
         self._silence()
         assert self.best is not None
         roles = self.best.roles
-        self._try(replace(roles, open=~roles.open))
-        self._try(replace(self.best.roles, regrouped=False, contrary=np.zeros_like(roles.contrary)))
+        if not roles.identical:
+            self._try(replace(roles, open=~roles.open))
+            nobody = np.zeros_like(roles.contrary)
+            self._try(replace(self.best.roles, regrouped=False, contrary=nobody))
         self._problem.progress("choosing the rates")
         return self.polished(self.best)
 
@@ -112,7 +114,7 @@ class Search:
                 if self._energy_cost:
                     choices.insert(0, replace(choices[0], overhears=False))
                 for roles in choices:
-                    self._try(replace(roles, speaks=speaks))
+                    self._try(replace(roles, speaks=speaks, identical=self._average.identical))
         if self.best:
             self._silence()
         return self.best

@@ -78,7 +78,8 @@ def assemble(problem: Problem, design: Design) -> Schedule:
     source = problem.consensus.source
     sender = np.array([one.sender for one in design.messages])
     origin = np.array([one.origin for one in design.messages])
-    relay = _coefficients(design, problem.shares)
+    identical = problem.settings.identical
+    relay = _coefficients(design, problem.shares, identical)
     rate = np.zeros(len(sender))
     check_precision(rate, design.noise[origin], source.power)
     # Nothing is predicted, so a payload that is coded plainly is about zero. No sum is wider.
@@ -95,11 +96,12 @@ def assemble(problem: Problem, design: Design) -> Schedule:
         forwarded=relay.forwarded,
     )
     average = Average(source.factors, problem.shares, robust=True)
-    schedule = forecast(problem, average, messages, relay, rate, node_errors(design.noise)[None])
+    errors = node_errors(design.noise, identical)
+    schedule = forecast(problem, average, messages, relay, rate, errors[None])
     return replace(schedule, window=problem.window, deployment=problem.deployment)
 
 
-def _coefficients(design: Design, shares: Floats) -> Relay:
+def _coefficients(design: Design, shares: Floats, identical: bool) -> Relay:
     number = {(one.sender, one.origin): k for k, one in enumerate(design.messages)}
     parents = {tree.root: tree.parent.tolist() for tree in design.trees if design.noise[tree.root]}
 
@@ -123,6 +125,9 @@ def _coefficients(design: Design, shares: Floats) -> Relay:
 
     readouts = Pairs()
     for node in range(len(shares)):
+        if identical:  # the same values in the same order, so that all sums round alike
+            readouts.append([heard(node, root) for root in parents])
+            continue
         terms = gathered(node) + [heard(node, root) for root in parents if root != node]
         if design.noise[node] and node not in parents:  # its rounded sum is within its root's
             terms.append((number[node, node], -1.0))
@@ -135,7 +140,7 @@ def _coefficients(design: Design, shares: Floats) -> Relay:
         predictor=Terms.of([[] for _ in range(count)]),
         turn=np.zeros(count, dtype=np.int64),
         shares=np.ones(1),
-        reading_weight=shares,
+        reading_weight=np.zeros(len(shares)) if identical else shares,
         constant=np.zeros(len(shares)),
         readout=Terms.of(readouts),
     )

@@ -12,6 +12,7 @@ from planner.families.relay.backbones import ranked_trees
 from planner.families.relay.joule_model import joule_model
 from planner.families.relay.readout import Average
 from planner.families.relay.slotted_cost import energy_cost_for
+from planner.families.relay.traffic import traffic_cost
 from planner.families.stream.assembly import Design, assemble
 from planner.families.stream.forecast import with_activity
 from planner.families.stream.forest import Forest, ForestSearch
@@ -82,9 +83,15 @@ class _Designer:
         assert problem.window is not None
         self._problem = problem
         self._network = problem.consensus.network
+        self._identical = problem.settings.identical
         self._block = longest_block(problem.window)
+        self._for_traffic = problem.settings.minimise == "traffic"
         deployment = None if problem.settings.minimise == "bits" else problem.deployment
         self._radio = deployment.radio if deployment else None
+        if self._for_traffic:
+            sockets = traffic_cost(problem)
+            self._network = sockets.network
+            self._radio = sockets.radio
         weighted, self._motion = _weighted_readings(problem)
         self._stretches = None if weighted is None else cut_into_stretches(weighted, self._block)
         self._trees = ranked_trees(self._network, _DOWN_RATE)
@@ -92,12 +99,13 @@ class _Designer:
     def best(self, prices: Floats) -> Design | None:
         """None if not even the shallowest tree keeps to the limit on rounds."""
         costs = LinkCosts(self._network, self._radio, prices)
-        felt = felt_weights(self._problem.target.importance(len(prices)))
+        felt = felt_weights(self._problem.target.importance(len(prices)), self._identical)
         spreading = self._spreading(costs, self._trees[0].root)
         search = ForestSearch(costs, spreading, self._motion, felt)
         best = None
         # With no fit, the readings may be fast, and then a second root would only cost.
-        most_roots = 1 if self._stretches is None else len(prices)
+        # Between sockets it adds a frame on every link in every window, which no offer counts.
+        most_roots = 1 if self._stretches is None or self._for_traffic else len(prices)
         for roots in _ROOT_COUNTS:
             if roots > most_roots:
                 break
@@ -121,7 +129,8 @@ class _Designer:
         if self._radio is None or self._radio.mac is None:
             return []
         size = self._network.size
-        average = Average(problem.consensus.source.factors, problem.shares, robust=True)
+        factors = problem.consensus.source.factors
+        average = Average(factors, problem.shares, robust=True, identical=self._identical)
         assert problem.deployment is not None
         energy_cost = energy_cost_for(self._network, replace(problem.deployment, samples=1))
         model = joule_model(energy_cost, average, float(problem.target.limits.mean()))
@@ -154,7 +163,7 @@ class _Designer:
             ]
         )
         motion = forest.subtree_sums(self._motion)
-        noise, felt = slow_noise(per_bit * motion, target)
+        noise, felt = slow_noise(per_bit * motion, target, self._identical)
         design = Design(forest, trees, noise)
         if design.rounds > (self._problem.rounds or MAX_RELAY_ROUNDS):
             return None
@@ -163,10 +172,12 @@ class _Designer:
             is_fitted = is_worth_fitting(stretches, motion, noise)
         if stretches is None or not is_fitted:
             return _Offer(slow_cost(per_bit * motion, noise), design, is_fitted=False)
-        fit = StepFit(forest, stretches, self._block, per_bit, self._radio)
+        # A frame is sent even when it is empty, so no step can save its envelope.
+        radio = None if self._for_traffic else self._radio
+        fit = StepFit(forest, stretches, self._block, per_bit, radio)
         noises = [noise]
         for _ in range(_FITTING_ROUNDS):
-            noises.append(fit.improved(noises[-1], felt, target))
+            noises.append(fit.improved(noises[-1], felt, target, self._identical))
         offers = [_Offer(fit.cost(one), replace(design, noise=one), True) for one in noises]
         return min(offers, key=lambda offer: offer.cost)
 

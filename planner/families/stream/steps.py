@@ -1,6 +1,7 @@
 """The noise of each node's quantizer: that of its sum going up, or at a root of its sum going out.
 
 A node puts its exact sum in place of its rounded one, so its error is all the noise but its own.
+Where the estimates must be `identical` it may not, and its error is all the noise.
 """
 
 import math
@@ -33,21 +34,25 @@ _BISECTIONS = 60
 _WIDEST_PRICE = 100.0  # in natural logarithms, to either side
 
 
-def node_errors(noise: Floats) -> Floats:
+def node_errors(noise: Floats, identical: bool = False) -> Floats:
     """Each node's MSE. The others are added up afresh, as one noise may dwarf them."""
+    if identical:
+        return np.full(len(noise), noise.sum())
     before = np.concatenate([[0], np.cumsum(noise)[:-1]])
     after = np.concatenate([np.cumsum(noise[::-1])[-2::-1], [0]])
     return np.asarray(before + after)
 
 
-def felt_weights(prices: Floats) -> Floats:
+def felt_weights(prices: Floats, identical: bool) -> Floats:
     """How much each node's noise counts, if the nodes' errors have these prices."""
+    if identical:
+        return np.ones(len(prices))
     return np.asarray(np.maximum(1 - prices / prices.sum(), _LEAST_FELT))
 
 
-def at_target(noise: Floats, target: Target) -> Floats:
+def at_target(noise: Floats, target: Target, identical: bool) -> Floats:
     """`noise`, scaled so that the target is just met."""
-    usage = float(target.usage(0, node_errors(noise)).max())
+    usage = float(target.usage(0, node_errors(noise, identical)).max())
     return noise * (SAFETY / usage if usage else 1)
 
 
@@ -56,15 +61,15 @@ def slow_cost(dearness: Floats, noise: Floats) -> float:
     return float((dearness / np.sqrt(noise / SCALAR_SECOND_MOMENT + TINY)).sum())
 
 
-def slow_noise(dearness: Floats, target: Target) -> tuple[Floats, Floats]:
+def slow_noise(dearness: Floats, target: Target, identical: bool = False) -> tuple[Floats, Floats]:
     """The noise with the least `slow_cost`, and how each is felt."""
     prices = target.importance(len(dearness))
     offers = []
-    for _ in range(_PRICE_STEPS if target.by_node else 1):
-        felt = felt_weights(prices)
-        noise = at_target((dearness / felt) ** (2 / 3), target)
+    for _ in range(_PRICE_STEPS if target.by_node and not identical else 1):
+        felt = felt_weights(prices, identical)
+        noise = at_target((dearness / felt) ** (2 / 3), target, identical)
         offers.append((slow_cost(dearness, noise), noise, felt))
-        prices = prices * target.usage(0, node_errors(noise))
+        prices = prices * target.usage(0, node_errors(noise, identical))
     _, noise, felt = min(offers, key=lambda offer: offer[0])
     return noise, felt
 
@@ -105,7 +110,7 @@ class StepFit:
         """Of a sample, by a rough model of the coder."""
         return float(self._costs(noise)[:, _UNCHANGED].sum())
 
-    def improved(self, noise: Floats, felt: Floats, target: Target) -> Floats:
+    def improved(self, noise: Floats, felt: Floats, target: Target, identical: bool) -> Floats:
         """Each step is chosen as if the sums that it rounds stayed as they are."""
         costs = self._costs(noise)
         choices = noise[:, None] * _FACTORS**2
@@ -123,7 +128,7 @@ class StepFit:
             else:
                 high = middle
         chosen = (costs / scale + math.exp(high) * loads).argmin(axis=1)
-        return at_target(choices[rows, chosen], target)
+        return at_target(choices[rows, chosen], target, identical)
 
     def _costs(self, noise: Floats) -> Floats:
         """[nodes, factors]: each node's, if its step alone were so many times as large."""

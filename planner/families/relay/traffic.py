@@ -1,0 +1,28 @@
+"""Traffic as energy: sockets are priced as a radio that spends only on hearing."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from planner.families.relay.energy_cost import EnergyCost
+from planner.problem.problem import Problem
+from planner.radio import Radio
+from planner.radio.link_layer import MOST_PACKET_BYTES
+from planner.schedules.blocks import longest_block
+from planner.schedules.traffic import ENVELOPE_BYTES
+
+_SENDING_PRICE = 1e-6  # not quite nothing, so that a message that nobody hears has a finite step
+_SOCKETS = Radio(
+    send_joules_per_bit=_SENDING_PRICE,
+    receive_joules_per_bit=1.0,
+    header_bytes=ENVELOPE_BYTES,
+    payload_bytes=MOST_PACKET_BYTES,
+    bits_per_second=1.0,  # time is not priced
+    name="sockets",
+)
+
+
+def traffic_cost(problem: Problem) -> EnergyCost:
+    """A message costs its frame's bits times its listeners. A radio's losses add no frames."""
+    network = replace(problem.consensus.network, delivery=None)
+    return EnergyCost(network, _SOCKETS, longest_block(problem.samples), np.ones(network.size))
