@@ -17,7 +17,7 @@ from planner.families.relay.energy_cost import EnergyCost
 from planner.families.relay.readout import Average
 from planner.families.relay.search import Search
 from planner.families.relay.slotted_cost import energy_cost_for
-from planner.families.relay.traffic import traffic_cost
+from planner.families.relay.traffic import plain_star, traffic_cost
 from planner.graphs.trees import Tree, grow
 from planner.limits import MAX_DENSE_NODES
 from planner.precision import ROUNDING_SHARE
@@ -43,9 +43,13 @@ def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
         if is_exact or target.budget is None:
             return Candidate(silent, 0.0)
     problem.progress("choosing a tree")
-    trees = _trees(problem, average)
+    if star := plain_star(problem):
+        trees = [star]
+        best = Search(problem, average, traffic_cost(problem)).without_overhearing(star)
+    else:
+        trees = _trees(problem, average)
+        best = Search(problem, average).run(trees)
     fewest_rounds = 2 * min(tree.height for tree in trees)
-    best = Search(problem, average).run(trees)
     assembled = assemble(problem, best.solver, best.solution) if best else None
     offers = [
         (target.cost(one.predicted.bits_per_sample, one.predicted.mse), one)
@@ -66,6 +70,8 @@ def priced_plans(problem: Problem) -> list[Schedule]:
 
     A search may end in a poor optimum, so those made for the ideal link layer always compete.
     """
+    if plain_star(problem):  # `plan` has made that one
+        return []
     average = _average(problem)
     trees = _trees(problem, average)
     found = list(energy.plans(problem, average, trees, _energy_cost(problem)))

@@ -100,6 +100,12 @@ class Search:
         self._problem.progress("choosing the rates")
         return self.polished(self.best)
 
+    def without_overhearing(self, tree: Tree) -> Trial | None:
+        """The plan on just this `tree`, in which all speak, solved to full precision."""
+        roles = Roles.usual(self._network, tree)
+        trial = self._try(replace(roles, overhears=False, identical=self._average.identical))
+        return self.polished(trial) if trial else None
+
     def sketch(self, trees: list[Tree]) -> Trial | None:
         """The best rough plan on the first few `trees`, as they stand.
 

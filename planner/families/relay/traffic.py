@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from planner.families.relay.energy_cost import EnergyCost
+from planner.graphs.trees import Tree, grow
 from planner.problem.problem import Problem
 from planner.radio import Radio
 from planner.radio.link_layer import MOST_PACKET_BYTES
@@ -26,3 +27,19 @@ def traffic_cost(problem: Problem) -> EnergyCost:
     """A message costs its frame's bits times its listeners. A radio's losses add no frames."""
     network = replace(problem.consensus.network, delivery=None)
     return EnergyCost(network, _SOCKETS, longest_block(problem.samples), np.ones(network.size))
+
+
+def plain_star(problem: Problem) -> Tree | None:
+    """The tree that needs no search, if there is one: for identical estimates, round a hub.
+
+    The total then costs every link the same, whatever the tree. A single reading is narrower than
+    a sum of like ones, and a predictor saves its one link less than it costs to overhear.
+    """
+    settings = problem.settings
+    network = problem.consensus.network
+    hubs = [node for node, row in enumerate(network.neighbours) if len(row) == network.size - 1]
+    if not (hubs and settings.identical and settings.minimise == "traffic"):
+        return None
+    variances = problem.shares**2 * problem.consensus.source.variance
+    widest = max(hubs, key=variances.__getitem__)  # the root's reading is never sent
+    return grow(network, widest, shallow=True)
