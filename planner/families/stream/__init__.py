@@ -8,7 +8,7 @@ import numpy as np
 
 from node.codec.base import HELD
 from planner.errors import UnreachableTargetError
-from planner.families.objective import cost_of
+from planner.families.objective import best_of, cost_of
 from planner.families.relay import described
 from planner.families.stream.design import cheapest_design
 from planner.families.stream.forecast import with_activity
@@ -36,6 +36,17 @@ def accepts(problem: Problem) -> bool:
 
 
 def plan(problem: Problem, plan_vector: Callable[[Problem], Schedule]) -> Schedule:
+    """For traffic, the plan with the fewest bits competes, since steps are fitted only roughly."""
+    found = _slow_or_vector(problem, plan_vector)
+    if problem.settings.minimise != "traffic":
+        return found
+    for_bits = replace(problem, settings=replace(problem.settings, minimise="bits"))
+    rival = _slow_or_vector(for_bits, plan_vector)
+    rival = replace(rival, scheme={**rival.scheme, "minimise": "traffic"})
+    return best_of(problem, [found, rival])
+
+
+def _slow_or_vector(problem: Problem, plan_vector: Callable[[Problem], Schedule]) -> Schedule:
     """The cheapest plan for slow readings, or else the one that `plan_vector` makes for a vector.
 
     A vector's plan predicts each message from others, which pays where the last reading is no
@@ -71,7 +82,9 @@ def _against_vector(
     if vector.turns == 1:  # a turn would see only some of each window
         held = with_activity(_holding(vector, problem), fit)
         cost = cost_of(problem, held)
-        if cost * (_HEDGE if fit is None else 1) < least:
+        # Envelopes are most of a stream's traffic, and slow readings would save none of them.
+        is_hedged = fit is None and problem.settings.minimise != "traffic"
+        if cost * (_HEDGE if is_hedged else 1) < least:
             best = held
             least = cost
     is_long_fit = fit is not None and len(fit) >= _LEAST_FRESH_FIT
