@@ -11,7 +11,7 @@ import pytest
 from node import codec
 from node.codec.bands import wavelet
 from node.codec.bands.grid import SPACINGS, Layout
-from node.codec.base import HELD, Coding, Context
+from node.codec.base import HELD, SHAPED, Coding, Context
 from node.codec.dither import Dither
 from node.codec.entropy import fingerprint
 from node.codec.quantizers import CODECS
@@ -97,7 +97,7 @@ def test_plain_payloads_decode_with_and_without_their_optional_parts(quantizer, 
     assert decoded.parts == {"grade", "centre", "outliers"}
 
 
-@pytest.mark.parametrize("quantizer", [name for name in CODECS if name != HELD])
+@pytest.mark.parametrize("quantizer", [name for name in CODECS if name not in (HELD, SHAPED)])
 def test_every_quantizer_decodes(quantizer):
     all_levels = [2, 64, 2**20] if quantizer == "fixed-rate" else [4, 41, 2**20, 2**50]
     for levels in all_levels:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from node import codec
-from node.codec.base import Coding, Context, Decoded, Quantizer
+from node.codec.base import SHAPED, Coding, Context, Decoded, Quantizer
 from node.codec.dither import Dither
 from node.codec.entropy.stream import Writer
 from node.codec.quantizers import CODECS
@@ -44,9 +44,13 @@ def messages(name, adaptive):
         wild[[0, -1]] = 1e200, np.nan
         dither = Dither(seed, 1, 2, 3)
         prediction = shaped("walk", count, seed + 1)
-        for values in (white, shaped("faint", count, seed), wild):
-            yield values, Context(coding, dither)
-            yield values, Context(coding, dither, prediction, on_lattice=True)
+        cases = [white, shaped("faint", count, seed)]
+        if name != SHAPED:  # which is only given values that have been checked
+            cases.append(wild)
+        context = Context(coding, dither, tiles=[(count // 4, 4), (1, count % 4)][: 1 + count % 2])
+        for values in cases:
+            yield values, context
+            yield values, context._replace(prediction=prediction, on_lattice=True)
 
 
 def exactly(result):

@@ -14,9 +14,9 @@ from hypothesis import given, settings, strategies as st
 
 from node import codec
 from node.codec import band_payload
-from node.codec.base import HELD, Coding, Context
+from node.codec.base import HELD, SHAPED, Coding, Context
 from node.codec.dither import Dither
-from node.codec.entropy import coder, digest, fingerprint, portable, stream, tables
+from node.codec.entropy import coder, digest, fingerprint, integers, mixtures, portable, stream, tables
 from node.codec.quantizers import CODECS
 from node.errors import PayloadError
 from tests.node.codec.test_banded import shaped
@@ -24,7 +24,7 @@ from tests.node.codec.test_banded import shaped
 SHAPES = st.sampled_from(["walk", "faint", "glitches", "layers", "alternating", "huge"])
 CODINGS = st.builds(
     Coding,
-    st.sampled_from(sorted(CODECS)),
+    st.sampled_from(sorted(set(CODECS) - {SHAPED})),
     st.sampled_from([1e-9, 0.01, 0.3, 1.0, 40.0]),
     st.sampled_from([0.1, 1.0, 30.0]),
     st.sampled_from([2, 4, 64, 1 << 20]),
@@ -37,7 +37,8 @@ CODINGS = st.builds(
 
 def forget_models():
     band_models = (band_payload._scale_model, band_payload._class_model)
-    for cached in (tables._table, stream._uniform, stream._yes_or_no, *band_models):
+    shaped_models = (integers._length_model, mixtures._model)
+    for cached in (tables._table, stream._uniform, stream._yes_or_no, *band_models, *shaped_models):
         cached.cache_clear()
     fingerprint.cache_clear()
 

@@ -31,7 +31,10 @@ def read_integers(reader, model, scale, centres):
         grade = 16 * (scale // 4) + (0, 3, 7, 11)[scale % 4]
         return GaussianCode(grade, centres).read(reader)
     edges = cell_edges(bit_length_weights(model, scale))
-    lengths = [reader.categorical(edges) for _ in centres]
+    return read_signs_and_lower_bits(reader, [reader.categorical(edges) for _ in centres])
+
+
+def read_signs_and_lower_bits(reader, lengths):
     integers = [0] * len(lengths)
     for b in sorted(set(lengths) - {0}):
         positions = [i for i, length in enumerate(lengths) if length == b]

@@ -34,6 +34,7 @@ class Message:
     prediction: list[float]
     on_lattice: bool
     memory: Memory | None = None  # in a held stream
+    tiles: tuple = ()  # rows and columns, under the shaped quantizer
 
     @property
     def count(self):

@@ -6,6 +6,7 @@ from tests.node.manual_node.bands import Header, forward_bands, read_bands, read
 from tests.node.manual_node.held import decode_held, encode_held
 from tests.node.manual_node.plain import PlainReader, write_dithered
 from tests.node.manual_node.range_coder import Reader, Writer
+from tests.node.manual_node.shaped import read_shaped
 
 
 class Decoded(NamedTuple):
@@ -24,6 +25,9 @@ def decode(payload, message):
         values, parts = decode_held(payload, message)
         return Decoded(values, None, parts)
     reader = Reader(payload)
+    if message.coding.quantizer == "shaped":
+        values, parts = read_shaped(reader, message)
+        return Decoded(values, None, parts)
     if message.coding.adaptive and reader.flag():
         header = read_header(reader, message.count)
         return Decoded(read_bands(reader, header, message), header, set())

@@ -11,6 +11,7 @@ from tests.node.manual_node import payloads
 from tests.node.manual_node.dither import draw_dither
 from tests.node.manual_node.held import first_memory
 from tests.node.manual_node.message import Coding, Message
+from tests.node.manual_node.shaped import tiles_of
 
 
 class Part(NamedTuple):
@@ -154,4 +155,7 @@ class ManualNode:
         if is_held and name not in self.memories:
             assert not self.part.after or name in self.part.forgotten
             self.memories[name] = first_memory(dither[0], predicted[0], coding.step)
-        return Message(coding, dither, predicted, lattice is not None, self.memories.get(name))
+        strips = self.assignment["strips"]
+        tiles = tiles_of(strips, len(self.estimate), count) if strips else ()
+        memory = self.memories.get(name)
+        return Message(coding, dither, predicted, lattice is not None, memory, tiles)

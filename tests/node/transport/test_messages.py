@@ -20,9 +20,9 @@ def test_a_message_survives_the_wire():
     assert messages.unpack(messages.pack(JOIN)) == JOIN
 
 
-@pytest.mark.parametrize("version", [5, 7])
+@pytest.mark.parametrize("version", [6, 8])
 def test_an_older_or_newer_protocol_is_named(version):
-    with pytest.raises(MessageError, match="protocol other than 6"):
+    with pytest.raises(MessageError, match="protocol other than 7"):
         messages.unpack(msgpack.packb([version, "join", {}]))
 
 
