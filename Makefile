@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+TORCH := .venv/.torch
+RIVALS := .venv/.rivals
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: demo setup test test-slow lint format image bench clean
 
@@ -13,14 +16,25 @@ setup: $(READY)
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "meanwire needs Python 3.11 or later; try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(INSTALL) --editable '.[dev]'
+	touch $@
+
+# PyTorch takes gigabytes, so only the slow tests and the benchmarks install it.
+$(TORCH): $(READY)
+	$(INSTALL) torch
+	touch $@
+
+# nncodec needs a C++ compiler. Its own requirements are for whole models, which we do not use.
+$(RIVALS): $(TORCH)
+	$(INSTALL) h5py pcodec
+	$(INSTALL) --no-deps nncodec
 	touch $@
 
 test: $(READY)
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 # The slow tests and those that need containers. Here a skip is a failure.
-test-slow: $(READY)
+test-slow: $(TORCH)
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal --slow
 
 lint: $(READY)
@@ -38,11 +52,14 @@ image: $(READY)
 
 # One part alone: make bench PARTS=planning. With a link trace of your own: TRACE=FILE.
 # With readings of your own: STREAM="POSITIONS RADIUS READINGS".
-PARTS ?= codec bits planning radios batteries throughput scale comparison calls streams examples campaign
-bench: $(READY)
+# With model updates of your own: UPDATES="FILE.npz ...".
+PARTS ?= codec bits planning radios batteries throughput scale comparison calls streams examples \
+	updates large_call hooks campaign
+bench: $(READY) $(if $(filter hooks,$(PARTS)),$(TORCH)) $(if $(filter updates,$(PARTS)),$(RIVALS))
 	@status=0; for part in $(PARTS); do \
 		echo "== $$part"; \
 		case $$part in planning|radios) given="$(TRACE)";; streams) given="$(STREAM)";; \
+			updates) given="$(UPDATES)";; \
 			batteries) given="$(TRACE) $(wordlist 1,3,$(STREAM))";; *) given=;; esac; \
 		$(BIN)/python -m benchmarks.$$part $$given || status=1; \
 	done; exit $$status

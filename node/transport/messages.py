@@ -1,6 +1,7 @@
 """The messages of the join and link protocols: msgpack `[format, kind, {field: value}]`."""
 
 import hashlib
+import zlib
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
@@ -144,7 +145,7 @@ class Captured:
 class Result:
     """A finished block. `state` is None if the node has none, or has its own readings.
 
-    `estimate` is empty if a peer keeps it.
+    A peer that keeps its estimate sends its `checksum` in its place.
     """
 
     block: int
@@ -297,6 +298,11 @@ def pack_floats(values: Floats) -> bytes:
 def digest(readings: Floats) -> bytes:
     """Shows whether a node's readings have changed, without sending them."""
     return hashlib.sha256(pack_floats(readings)).digest()
+
+
+def checksum(estimate: Floats) -> bytes:
+    """Shows whether two estimates are the same, without sending them."""
+    return zlib.crc32(np.ascontiguousarray(estimate, dtype="<f8").data).to_bytes(4, "big")
 
 
 def unpack_floats(data: bytes) -> Floats:

@@ -54,7 +54,7 @@ class Reporter:
             state = None if shown is None else messages.pack_floats(shown)
             block = self._node.block - 1  # it has gone on to the next
             is_kept = self._private and self._start.shaped
-            estimate = b"" if is_kept else messages.pack_floats(event.estimate)
+            estimate = (messages.checksum if is_kept else messages.pack_floats)(event.estimate)
             self._control.send(messages.Result(block, estimate, state, run))
         elif self._start.capture:
             frame = event.frame

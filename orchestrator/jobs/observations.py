@@ -110,6 +110,10 @@ class Observations:
             self.steps_done[node] = step
             self._advance(gained)
 
+    def block_kept(self, node: int, start: int) -> None:
+        """A peer has finished a block, whose estimate it keeps."""
+        self._blocks_seen.add((node, start))
+
     def block_done(self, node: int, start: int, estimate: Floats, state: Floats | None) -> None:
         """A node has finished a block. There is no `state` in a relay plan, or if it is private."""
         if (node, start) in self._blocks_seen:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from node.transport.messages import checksum
 from node.updates.averaging import Averaging
 from node.updates.update import Update
 from orchestrator.jobs.error_sums import ErrorSums, error_sums
@@ -17,6 +18,7 @@ class ShapedUpdates:
     """A peer's update is None, since it keeps both its values and its estimate.
 
     If there is no peer, each block goes into `error_sums` as soon as all estimates of it are in.
+    Otherwise only their checksums are known, which show whether they `are_identical`.
     """
 
     def __init__(
@@ -27,7 +29,9 @@ class ShapedUpdates:
         self.averagings = [Averaging(one, shaped=True) if one else None for one in updates]
         self.error_sums: list[ErrorSums] = []
         self.is_measured = None not in updates
+        self.are_identical = True
         self._weights = weights
+        self._checksums: dict[int, bytes] = {}  # by start
         self._waiting: defaultdict[int, dict[int, Floats]] = defaultdict(dict)  # by start and node
 
     def __len__(self) -> int:
@@ -40,14 +44,18 @@ class ShapedUpdates:
         return averaging
 
     def put(self, node: int, start: int, estimate: Floats) -> None:
-        """A node has finished the block from `start` on."""
-        if self.averagings[node]:
-            self.of(node).put(start, estimate)
+        """A node that is not a peer has finished the block from `start` on."""
+        self.of(node).put(start, estimate)
         if not self.is_measured:
+            self.compare(start, checksum(estimate))
             return
         self._waiting[start][node] = estimate
         if len(self._waiting[start]) == len(self.averagings):
             self._measure(start, self._waiting.pop(start))
+
+    def compare(self, start: int, own_checksum: bytes) -> None:
+        """Some node's estimate of that block has this checksum."""
+        self.are_identical &= self._checksums.setdefault(start, own_checksum) == own_checksum
 
     def _measure(self, start: int, estimates: dict[int, Floats]) -> None:
         nodes = range(len(estimates))

@@ -16,6 +16,7 @@ from node.errors import PayloadError
 _LEAST_SIDE = 4  # a thinner tile cannot pay for factors
 _FACTOR_BITS = 100  # about, for the headers of two factors
 _COMPONENT_BITS = 8  # about, for one component's weight and scales
+_SCALE_BITS = 2  # about, for the scale of one row or column
 # At low rates a factor's rounding error is set against this variance, besides the residual's.
 _LEAST_VARIANCE = 0.08
 _FINEST_SHARE = 2.0**-20  # of the largest singular value: finer factors might multiply inexactly
@@ -65,10 +66,11 @@ def fit_factors(matrix: Floats) -> Factors | None:
         return found and Factors(found.right.T, found.exponents, found.left.T)
     if columns < _LEAST_SIDE or (columns > _PROBE_COLUMNS and not _is_correlated(matrix)):
         return None
-    powers, vectors = np.linalg.eigh(matrix.T @ matrix)
+    gram = matrix.T @ matrix
+    powers, vectors = np.linalg.eigh(gram)
     powers = np.maximum(powers[::-1], 0)
-    rank, spacing = _cheapest_rank(powers, rows)
-    if not rank:
+    rank, spacing, bits = _cheapest_rank(powers, rows)
+    if bits >= _bits_without_factors(matrix, gram.diagonal()):
         return None
     singular = np.maximum(np.sqrt(powers[:rank]), spacing)
     directions = vectors[:, ::-1][:, :rank].T
@@ -92,8 +94,20 @@ def _is_correlated(matrix: Floats) -> bool:
     return squares * len(probe) > _LEAST_CORRELATION * count * (count - 1)
 
 
-def _cheapest_rank(powers: Floats, rows: int) -> tuple[int, float]:
-    """From the squared singular values: the rank, and the spacing at which to round its factors.
+def _bits_without_factors(matrix: Floats, column_powers: Floats) -> float:
+    """Uneven rows and columns look like a low rank too, but their scales cost far less."""
+    rows, columns = matrix.shape
+    column_powers = column_powers / rows + _RIDGE
+    some_rows = matrix[:: -(-rows // _PROBE_COLUMNS)]
+    row_powers = (some_rows * some_rows) @ (1 / column_powers)
+    row_powers /= row_powers.sum() / len(row_powers) + _RIDGE
+    deviations = np.sqrt(row_powers[:, None] * column_powers[:: -(-columns // _PROBE_COLUMNS)])
+    each = float(dithered_bits(deviations).sum()) / deviations.size
+    return matrix.size * each + _SCALE_BITS * (rows + columns)
+
+
+def _cheapest_rank(powers: Floats, rows: int) -> tuple[int, float, float]:
+    """From the squared singular values: the rank, the spacing of its factors, and the tile's bits.
 
     Rounding them costs as much in the residual as it saves, when its error has that variance.
     """
@@ -110,6 +124,4 @@ def _cheapest_rank(powers: Floats, rows: int) -> tuple[int, float]:
     factor_bits = np.cumsum(each + _COMPONENT_BITS, axis=1)[np.arange(len(ranks)), ranks - 1]
     bits = size * dithered_bits(np.sqrt(residual)) + factor_bits + _FACTOR_BITS
     best = int(bits.argmin())
-    if bits[best] >= size * dithered_bits(math.sqrt(left_over[0] / size)):
-        return 0, 0.0
-    return int(ranks[best]), float(spacings[best])
+    return int(ranks[best]), float(spacings[best]), float(bits[best])

@@ -126,7 +126,7 @@ def limits(schedule: Schedule, measured: Measured, drawn: bool) -> list[str]:
             "and the byte counts are of the floats that stand in for a code"
         )
     if measured.mse is None:
-        bound = "peers kept their estimates too, so those were not compared"
+        bound = "peers kept their estimates too, so it is known only that those differ"
         if measured.disagreement is not None:
             bound = (
                 f"the estimates' disagreement, {measured.disagreement:.4g}, is a lower bound on "

@@ -71,6 +71,7 @@ class Totals:
 
         self._errors = _Errors(size)
         self._has_all_estimates = True  # unless peers kept theirs
+        self._is_compared = True  # unless those differed, by an amount that is not known
         self._state_errors = np.zeros(schedule.rounds + 1)
         self._probed = 0  # the samples on which the states were measured
         self._private = np.zeros(size, dtype=bool)  # which nodes kept their readings
@@ -101,6 +102,7 @@ class Totals:
             self._air.add(sent)
         if isinstance(job.samples, ShapedUpdates):
             self._has_all_estimates &= job.samples.is_measured
+            self._is_compared &= job.samples.are_identical
             for sums in job.samples.error_sums:
                 self._errors.add(sums, factor)
         else:
@@ -202,7 +204,7 @@ class Totals:
         samples = self.samples
         private = self._private
         unmeasured = private | (not self._has_all_estimates)
-        is_compared = self._finished and self._has_all_estimates
+        is_compared = self._finished and self._is_compared
         is_average_known = self._finished and not private.any()
 
         payload_bytes = _integers(self._sent.payload_bytes)

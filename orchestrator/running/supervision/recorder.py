@@ -16,7 +16,7 @@ class Recorder:
     def __init__(self, job: Job, observations: Observations, began: float) -> None:
         self._observations = observations
         self._first = job.assignments[0]
-        self._is_shaped = job.shaped is not None
+        self._shaped = job.shaped
         self._accounts = Accounts(job.assignments, observations.traffic)
         self._nodes = len(job.assignments)
         self._clock_offsets: dict[tuple[int, int], float] = {}
@@ -30,9 +30,12 @@ class Recorder:
     def result(self, index: int, result: Result) -> None:
         """A node has finished a block."""
         span = self._first.span(result.block)
+        if self._shaped is not None and index in self._observations.private:
+            self._shaped.compare(span.start, result.estimate)
+            self._observations.block_kept(index, span.start)
+            return
         estimate = unpack_floats(result.estimate)
-        is_kept = self._is_shaped and index in self._observations.private
-        if len(estimate) != (0 if is_kept else span.stop - span.start) or span.start < 0:
+        if len(estimate) != span.stop - span.start or span.start < 0:
             raise ValueError("the estimate does not fit its block")
         state = None if result.state is None else unpack_floats(result.state)
         self._observations.block_done(index, span.start, estimate, state)

@@ -178,16 +178,18 @@ def relative(peers, updates, share=SHARE):
         return [pool.submit(peer.average, one, relative_mse=share) for peer, one in pairs]
 
 
-def test_peers_get_identical_means_and_keep_them_to_themselves(tmp_path):
+@pytest.mark.parametrize("identical", [False, True])
+def test_peers_keep_their_means_and_the_audit_knows_if_those_are_identical(identical, tmp_path):
     updates = updates_for(3)
-    with serving(path_plan(identical=True), tmp_path) as (ran, peers, _):
+    with serving(path_plan(identical=identical), tmp_path) as (ran, peers, _):
         means = [one.result() for one in relative(peers, updates)]
         sent = sum(peer.link_bytes for peer in peers)
     assert list(map(outline, means)) == list(map(outline, updates))
-    assert len({floats(one).tobytes() for one in means}) == 1
+    assert len({floats(one).tobytes() for one in means}) == (1 if identical else 3)
     assert error_of(means, updates) == pytest.approx(target_of(updates), rel=TOLERANCE)
     report = ran.result()
-    assert (report.passed, report.estimates, report.measured.disagreement) == (True, None, None)
+    assert (report.passed, report.estimates) == (True, None)
+    assert report.measured.disagreement == (0 if identical else None)
     assert report.measured.link_bytes == sent
     assert audit(tmp_path / "run").passed
 
