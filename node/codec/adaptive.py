@@ -6,7 +6,7 @@ import numpy as np
 
 from node.arrays import Floats
 from node.codec import band_payload
-from node.codec.bands.choice import Rounded, choose_layout, round_in_bands
+from node.codec.bands.choice import FULL_SEARCH, QUICK_SEARCH, Rounded, choose_layout, keep_layout, round_in_bands
 from node.codec.base import Codec, Context, Decoded, Quantizer
 from node.codec.entropy.stream import Reader, Writer
 
@@ -43,15 +43,19 @@ class AdaptiveCodec(Codec):
         """
         prediction = _prediction(scalar, len(values))
         step = scalar.coding.step
-        layout = scalar.layout
-        if not scalar.forwarded:
+        search = QUICK_SEARCH if scalar.coding.quick else FULL_SEARCH
+        if scalar.forwarded:
+            layout = scalar.layout
+            proposal = keep_layout(values, prediction, step, layout) if layout else None
+        else:
             share = scalar.coding.share
             pilot = scalar.dither.pilot
-            layout = choose_layout(values, prediction, step, share, pilot, self.plain.saving)
-        if layout is None:
+            saving = self.plain.saving
+            proposal = choose_layout(values, prediction, step, share, pilot, saving, search)
+        if proposal is None:
             return None
         dither = scalar.dither.uniform(len(values))
-        return round_in_bands(values, prediction, step, layout, dither, scalar.forwarded)
+        return round_in_bands(proposal, dither, scalar.forwarded, search)
 
 
 def _prediction(context: Context, count: int) -> Floats:

@@ -1,7 +1,7 @@
 """Writes and reads a message in bands. `node.codec.bands` chooses them and does the rounding."""
 
 from functools import cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from node.codec.bands.models import SCALES, class_probabilities, classes, scale_
 from node.codec.bands.structure import MOST_STRETCHES
 from node.codec.base import Decoded
 from node.codec.entropy.gaussian import GaussianCode
-from node.codec.entropy.stream import EntropyModel, Reader, Writer, categorical
+from node.codec.entropy.stream import EntropyModel, Reader, Symbols, Writer, categorical
 from node.errors import PayloadError
 
 _GRADES = (0, 3, 7, 11)  # the node's grades that are nearest each quarter of an octave, from 16
@@ -105,19 +105,34 @@ def _class_model(model: int, scale: int) -> EntropyModel:
 def _write_classes(writer: Writer, symbols: Floats, style: Style) -> None:
     """A magnitude's leading bit is known from its class, so the sign takes that place."""
     lengths = classes(symbols)
-    magnitudes = np.abs(symbols).astype(np.int64)
     writer.symbols(lengths.astype(np.int32), _class_model(style.model, style.scale))
-    for length in np.flatnonzero(np.bincount(lengths)[1:]).tolist():
-        chosen = lengths == length + 1
-        positive = (symbols[chosen] > 0).astype(np.int64)
-        writer.bits(magnitudes[chosen] - (positive << length), length + 1)
+    places, runs = _by_class(lengths)
+    signed = symbols[places].astype(np.int64)
+    raw = np.where(signed < 0, -signed, signed - (1 << lengths[places] - 1))
+    for length, start, stop in runs:
+        writer.bits(raw[start:stop], length)
 
 
 def _read_classes(reader: Reader, count: int, style: Style) -> Ints:
     lengths = reader.symbols(count, _class_model(style.model, style.scale))
+    places, runs = _by_class(lengths)
+    raw = np.empty(len(places), dtype=np.int64)
+    for length, start, stop in runs:
+        raw[start:stop] = reader.bits(stop - start, length)
+    leading = np.left_shift(1, lengths[places] - 1, dtype=np.int64)
     symbols = np.zeros(count, dtype=np.int64)
-    for length in np.flatnonzero(np.bincount(lengths)[1:]).tolist():
-        chosen = lengths == length + 1
-        raw = reader.bits(int(chosen.sum()), length + 1)
-        symbols[chosen] = np.where(raw >> length, -raw, raw + (1 << length))
+    symbols[places] = np.where(raw >= leading, -raw, raw + leading)
     return symbols
+
+
+def _by_class(lengths: Ints | Symbols) -> tuple[Ints, list[tuple[int, int, int]]]:
+    """Where the symbols other than 0 are, shortest first, and each class's range in that order."""
+    places = (lengths > 0).nonzero()[0]
+    found = lengths[places].astype(np.uint8)
+    stops = accumulate(np.bincount(found).tolist())
+    runs = [
+        (length, start, stop)
+        for length, (start, stop) in enumerate(pairwise(stops), 1)
+        if start < stop
+    ]
+    return places[found.argsort(kind="stable")], runs

@@ -6,6 +6,7 @@ error thus stays unbiased. Each band's style only decides the bits, and is chose
 
 import math
 from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,25 @@ class Style(NamedTuple):
         return cls(number // (2 * MODELS), bool(number // MODELS % 2), number % MODELS, scale)
 
 
+class Search(NamedTuple):
+    """How closely a sender looks at its options. Listeners need not know."""
+
+    tabulated: bool  # a Gaussian's bits are looked up
+    skips_hopeless: bool
+
+
+FULL_SEARCH = Search(False, False)
+QUICK_SEARCH = Search(True, True)
+
+
+class Proposal(NamedTuple):
+    """A message's coefficients in some bands, and how each band is to be rounded."""
+
+    bands: Bands
+    coefficients: Floats
+    rounding: tuple[int, ...]
+
+
 class Rounded(NamedTuple):
     """A message in bands, and its estimated bits."""
 
@@ -75,7 +95,8 @@ def choose_layout(
     share: float,
     pilot: Callable[[int], Floats],
     plain_saving: float,
-) -> Layout | None:
+    search: Search,
+) -> Proposal | None:
     """None if plain coding is cheapest, when its lattice saves `plain_saving` bits a sample.
 
     The error's variance, over all bands, is at most step^2 / 12. That is `share` of a node's MSE.
@@ -83,42 +104,50 @@ def choose_layout(
     if not is_structured(residual):
         return None
     count = len(residual)
-    dither = pilot(len(residual))
+    dither = pilot(count)
     scaled = residual / step
-    least = _plain_bits(scaled, dither) + (_NOISE_BITS - plain_saving) * count
+    least = math.inf
     best = None
-    candidates = ((True, wavelet.edges(count)), (False, stretches(scaled * scaled + 1 / 12)))
-    for is_wavelet, edges in candidates:
+    for is_wavelet in (True, False):
+        if best and search.skips_hopeless and _fewest_bits(scaled, prediction / step) - plain_saving * count > least:
+            return best
+        edges = wavelet.edges(count) if is_wavelet else stretches(scaled * scaled + 1 / 12)
         bands = Bands(is_wavelet, edges, prediction, step)
         coefficients = bands.coefficients(residual)
         if _fits(bands, coefficients):
-            rounding, bits = _best_rounding(bands, coefficients, share, dither)
+            rounding, bits = _best_rounding(bands, coefficients, share, dither, search)
             bits += _layout_bits(bands) + _BAND_BITS * len(bands.counts)
             if bits < least:
                 least = bits
-                best = Layout(is_wavelet, edges, rounding)
-    return best
+                best = Proposal(bands, coefficients, rounding)
+    plain = _plain_bits(scaled, dither, search) + (_NOISE_BITS - plain_saving) * count
+    return best if least < plain else None
 
 
-def round_in_bands(
-    residual: Floats,
-    prediction: Floats,
-    step: float,
-    layout: Layout,
-    dither: Floats,
-    forwarded: bool,
-) -> Rounded | None:
-    """None if the values are too large for it."""
+def _fewest_bits(scaled: Floats, prediction: Floats) -> float:
+    some = scaled[::13]
+    nearest = np.minimum(np.abs(some), np.abs(some + prediction[::13]))
+    centred = np.abs(some - np.median(some))
+    return len(scaled) * min(float(np.log2(1 + 2 * one).mean()) for one in (nearest, centred))
+
+
+def keep_layout(
+    residual: Floats, prediction: Floats, step: float, layout: Layout
+) -> Proposal | None:
+    """For a forwarder. None if the values are too large for bands."""
     bands = Bands(layout.wavelet, layout.edges, prediction, step)
-    grid = RoundingGrid(bands, layout.rounding, dither)
     coefficients = bands.coefficients(residual)
-    if not _fits(bands, coefficients):
-        return None
-    numbers = grid.round(coefficients, forwarded)
+    return Proposal(bands, coefficients, layout.rounding) if _fits(bands, coefficients) else None
+
+
+def round_in_bands(proposal: Proposal, dither: Floats, forwarded: bool, search: Search) -> Rounded:
+    """Round under the real dither, and then choose each band's style."""
+    grid = RoundingGrid(proposal.bands, proposal.rounding, dither)
+    numbers = grid.round(proposal.coefficients, forwarded)
     styles: list[Style] = []
-    bits = _layout_bits(bands)
+    bits = _layout_bits(grid.bands)
     lengths = -np.log2(scale_probabilities())
-    for rounding, costs, scales in zip(layout.rounding, *_style_costs(grid, numbers), strict=True):
+    for rounding, costs, scales in zip(grid.rounding, *_style_costs(grid, numbers, search), strict=True):
         options = 2 * MODELS * rounding + np.arange(2 * MODELS)
         if styles:
             costs = costs + 1 + math.log2(STYLES) * (options != styles[-1].number)
@@ -131,7 +160,7 @@ def round_in_bands(
     return Rounded(grid, numbers, styles, bits)
 
 
-def _plain_bits(scaled: Floats, dither: Floats) -> float:
+def _plain_bits(scaled: Floats, dither: Floats, search: Search) -> float:
     """One Gaussian about the mean, or about the median with the far values sent whole."""
     centred = scaled - np.median(scaled)
     near = np.abs(centred) <= _REACH * (np.median(np.abs(centred)) + 0.25)
@@ -139,8 +168,8 @@ def _plain_bits(scaled: Floats, dither: Floats) -> float:
     costs = []
     for values, shift in options:
         if len(values):
-            one_band = np.zeros(len(values), dtype=np.int64)
-            bits, _ = gaussian_costs(np.rint(values + shift), shift, one_band[:1], one_band)
+            one_band = np.array([len(values)])
+            bits, _ = gaussian_costs(np.rint(values + shift), shift, one_band, search.tabulated)
             costs.append(float(bits[0]) + OUTLIER_BITS * (len(scaled) - len(values)))
     return min(costs)
 
@@ -155,18 +184,16 @@ def _layout_bits(bands: Bands) -> float:
 
 
 def _best_rounding(
-    bands: Bands, coefficients: Floats, share: float, dither: Floats
+    bands: Bands, coefficients: Floats, share: float, dither: Floats, search: Search
 ) -> tuple[tuple[int, ...], float]:
     """Raise the price of noise until the bands' own choices add up to no more than is allowed."""
     counts = bands.counts
     band = np.arange(len(bands.counts))
-    noise = np.array([_noise(bands, coefficients, one, share) for one in range(len(SPACINGS))])
-    spare = counts @ (1 - noise.min(axis=0))
+    noise = _affordable_noise(bands, coefficients, share)
     bits = np.full(noise.shape, np.inf)
-    for rounding, row in enumerate(noise):
-        if ((row <= _MOST_NOISE) & (counts * (row - 1) <= spare)).any():
-            grid = RoundingGrid(bands, (rounding,) * len(counts), dither)
-            bits[rounding] = _style_costs(grid, grid.round(coefficients))[0].min(axis=1)
+    for rounding in np.flatnonzero(np.isfinite(noise[:, 0])).tolist():
+        grid = RoundingGrid(bands, (rounding,) * len(counts), dither)
+        bits[rounding] = _style_costs(grid, grid.round(coefficients), search)[0].min(axis=1)
     bits[noise > _MOST_NOISE] = np.inf
     at_each_price = (bits + _PRICES * noise * counts).argmin(axis=1)
     all_plain = np.zeros_like(band)
@@ -176,6 +203,23 @@ def _best_rounding(
         used <= counts.sum(), bits[choices, band].sum(axis=1) + _NOISE_BITS * used, np.inf
     )
     return tuple(choices[totals.argmin()].tolist()), float(totals.min())
+
+
+def _affordable_noise(bands: Bands, coefficients: Floats, share: float) -> Floats:
+    """[rounding, band]: each `_noise`, or infinity under a rounding that no band can afford."""
+    counts = bands.counts
+    families = np.flatnonzero(SUBTRACTIVE).tolist(), np.flatnonzero(~SUBTRACTIVE).tolist()
+    noise_of = cache(partial(_noise, bands, coefficients, share=share))
+    # In each family, a wider spacing never makes less noise.
+    spare = counts @ (1 - np.minimum(*(noise_of(family[0]) for family in families)))
+    noise = np.full((len(SPACINGS), len(counts)), np.inf)
+    for family in families:
+        for rounding in family:
+            row = noise_of(rounding)
+            if not ((row <= _MOST_NOISE) & (counts * (row - 1) <= spare)).any():
+                break
+            noise[rounding] = row
+    return noise
 
 
 def _noise(bands: Bands, coefficients: Floats, rounding: int, share: float) -> Floats:
@@ -197,20 +241,21 @@ def _noise(bands: Bands, coefficients: Floats, rounding: int, share: float) -> F
     return np.asarray(variance + _SIGMAS * excess / math.sqrt(8 * len(coefficients)))
 
 
-def _style_costs(grid: RoundingGrid, numbers: Floats) -> tuple[Floats, Ints]:
+def _style_costs(grid: RoundingGrid, numbers: Floats, search: Search) -> tuple[Floats, Ints]:
     """Each band's bits and best scale, [bands, 2 * MODELS]: without the prediction, and with it."""
-    bands = grid.bands
-    subtractive = grid.subtractive
-    costs = np.full((len(subtractive), 2, MODELS), np.inf)
+    counts = grid.bands.counts
+    costs = np.full((len(counts), 2, MODELS), np.inf)
     scales = np.zeros(costs.shape, dtype=np.int64)
     for predicted in (0, 1):
-        whole, centres = grid.expected(np.full(len(subtractive), bool(predicted)))
+        if predicted and not grid.bands.has_prediction:
+            costs[:, 1] = costs[:, 0]
+            scales[:, 1] = scales[:, 0]
+            break
+        whole, centres = grid.expected(np.full(len(counts), bool(predicted)))
         symbols = numbers - whole
-        if subtractive.any():
+        if grid.subtractive.any():
             costs[:, predicted, 0], scales[:, predicted, 0] = gaussian_costs(
-                symbols, centres, bands.starts, bands.band
+                symbols, centres, counts, search.tabulated
             )
-        costs[:, predicted, 1:], scales[:, predicted, 1:] = tail_costs(
-            symbols, bands.band, len(subtractive)
-        )
+        costs[:, predicted, 1:], scales[:, predicted, 1:] = tail_costs(symbols, counts)
     return costs.reshape(len(costs), -1), scales.reshape(len(costs), -1)

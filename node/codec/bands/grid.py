@@ -9,9 +9,10 @@ What is rounded is the whole value, not the residual, so that a forwarded one co
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from node.arrays import Flags, Floats
 from node.codec.bands import wavelet
@@ -20,6 +21,7 @@ from node.codec.bands import wavelet
 SPACINGS = np.array([1, 1.375, 2, 2.75, 1, 2, 4, 8, 16])
 SUBTRACTIVE = np.arange(len(SPACINGS)) < 4
 _HALF_WORD = 1 << 16  # a dither has 32 random bits
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 class Layout(NamedTuple):
@@ -42,12 +44,16 @@ class Bands:
         self._step = step
         self.starts = np.array(edges[:-1])
         self.counts = np.diff(edges)
-        self.band = np.repeat(np.arange(len(self.counts)), self.counts)
+        self.has_prediction = bool(prediction.any())
 
     @cached_property
     def predicted(self) -> Floats:
         """The prediction's coefficients."""
-        return self.coefficients(0.0)
+        return self.coefficients(0.0) if self.has_prediction else np.zeros(self.edges[-1])
+
+    def each(self, by_band: NDArray[_Scalar]) -> NDArray[_Scalar]:
+        """For each coefficient, its band's entry."""
+        return by_band.repeat(self.counts)
 
     def coefficients(self, residual: Floats | float) -> Floats:
         """Those of the residual plus the prediction."""
@@ -68,8 +74,8 @@ class RoundingGrid:
         self.rounding = rounding
         self._dither = dither
         self.subtractive = SUBTRACTIVE[list(rounding)]
-        self.spacing = SPACINGS[list(rounding)][bands.band]
-        self._shift = dither * self.subtractive[bands.band]
+        self.spacing = bands.each(SPACINGS[list(rounding)])
+        self._shift = dither if self.subtractive.all() else dither * bands.each(self.subtractive)
 
     def round(self, coefficients: Floats, forwarded: bool = False) -> Floats:
         """Each point's number. Values that are `forwarded` are on the grid already."""
@@ -77,17 +83,19 @@ class RoundingGrid:
         nearest = np.rint(scaled)
         if forwarded or self.subtractive.all():
             return np.asarray(nearest)
-        left = (scaled - nearest) * ~self.subtractive[self.bands.band]
+        left = (scaled - nearest) * self.bands.each(~self.subtractive)
         return np.asarray(nearest + np.sign(left) * _systematic(np.abs(left), self._dither))
 
     def expected(self, predicted: Flags) -> tuple[Floats, Floats]:
         """The number nearest the prediction, or zero in other bands, and what is left over."""
-        centres = self._shift
-        if predicted.any():
-            prediction = np.where(predicted[self.bands.band], self.bands.predicted, 0)
-            centres = centres + prediction / self.spacing
+        if not (predicted.any() and self.bands.has_prediction):
+            return np.zeros(len(self._shift)), self._shift
+        centres = np.where(self.bands.each(predicted), self.bands.predicted, 0)
+        centres /= self.spacing
+        centres += self._shift
         whole = np.floor(centres + 0.5)
-        return whole, centres - whole
+        centres -= whole
+        return whole, centres
 
     def residual(self, numbers: Floats) -> Floats:
         """What those points decode to."""
@@ -101,8 +109,9 @@ def _systematic(chances: Floats, dither: Floats) -> Floats:
     chosen. With independent draws, the count would move a faint message's bits by several percent.
     The dither's high halves give the order, and the low halves of its two ends the start.
     """
-    halves, rest = np.divmod((dither + 0.5) * _HALF_WORD, 1)
+    halves = (dither + 0.5) * _HALF_WORD
     order = np.argsort(halves.astype(np.uint16), kind="stable")
+    rest = halves[[0, -1]] % 1
     start = (rest[0] + rest[-1] / _HALF_WORD) % 1
     chosen = np.empty(len(chances))
     chosen[order] = np.diff(np.floor(np.cumsum(chances[order]) + start), prepend=0)

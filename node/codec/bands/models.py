@@ -20,6 +20,16 @@ CLASSES = 48
 _UNIT_SCALE = 32  # the scale of one step
 _LEAST_PROBABILITY = 2.0**-22  # as in the node's Gaussian tables
 _WIDEST_TABLE = 4  # steps: a wider Gaussian sends its low bits raw
+_WIDEST_SCALE = _UNIT_SCALE + 8  # the scale of that many steps
+
+# Of a float64.
+_FRACTION_BITS = 52
+_EXPONENT_OF_ONE = 1023
+
+# Distances from a Gaussian's centre are binned, to look up their bits.
+_BINS_PER_DEVIATION = 64
+_BINS = 8 * _BINS_PER_DEVIATION  # any farther, and a symbol has the least probability
+_NARROWEST = 0.25  # steps: a narrower one has this one's bins, since the dither reaches half a step
 
 _ROOT = math.sqrt(math.sqrt(2))
 _QUARTERS = np.array([1, _ROOT, math.sqrt(2), math.sqrt(2) * _ROOT])
@@ -55,41 +65,68 @@ def scale_probabilities() -> Floats:
 
 
 def classes(symbols: Floats) -> Ints:
-    """The bit length of each magnitude."""
-    return np.asarray(np.frexp(symbols)[1], dtype=np.int64)
+    """The bit length of each whole number's magnitude. This is thrice as fast as `np.frexp`."""
+    exponents = np.abs(symbols).view(np.int64) >> _FRACTION_BITS
+    exponents -= _EXPONENT_OF_ONE - 1
+    return np.maximum(exponents, 0, out=exponents)
 
 
-def tail_costs(symbols: Floats, band: Ints, bands: int) -> tuple[Floats, Ints]:
-    """Each band's bits and best scale under each power law, [bands, tails]."""
-    cells = band * CLASSES + classes(symbols)
-    counts = np.bincount(cells, minlength=bands * CLASSES).reshape(bands, -1)
-    used = int(np.flatnonzero(counts.any(axis=0))[-1]) + 1
+def tail_costs(symbols: Floats, counts: Ints) -> tuple[Floats, Ints]:
+    """The bits and best scale under each power law, [bands, tails], for bands of these lengths."""
+    cells = classes(symbols)
+    used = int(cells.max()) + 1
+    cells += (used * np.arange(len(counts))).repeat(counts)
+    histogram = np.bincount(cells, minlength=len(counts) * used).reshape(-1, used)
     lengths = _class_lengths()[:, : _UNIT_SCALE + 4 * used + 1, :used]
-    bits = np.einsum("bc,tsc->bts", counts[:, :used].astype(np.float64), lengths)
+    bits = np.einsum("bc,tsc->bts", histogram.astype(np.float64), lengths)
     return bits.min(axis=2), bits.argmin(axis=2)
 
 
 def gaussian_costs(
-    symbols: Floats, centres: Floats, starts: Ints, band: Ints
+    symbols: Floats, centres: Floats, counts: Ints, tabulated: bool
 ) -> tuple[Floats, Ints]:
-    """Each band's bits and scale under the Gaussian. Infinite where a symbol is past its table."""
-    counts = np.bincount(band)
+    """Each band's bits and scale under the Gaussian. Infinite where a symbol is past its table.
+
+    If `tabulated`, the bits are looked up, which is several times faster and nearly as good.
+    """
+    starts = counts.cumsum() - counts
     distance = np.abs(symbols - centres)
-    deviation = np.sqrt((np.add.reduceat(distance * distance, starts) / counts - 1 / 12).clip(0))
+    magnitudes = np.abs(symbols)
+    variance = np.add.reduceat(distance * distance, starts) / counts - 1 / 12
     # A narrow Gaussian shows in how often it tips the dither over a cell's edge.
-    tipped = np.add.reduceat(np.abs(symbols), starts) / counts * math.sqrt(math.pi / 2)
-    deviation = np.where(tipped < 0.3, tipped, np.maximum(deviation, 0.3))
-    quarter_octaves = np.rint(4 * np.log2(deviation.clip(2**-8)))
+    tipped = np.add.reduceat(magnitudes, starts) / counts * math.sqrt(math.pi / 2)
+    deviation = np.where(tipped < 0.3, tipped, np.maximum(np.sqrt(np.maximum(variance, 0)), 0.3))
+    quarter_octaves = np.rint(4 * np.log2(np.maximum(deviation, 2**-8)))
     scales = (quarter_octaves + _UNIT_SCALE).clip(0, SCALES - 1).astype(np.int64)
     deviation = _quarter_octaves(scales - _UNIT_SCALE)
-    width = 0.5 / np.minimum(deviation, _WIDEST_TABLE)[band]
-    distance /= deviation[band]
+    if tabulated:
+        distance *= (_BINS_PER_DEVIATION / np.maximum(deviation, _NARROWEST)).repeat(counts)
+        bins = np.minimum(distance, _BINS - 1, out=distance).astype(np.int64)
+        bins += (_BINS * np.minimum(scales, _WIDEST_SCALE)).repeat(counts)
+        lengths = _gaussian_table().take(bins, mode="clip")
+    else:
+        lengths = _gaussian_lengths(distance, deviation.repeat(counts))
+    bits = np.add.reduceat(lengths, starts)
+    bits += counts * np.log2(np.maximum(deviation / _WIDEST_TABLE, 1))
+    within_table = np.maximum.reduceat(magnitudes, starts) <= 10 * deviation + 5
+    return np.where(within_table, bits, np.inf), scales
+
+
+def _gaussian_lengths(distance: Floats, deviation: Floats) -> Floats:
+    """The bits of a symbol at this distance from the centre, without those that go raw."""
+    width = 0.5 / np.minimum(deviation, _WIDEST_TABLE)
+    distance = distance / deviation
     mass = np.interp(width - distance, _POINTS, _CUMULATIVE)
     mass -= np.interp(-width - distance, _POINTS, _CUMULATIVE)
-    bits = np.add.reduceat(-np.log2(np.maximum(mass, _LEAST_PROBABILITY)), starts)
-    bits += counts * np.log2(np.maximum(deviation / _WIDEST_TABLE, 1))
-    within_table = np.maximum.reduceat(np.abs(symbols), starts) <= 10 * deviation + 5
-    return np.where(within_table, bits, np.inf), scales
+    return np.asarray(-np.log2(np.maximum(mass, _LEAST_PROBABILITY)))
+
+
+@cache
+def _gaussian_table() -> Floats:
+    """[scale, bin]: `_gaussian_lengths` in the middle of each bin of distances."""
+    deviation = _quarter_octaves(np.arange(_WIDEST_SCALE + 1)[:, None] - _UNIT_SCALE)
+    middles = (np.arange(_BINS) + 0.5) / _BINS_PER_DEVIATION
+    return _gaussian_lengths(middles * np.maximum(deviation, _NARROWEST), deviation)
 
 
 @cache

@@ -21,6 +21,12 @@ _LOW = (
 )
 _HIGH = tuple(tap * (-1) ** k for k, tap in enumerate(_LOW[::-1]))
 _TAPS = len(_LOW)
+_LAGS = _TAPS // 2  # the taps of a filter that meet the even values, or the odd ones
+_REACH = _LAGS - 1
+# Tap 2 * lag + phase of each filter: [lag, phase, filter] to split, and [filter, lag, phase] to merge.
+_MERGING = np.array([_LOW, _HIGH]).reshape(2, _LAGS, 2)
+_SPLITTING = _MERGING.transpose(1, 2, 0)
+
 
 
 def edges(count: int) -> tuple[int, ...]:
@@ -31,37 +37,32 @@ def edges(count: int) -> tuple[int, ...]:
 
 def forward(values: Floats) -> Floats:
     """Along the first axis. A level of odd length sets its last value aside, in the first band."""
+    if values.ndim > 1:
+        return np.apply_along_axis(forward, 0, values)
     details = []
     aside = []
     for length in _lengths(len(values)):
         even = length - length % 2
         aside.append(values[even:])
-        wrapped = np.concatenate([values[:even], values[: _TAPS - 2]])
-        phases = np.ascontiguousarray(wrapped[::2]), np.ascontiguousarray(wrapped[1::2])
-        taps = [phases[k % 2][k // 2 :][: even // 2] for k in range(_TAPS)]
-        values = _weighted(_LOW, taps)
-        details.append(_weighted(_HIGH, taps))
+        values, detail = _split(values[:even])
+        details.append(detail)
     return np.concatenate([values, *aside[::-1], *details[::-1]])
 
 
 def inverse(coefficients: Floats) -> Floats:
     """The inverse of `forward`, for one vector."""
     lengths = _lengths(len(coefficients))
-    reach = _TAPS // 2 - 1
     used = lengths[-1] // 2 if lengths else len(coefficients)
     values = coefficients[:used]
     for length, start in zip(lengths[::-1], edges(len(coefficients))[1:], strict=False):
         half = length // 2
-        parts = [
-            np.concatenate([one[-reach:], one])
-            for one in (values, coefficients[start : start + half])
-        ]
-        taps = [part[reach - lag :][:half] for part in parts for lag in range(reach + 1)]
+        evens, odds = _merge(values, coefficients[start : start + half])
         values = np.empty(length)
-        for phase in (0, 1):
-            values[phase : 2 * half : 2] = _weighted(_LOW[phase::2] + _HIGH[phase::2], taps)
-        values[2 * half :] = coefficients[used : used + length % 2]
-        used += length % 2
+        values[: 2 * half : 2] = evens
+        values[1::2] = odds
+        if length % 2:
+            values[-1] = coefficients[used]
+            used += 1
     return values
 
 
@@ -70,8 +71,33 @@ def _lengths(count: int) -> list[int]:
     return [count >> level for level in range(count.bit_length()) if count >> level >= _TAPS]
 
 
-def _weighted(weights: tuple[float, ...], vectors: list[Floats]) -> Floats:
-    total = weights[0] * vectors[0]
-    for weight, vector in zip(weights[1:], vectors[1:], strict=True):
-        total += weight * vector
-    return total
+def _split(values: Floats) -> Floats:
+    """The smooth half and the detail, of an even number of values."""
+    evens = values[::2]
+    odds = values[1::2]
+    wrapped = np.concatenate([evens, evens[:_REACH], odds, odds[:_REACH]])
+    return _weighted(_SPLITTING, _lagged(wrapped).transpose(1, 0, 2))
+
+
+def _merge(smooth: Floats, detail: Floats) -> Floats:
+    """The even values and the odd ones that split into these."""
+    wrapped = np.concatenate([smooth[-_REACH:], smooth, detail[-_REACH:], detail])
+    return _weighted(_MERGING, _lagged(wrapped)[:, ::-1])
+
+
+def _lagged(wrapped: Floats) -> Floats:
+    """A view of two vectors laid end to end, in which [i, lag, j] is vector i at j + lag."""
+    length = len(wrapped) // 2
+    size = wrapped.itemsize
+    shape = 2, _LAGS, length - _REACH
+    return np.ndarray(shape, wrapped.dtype, wrapped, strides=(length * size, size, size))
+
+
+def _weighted(weights: Floats, vectors: Floats) -> Floats:
+    """Row i is the running sum of `weights[a, b, i] * vectors[a, b]`, with b changing fastest.
+
+    Along an axis that is not the last in memory, numpy adds one term at a time, in order.
+    """
+    products = np.multiply(weights[..., None], vectors[:, :, None], order="C")
+    terms = products.reshape(_TAPS, 2, -1)
+    return np.asarray(np.add.reduce(terms, initial=-0.0))  # -0 leaves any first term as it is
