@@ -11,6 +11,7 @@ from planner import Network, Schedule, plan
 
 _TARGET_RATIO = 0.75  # of the inline backend's time, for processes
 _LEAST_SPEEDUP = 5  # of the default scheme over the paper's
+_MOST_SLOWDOWN = 2  # of readings that go in bands, against white ones
 
 
 def paper_scheme(graph: str) -> Schedule:
@@ -41,24 +42,29 @@ def choice_of_bands(network: Network) -> bool:
     schedule = plan(network, mse=1e-4)
     count = 200_000
     white = schedule.source.draw(count, 0)
+    walks = np.cumsum(white, axis=0) / 30
     always_plain = mock.patch("orchestrator.jobs.programs.SIMULATED", ["dithered"])
     plain_repeats = []
     free_repeats = []
+    smooth_repeats = []
     for _ in range(3):
         with always_plain:
             plain_repeats.append(run(schedule, backend="process", data=white))
         free_repeats.append(run(schedule, backend="process", data=white))
+        smooth_repeats.append(run(schedule, backend="process", data=walks))
     plain = quickest(plain_repeats).measured
     free = quickest(free_repeats).measured
-    smooth = run(schedule, backend="process", data=np.cumsum(white, axis=0) / 30).measured
+    smooth = quickest(smooth_repeats).measured
     bits = free.bits_per_sample / plain.bits_per_sample - 1
     time = free.seconds / plain.seconds - 1
+    slowdown = smooth.seconds / plain.seconds
+    verdict = "met" if slowdown <= _MOST_SLOWDOWN else "MISSED"
     print(f"the choice, on white readings: {bits:+.4%} bits, {time:+.0%} time")
     print(
         f"random walks: {smooth.bits_per_sample / plain.bits_per_sample:.2f} of the bits, "
-        f"{smooth.seconds / plain.seconds:.1f} times the time"
+        f"{slowdown:.2f} times the time (at most {_MOST_SLOWDOWN}: {verdict})"
     )
-    return bits <= 0.002 and time <= 0.25
+    return bits <= 0.002 and time <= 0.25 and verdict == "met"
 
 
 def main() -> int:

@@ -6,9 +6,11 @@ import numpy as np
 
 from node.arrays import Floats
 from node.codec import band_payload
-from node.codec.bands.choice import FULL_SEARCH, QUICK_SEARCH, Rounded, choose_layout, keep_layout, round_in_bands
+from node.codec.bands.choice import Rounded, choose_layout, keep_layout, round_in_bands
 from node.codec.base import Codec, Context, Decoded, Quantizer
 from node.codec.entropy.stream import Reader, Writer
+
+_SHORT = 4096  # samples, up to which a quick search would save little, and the full one is kept
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class AdaptiveCodec(Codec):
         """
         prediction = _prediction(scalar, len(values))
         step = scalar.coding.step
-        search = QUICK_SEARCH if scalar.coding.quick else FULL_SEARCH
+        quick = scalar.coding.quick and len(values) > _SHORT
         if scalar.forwarded:
             layout = scalar.layout
             proposal = keep_layout(values, prediction, step, layout) if layout else None
@@ -51,11 +53,11 @@ class AdaptiveCodec(Codec):
             share = scalar.coding.share
             pilot = scalar.dither.pilot
             saving = self.plain.saving
-            proposal = choose_layout(values, prediction, step, share, pilot, saving, search)
+            proposal = choose_layout(values, prediction, step, share, pilot, saving, quick)
         if proposal is None:
             return None
         dither = scalar.dither.uniform(len(values))
-        return round_in_bands(proposal, dither, scalar.forwarded, search)
+        return round_in_bands(proposal, dither, scalar.forwarded, quick)
 
 
 def _prediction(context: Context, count: int) -> Floats:

@@ -7,10 +7,11 @@ import numpy as np
 
 from node.arrays import Floats, Ints
 from node.codec.bands import wavelet
-from node.codec.bands.choice import STYLES, Rounded, Style
+from node.codec.bands.choice import Rounded
 from node.codec.bands.grid import Bands, Layout, RoundingGrid
 from node.codec.bands.models import SCALES, class_probabilities, classes, scale_probabilities
 from node.codec.bands.structure import MOST_STRETCHES
+from node.codec.bands.styles import STYLES, Style
 from node.codec.base import Decoded
 from node.codec.entropy.gaussian import GaussianCode
 from node.codec.entropy.stream import EntropyModel, Reader, Symbols, Writer, categorical
@@ -108,7 +109,8 @@ def _write_classes(writer: Writer, symbols: Floats, style: Style) -> None:
     writer.symbols(lengths.astype(np.int32), _class_model(style.model, style.scale))
     places, runs = _by_class(lengths)
     signed = symbols[places].astype(np.int64)
-    raw = np.where(signed < 0, -signed, signed - (1 << lengths[places] - 1))
+    leading = 1 << lengths[places] - 1
+    raw = np.abs(signed) - leading * (signed > 0)
     for length, start, stop in runs:
         writer.bits(raw[start:stop], length)
 

@@ -2,22 +2,29 @@
 
 The layout decides the error, so it is chosen under a *pilot* dither that is then thrown away. The
 error thus stays unbiased. Each band's style only decides the bits, and is chosen last.
+
+Older schedules take the full search, whose choices must never change. A `quick` one differs thus:
+
+- It looks up a Gaussian's bits in a table.
+- It takes the wavelet at once where nothing else could do as well.
+- It tries fewer places for the edge of a stretch.
+- Where every band is rounded plainly, it chooses their styles by the pilot's costs.
 """
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from node.arrays import Floats, Ints
+from node.arrays import Floats
 from node.codec.bands import wavelet
-from node.codec.bands.grid import SPACINGS, SUBTRACTIVE, Bands, Layout, RoundingGrid
-from node.codec.bands.models import MODELS, SCALES, gaussian_costs, scale_probabilities, tail_costs
+from node.codec.bands.grid import Bands, Layout, Lottery, RoundingGrid
+from node.codec.bands.models import gaussian_costs
+from node.codec.bands.noise import MOST_NOISE, affordable_noise
 from node.codec.bands.structure import MOST_STRETCHES, is_structured, stretches
+from node.codec.bands.styles import OPTIONS, Style, StyleCosts, cheapest_styles, style_costs
 
-STYLES = len(SPACINGS) * 2 * MODELS
 _FLAG_BITS = 7  # that the message has bands, which is coded as rare, and whether they are wavelets
 _BAND_BITS = 8  # about, for a band's style and scale
 OUTLIER_BITS = 80  # about, in plain coding: a float64 and an index
@@ -26,38 +33,9 @@ _LARGEST = 2.0**44  # steps: a difference of two such numbers still has a class
 # Bits that a unit of noise, at the variance allowed, costs the later messages that carry it.
 _NOISE_BITS = 0.05
 _PRICES = np.geomspace(_NOISE_BITS, 5, 48)[:, None, None]  # the same, as far as a limit may need
-_MOST_NOISE = 8  # times the variance allowed, in any one band
-_SIGMAS = 5  # about the audit's tolerance
-
-
-class Style(NamedTuple):
-    """How one band's symbols are coded. Unless `predicted`, they count from zero."""
-
-    rounding: int
-    predicted: bool
-    model: int
-    scale: int
-
-    @property
-    def number(self) -> int:
-        """All but the scale, as one of `STYLES`."""
-        return (2 * self.rounding + self.predicted) * MODELS + self.model
-
-    @classmethod
-    def numbered(cls, number: int, scale: int) -> "Style":
-        """The inverse of `number`."""
-        return cls(number // (2 * MODELS), bool(number // MODELS % 2), number % MODELS, scale)
-
-
-class Search(NamedTuple):
-    """How closely a sender looks at its options. Listeners need not know."""
-
-    tabulated: bool  # a Gaussian's bits are looked up
-    skips_hopeless: bool
-
-
-FULL_SEARCH = Search(False, False)
-QUICK_SEARCH = Search(True, True)
+_FLOOR_STRIDE = (
+    13  # samples. A prime seldom falls in step with a signal's period or a row's length.
+)
 
 
 class Proposal(NamedTuple):
@@ -66,6 +44,7 @@ class Proposal(NamedTuple):
     bands: Bands
     coefficients: Floats
     rounding: tuple[int, ...]
+    pilot_costs: StyleCosts | None = None  # a forwarder has none
 
 
 class Rounded(NamedTuple):
@@ -95,7 +74,7 @@ def choose_layout(
     share: float,
     pilot: Callable[[int], Floats],
     plain_saving: float,
-    search: Search,
+    quick: bool,
 ) -> Proposal | None:
     """None if plain coding is cheapest, when its lattice saves `plain_saving` bits a sample.
 
@@ -105,30 +84,24 @@ def choose_layout(
         return None
     count = len(residual)
     dither = pilot(count)
+    lottery = Lottery(dither)
     scaled = residual / step
-    least = math.inf
-    best = None
-    for is_wavelet in (True, False):
-        if best and search.skips_hopeless and _fewest_bits(scaled, prediction / step) - plain_saving * count > least:
-            return best
-        edges = wavelet.edges(count) if is_wavelet else stretches(scaled * scaled + 1 / 12)
+
+    def priced(is_wavelet: bool, edges: tuple[int, ...]) -> tuple[Proposal | None, float]:
         bands = Bands(is_wavelet, edges, prediction, step)
         coefficients = bands.coefficients(residual)
-        if _fits(bands, coefficients):
-            rounding, bits = _best_rounding(bands, coefficients, share, dither, search)
-            bits += _layout_bits(bands) + _BAND_BITS * len(bands.counts)
-            if bits < least:
-                least = bits
-                best = Proposal(bands, coefficients, rounding)
-    plain = _plain_bits(scaled, dither, search) + (_NOISE_BITS - plain_saving) * count
-    return best if least < plain else None
+        if not _fits(bands, coefficients):
+            return None, math.inf
+        proposal, bits = _best_rounding(bands, coefficients, share, lottery, quick)
+        return proposal, bits + (_layout_bits(bands) + _BAND_BITS * len(bands.counts))
 
-
-def _fewest_bits(scaled: Floats, prediction: Floats) -> float:
-    some = scaled[::13]
-    nearest = np.minimum(np.abs(some), np.abs(some + prediction[::13]))
-    centred = np.abs(some - np.median(some))
-    return len(scaled) * min(float(np.log2(1 + 2 * one).mean()) for one in (nearest, centred))
+    in_octaves, octave_bits = priced(True, wavelet.edges(count))
+    if quick and octave_bits < _floor_bits(scaled, prediction / step) - plain_saving * count:
+        return in_octaves
+    plain_bits = _plain_bits(scaled, dither, quick) + (_NOISE_BITS - plain_saving) * count
+    in_stretches = priced(False, stretches(scaled * scaled + 1 / 12, quick))
+    options = (None, plain_bits), (in_octaves, octave_bits), in_stretches
+    return min(options, key=lambda option: option[1])[0]
 
 
 def keep_layout(
@@ -140,27 +113,32 @@ def keep_layout(
     return Proposal(bands, coefficients, layout.rounding) if _fits(bands, coefficients) else None
 
 
-def round_in_bands(proposal: Proposal, dither: Floats, forwarded: bool, search: Search) -> Rounded:
+def round_in_bands(proposal: Proposal, dither: Floats, forwarded: bool, quick: bool) -> Rounded:
     """Round under the real dither, and then choose each band's style."""
     grid = RoundingGrid(proposal.bands, proposal.rounding, dither)
-    numbers = grid.round(proposal.coefficients, forwarded)
-    styles: list[Style] = []
-    bits = _layout_bits(grid.bands)
-    lengths = -np.log2(scale_probabilities())
-    for rounding, costs, scales in zip(grid.rounding, *_style_costs(grid, numbers, search), strict=True):
-        options = 2 * MODELS * rounding + np.arange(2 * MODELS)
-        if styles:
-            costs = costs + 1 + math.log2(STYLES) * (options != styles[-1].number)
-            costs += lengths[scales - styles[-1].scale + SCALES - 1]
-        else:
-            costs = costs + math.log2(STYLES * SCALES)
-        best = int(costs.argmin())
-        styles.append(Style.numbered(int(options[best]), int(scales[best])))
-        bits += float(costs[best])
-    return Rounded(grid, numbers, styles, bits)
+    numbers = grid.round(proposal.coefficients, None if forwarded else Lottery(dither))
+    costs = proposal.pilot_costs
+    # Other roundings are for faint bands, whose few symbols depend too much on the dither.
+    if costs is None or not quick or any(proposal.rounding):
+        costs = style_costs(grid, numbers, quick)
+    styles, bits = cheapest_styles(grid.rounding, costs)
+    return Rounded(grid, numbers, styles, _layout_bits(grid.bands) + bits)
 
 
-def _plain_bits(scaled: Floats, dither: Floats, search: Search) -> float:
+def _floor_bits(scaled: Floats, prediction: Floats) -> float:
+    """About the fewest bits that stretches or a plain payload could take, from a few samples.
+
+    No model makes a value likelier than those nearer its centre. So x steps from the centre, its
+    chance is at most 1 / (1 + 2x). A stretch is centred on the prediction or on zero.
+    """
+    some = scaled[::_FLOOR_STRIDE]
+    in_stretches = np.minimum(np.abs(some), np.abs(some + prediction[::_FLOOR_STRIDE]))
+    in_plain = np.abs(some - np.median(some))
+    rates = np.log2(1 + 2 * np.array([in_stretches, in_plain])).mean(axis=1)
+    return len(scaled) * float(rates.min())
+
+
+def _plain_bits(scaled: Floats, dither: Floats, quick: bool) -> float:
     """One Gaussian about the mean, or about the median with the far values sent whole."""
     centred = scaled - np.median(scaled)
     near = np.abs(centred) <= _REACH * (np.median(np.abs(centred)) + 0.25)
@@ -169,7 +147,7 @@ def _plain_bits(scaled: Floats, dither: Floats, search: Search) -> float:
     for values, shift in options:
         if len(values):
             one_band = np.array([len(values)])
-            bits, _ = gaussian_costs(np.rint(values + shift), shift, one_band, search.tabulated)
+            bits, _ = gaussian_costs(np.rint(values + shift), shift, one_band, quick)
             costs.append(float(bits[0]) + OUTLIER_BITS * (len(scaled) - len(values)))
     return min(costs)
 
@@ -184,17 +162,21 @@ def _layout_bits(bands: Bands) -> float:
 
 
 def _best_rounding(
-    bands: Bands, coefficients: Floats, share: float, dither: Floats, search: Search
-) -> tuple[tuple[int, ...], float]:
+    bands: Bands, coefficients: Floats, share: float, pilot: Lottery, quick: bool
+) -> tuple[Proposal, float]:
     """Raise the price of noise until the bands' own choices add up to no more than is allowed."""
     counts = bands.counts
     band = np.arange(len(bands.counts))
-    noise = _affordable_noise(bands, coefficients, share)
-    bits = np.full(noise.shape, np.inf)
-    for rounding in np.flatnonzero(np.isfinite(noise[:, 0])).tolist():
-        grid = RoundingGrid(bands, (rounding,) * len(counts), dither)
-        bits[rounding] = _style_costs(grid, grid.round(coefficients), search)[0].min(axis=1)
-    bits[noise > _MOST_NOISE] = np.inf
+    noise = affordable_noise(bands, coefficients, share)
+    costs = np.full((*noise.shape, OPTIONS), np.inf)
+    scales = np.zeros(costs.shape, dtype=np.int64)
+    for rounding in np.flatnonzero(np.isfinite(noise).any(axis=1)).tolist():
+        grid = RoundingGrid(bands, (rounding,) * len(counts), pilot.dither)
+        costs[rounding], scales[rounding] = style_costs(
+            grid, grid.round(coefficients, pilot), quick
+        )
+    bits = costs.min(axis=2)
+    bits[noise > MOST_NOISE] = np.inf
     at_each_price = (bits + _PRICES * noise * counts).argmin(axis=1)
     all_plain = np.zeros_like(band)
     choices = np.vstack([at_each_price, all_plain])
@@ -202,60 +184,6 @@ def _best_rounding(
     totals = np.where(
         used <= counts.sum(), bits[choices, band].sum(axis=1) + _NOISE_BITS * used, np.inf
     )
-    return tuple(choices[totals.argmin()].tolist()), float(totals.min())
-
-
-def _affordable_noise(bands: Bands, coefficients: Floats, share: float) -> Floats:
-    """[rounding, band]: each `_noise`, or infinity under a rounding that no band can afford."""
-    counts = bands.counts
-    families = np.flatnonzero(SUBTRACTIVE).tolist(), np.flatnonzero(~SUBTRACTIVE).tolist()
-    noise_of = cache(partial(_noise, bands, coefficients, share=share))
-    # In each family, a wider spacing never makes less noise.
-    spare = counts @ (1 - np.minimum(*(noise_of(family[0]) for family in families)))
-    noise = np.full((len(SPACINGS), len(counts)), np.inf)
-    for family in families:
-        for rounding in family:
-            row = noise_of(rounding)
-            if not ((row <= _MOST_NOISE) & (counts * (row - 1) <= spare)).any():
-                break
-            noise[rounding] = row
-    return noise
-
-
-def _noise(bands: Bands, coefficients: Floats, rounding: int, share: float) -> Floats:
-    """Each band's error variance, as a share of step^2 / 12, and a surcharge.
-
-    Errors that are rare and large, or crowded into one band, make a run's MSE stray further from
-    its mean. The surcharge leaves room for that, so that the audit's tolerance still holds.
-    """
-    spacing = SPACINGS[rounding]
-    counts = bands.counts
-    variance = np.full(len(counts), spacing**2)
-    cumulant = np.zeros(len(counts))
-    if not SUBTRACTIVE[rounding]:
-        fraction = coefficients / spacing
-        fraction -= np.floor(fraction)
-        variance *= 12 * np.add.reduceat(fraction * (1 - fraction), bands.starts) / counts
-        cumulant = 12 * spacing**2 * variance  # the fourth is at most this
-    excess = 2 * (variance**2 - 1).clip(0) + share * cumulant
-    return np.asarray(variance + _SIGMAS * excess / math.sqrt(8 * len(coefficients)))
-
-
-def _style_costs(grid: RoundingGrid, numbers: Floats, search: Search) -> tuple[Floats, Ints]:
-    """Each band's bits and best scale, [bands, 2 * MODELS]: without the prediction, and with it."""
-    counts = grid.bands.counts
-    costs = np.full((len(counts), 2, MODELS), np.inf)
-    scales = np.zeros(costs.shape, dtype=np.int64)
-    for predicted in (0, 1):
-        if predicted and not grid.bands.has_prediction:
-            costs[:, 1] = costs[:, 0]
-            scales[:, 1] = scales[:, 0]
-            break
-        whole, centres = grid.expected(np.full(len(counts), bool(predicted)))
-        symbols = numbers - whole
-        if grid.subtractive.any():
-            costs[:, predicted, 0], scales[:, predicted, 0] = gaussian_costs(
-                symbols, centres, counts, search.tabulated
-            )
-        costs[:, predicted, 1:], scales[:, predicted, 1:] = tail_costs(symbols, counts)
-    return costs.reshape(len(costs), -1), scales.reshape(len(costs), -1)
+    best = choices[totals.argmin()]
+    best_costs = StyleCosts(costs[best, band], scales[best, band])
+    return Proposal(bands, coefficients, tuple(best.tolist()), best_costs), float(totals.min())

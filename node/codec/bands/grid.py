@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from node.arrays import Flags, Floats
+from node.arrays import Flags, Floats, Ints
 from node.codec.bands import wavelet
 
 # Each rounding's spacing in steps, and whether it is subtractive. The first is the plain one.
@@ -66,25 +66,48 @@ class Bands:
         return np.asarray(scaled * self._step - self._prediction)
 
 
+class Lottery:
+    """The random choices of stochastic rounding, as one dither decides them.
+
+    The chances are laid end to end in a random order, and those that span a whole number are
+    chosen. With independent draws, the count would move a faint message's bits by several percent.
+    The dither's high halves give the order, and the low halves of its two ends the start.
+    """
+
+    def __init__(self, dither: Floats) -> None:
+        self.dither = dither
+
+    def draw(self, chances: Floats) -> Floats:
+        """A 1 with each of these chances, and else 0, such that their count hardly varies."""
+        first, last = (self.dither[[0, -1]] + 0.5) * _HALF_WORD % 1
+        start = (first + last / _HALF_WORD) % 1
+        chosen = np.empty(len(chances))
+        chosen[self._order] = np.diff(np.floor(np.cumsum(chances[self._order]) + start), prepend=0)
+        return chosen
+
+    @cached_property
+    def _order(self) -> Ints:
+        return np.argsort(((self.dither + 0.5) * _HALF_WORD).astype(np.uint16), kind="stable")
+
+
 class RoundingGrid:
     """The points that each coefficient may be rounded to, under one draw of the dither."""
 
     def __init__(self, bands: Bands, rounding: tuple[int, ...], dither: Floats) -> None:
         self.bands = bands
         self.rounding = rounding
-        self._dither = dither
         self.subtractive = SUBTRACTIVE[list(rounding)]
         self.spacing = bands.each(SPACINGS[list(rounding)])
         self._shift = dither if self.subtractive.all() else dither * bands.each(self.subtractive)
 
-    def round(self, coefficients: Floats, forwarded: bool = False) -> Floats:
-        """Each point's number. Values that are `forwarded` are on the grid already."""
+    def round(self, coefficients: Floats, lottery: Lottery | None) -> Floats:
+        """Each point's number. Forwarded values are on the grid already, and need no `lottery`."""
         scaled = coefficients / self.spacing + self._shift
         nearest = np.rint(scaled)
-        if forwarded or self.subtractive.all():
+        if lottery is None or self.subtractive.all():
             return np.asarray(nearest)
         left = (scaled - nearest) * self.bands.each(~self.subtractive)
-        return np.asarray(nearest + np.sign(left) * _systematic(np.abs(left), self._dither))
+        return np.asarray(nearest + np.sign(left) * lottery.draw(np.abs(left)))
 
     def expected(self, predicted: Flags) -> tuple[Floats, Floats]:
         """The number nearest the prediction, or zero in other bands, and what is left over."""
@@ -100,19 +123,3 @@ class RoundingGrid:
     def residual(self, numbers: Floats) -> Floats:
         """What those points decode to."""
         return self.bands.residual((numbers - self._shift) * self.spacing + 0.0)  # never -0.0
-
-
-def _systematic(chances: Floats, dither: Floats) -> Floats:
-    """A 1 with each of these chances, and else 0, such that their count hardly varies.
-
-    The chances are laid end to end in a random order, and those that span a whole number are
-    chosen. With independent draws, the count would move a faint message's bits by several percent.
-    The dither's high halves give the order, and the low halves of its two ends the start.
-    """
-    halves = (dither + 0.5) * _HALF_WORD
-    order = np.argsort(halves.astype(np.uint16), kind="stable")
-    rest = halves[[0, -1]] % 1
-    start = (rest[0] + rest[-1] / _HALF_WORD) % 1
-    chosen = np.empty(len(chances))
-    chosen[order] = np.diff(np.floor(np.cumsum(chances[order]) + start), prepend=0)
-    return chosen

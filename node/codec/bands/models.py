@@ -21,6 +21,8 @@ _UNIT_SCALE = 32  # the scale of one step
 _LEAST_PROBABILITY = 2.0**-22  # as in the node's Gaussian tables
 _WIDEST_TABLE = 4  # steps: a wider Gaussian sends its low bits raw
 _WIDEST_SCALE = _UNIT_SCALE + 8  # the scale of that many steps
+# The most that another dither changes a symbol: one step, or two where floats round a tie.
+_DITHER_MOVES = 2
 
 # Of a float64.
 _FRACTION_BITS = 52
@@ -83,11 +85,12 @@ def tail_costs(symbols: Floats, counts: Ints) -> tuple[Floats, Ints]:
 
 
 def gaussian_costs(
-    symbols: Floats, centres: Floats, counts: Ints, tabulated: bool
+    symbols: Floats, centres: Floats, counts: Ints, quick: bool
 ) -> tuple[Floats, Ints]:
     """Each band's bits and scale under the Gaussian. Infinite where a symbol is past its table.
 
-    If `tabulated`, the bits are looked up, which is several times faster and nearly as good.
+    If `quick`, the bits are looked up, which is several times faster and nearly as good. A table
+    must then also reach whatever symbols another dither could give.
     """
     starts = counts.cumsum() - counts
     distance = np.abs(symbols - centres)
@@ -99,7 +102,7 @@ def gaussian_costs(
     quarter_octaves = np.rint(4 * np.log2(np.maximum(deviation, 2**-8)))
     scales = (quarter_octaves + _UNIT_SCALE).clip(0, SCALES - 1).astype(np.int64)
     deviation = _quarter_octaves(scales - _UNIT_SCALE)
-    if tabulated:
+    if quick:
         distance *= (_BINS_PER_DEVIATION / np.maximum(deviation, _NARROWEST)).repeat(counts)
         bins = np.minimum(distance, _BINS - 1, out=distance).astype(np.int64)
         bins += (_BINS * np.minimum(scales, _WIDEST_SCALE)).repeat(counts)
@@ -108,7 +111,8 @@ def gaussian_costs(
         lengths = _gaussian_lengths(distance, deviation.repeat(counts))
     bits = np.add.reduceat(lengths, starts)
     bits += counts * np.log2(np.maximum(deviation / _WIDEST_TABLE, 1))
-    within_table = np.maximum.reduceat(magnitudes, starts) <= 10 * deviation + 5
+    largest = np.maximum.reduceat(magnitudes, starts) + (_DITHER_MOVES if quick else 0)
+    within_table = largest <= 10 * deviation + 5
     return np.where(within_table, bits, np.inf), scales
 
 

@@ -12,6 +12,7 @@ _LEAST_SAMPLES = 32  # a shorter vector cannot pay for the bands' headers
 _LEAST_STRETCH = 8
 _SIGMAS = 5  # so that white noise seldom gets a closer look
 _STRETCH_BITS = 30  # what one more stretch costs: its edge, its style and its scale
+_ROUGH_CUTS = 512  # places that a quick search tries at first: fewer would save little more
 
 
 def is_structured(values: Floats) -> bool:
@@ -32,8 +33,11 @@ def is_structured(values: Floats) -> bool:
     return bool(np.einsum("i,i", centred, centred) / count - 3 > _SIGMAS * math.sqrt(24 / count))
 
 
-def stretches(squares: Floats) -> tuple[int, ...]:
-    """Edges between which these positive squares have about one mean, by binary segmentation."""
+def stretches(squares: Floats, quick: bool = False) -> tuple[int, ...]:
+    """Edges between which these positive squares have about one mean, by binary segmentation.
+
+    If `quick`, a cut is first placed roughly, and then exactly within that neighbourhood.
+    """
     sums = np.concatenate([[0], np.cumsum(squares)])
     found = [0, len(squares)]
     least = squares.min()
@@ -44,13 +48,24 @@ def stretches(squares: Floats) -> tuple[int, ...]:
         count = np.subtract(stop, start)
         return np.asarray(count / 2 * np.log2(np.maximum(total / count, least)))
 
+    def best_cut(start: int, stop: int, cuts: Ints) -> tuple[int, float]:
+        apart = bits(start, cuts) + bits(cuts, stop)
+        best = apart.argmin()
+        return int(cuts[best]), float(apart[best])
+
     def consider(start: int, stop: int) -> None:
-        cuts = np.arange(start + _LEAST_STRETCH, stop - _LEAST_STRETCH + 1)
-        if len(cuts):
-            apart = bits(start, cuts) + bits(cuts, stop)
-            saving = float(bits(start, stop) - apart.min())
+        first = start + _LEAST_STRETCH
+        last = stop - _LEAST_STRETCH
+        stride = (last - first) // _ROUGH_CUTS
+        if quick and stride > 1:
+            rough, _ = best_cut(start, stop, np.arange(first, last + 1, stride))
+            first = max(first, rough - stride)
+            last = min(last, rough + stride)
+        if first <= last:
+            cut, apart = best_cut(start, stop, np.arange(first, last + 1))
+            saving = float(bits(start, stop)) - apart
             if saving > _STRETCH_BITS:
-                heapq.heappush(queue, (-saving, start, int(cuts[apart.argmin()]), stop))
+                heapq.heappush(queue, (-saving, start, cut, stop))
 
     consider(0, len(squares))
     while queue and len(found) <= MOST_STRETCHES:

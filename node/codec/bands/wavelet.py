@@ -3,6 +3,8 @@
 It uses only products and sums in a fixed order. An FFT would bring in the library's sines.
 """
 
+from itertools import chain
+
 import numpy as np
 
 from node.arrays import Floats
@@ -23,10 +25,10 @@ _HIGH = tuple(tap * (-1) ** k for k, tap in enumerate(_LOW[::-1]))
 _TAPS = len(_LOW)
 _LAGS = _TAPS // 2  # the taps of a filter that meet the even values, or the odd ones
 _REACH = _LAGS - 1
-# Tap 2 * lag + phase of each filter: [lag, phase, filter] to split, and [filter, lag, phase] to merge.
+# Tap 2 * lag + phase of each filter, by [filter, lag, phase] and by [lag, phase, filter].
 _MERGING = np.array([_LOW, _HIGH]).reshape(2, _LAGS, 2)
 _SPLITTING = _MERGING.transpose(1, 2, 0)
-
+_LONG = 4096  # values in each half, from which all of a level's products overflow the cache
 
 
 def edges(count: int) -> tuple[int, ...]:
@@ -94,10 +96,17 @@ def _lagged(wrapped: Floats) -> Floats:
 
 
 def _weighted(weights: Floats, vectors: Floats) -> Floats:
-    """Row i is the running sum of `weights[a, b, i] * vectors[a, b]`, with b changing fastest.
-
-    Along an axis that is not the last in memory, numpy adds one term at a time, in order.
-    """
-    products = np.multiply(weights[..., None], vectors[:, :, None], order="C")
-    terms = products.reshape(_TAPS, 2, -1)
-    return np.asarray(np.add.reduce(terms, initial=-0.0))  # -0 leaves any first term as it is
+    """Row i is the running sum of `weights[a, b, i] * vectors[a, b]`, with b changing fastest."""
+    count = vectors.shape[-1]
+    if count < _LONG:
+        products = np.multiply(weights[..., None], vectors[:, :, None], order="C")
+        # Along an axis that is not the last in memory, numpy adds one term at a time, in order.
+        # It starts from `initial`, and -0 leaves any first term as it is.
+        return np.asarray(np.add.reduce(products.reshape(_TAPS, 2, count), initial=-0.0))
+    sums = np.empty((2, count))
+    terms = list(chain.from_iterable(vectors))
+    for total, taps in zip(sums, weights.reshape(_TAPS, 2).T, strict=True):
+        np.multiply(taps[0], terms[0], out=total)
+        for tap, term in zip(taps[1:], terms[1:], strict=True):
+            total += tap * term
+    return sums

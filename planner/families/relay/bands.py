@@ -147,7 +147,7 @@ def _block_bits(
         first = int(relay.lattice[k]) if forwarded else k
         dither = dithers.setdefault(first, _ForecastDither(random))
         scalar_step = math.sqrt(12 * messages.distortion[k])
-        coding = Coding(quantizer, scalar_step, adaptive=True, share=shares[k])
+        coding = Coding(quantizer, scalar_step, adaptive=True, share=shares[k], quick=True)
         context = Context(
             coding, dither, prediction, forwarded=forwarded, layout=layouts.get(first)
         )
