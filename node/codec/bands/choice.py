@@ -23,7 +23,14 @@ from node.codec.bands.grid import Bands, Layout, Lottery, RoundingGrid
 from node.codec.bands.models import gaussian_costs
 from node.codec.bands.noise import MOST_NOISE, affordable_noise
 from node.codec.bands.structure import MOST_STRETCHES, is_structured, stretches
-from node.codec.bands.styles import OPTIONS, Style, StyleCosts, cheapest_styles, style_costs
+from node.codec.bands.styles import (
+    OPTIONS,
+    Style,
+    StyleCosts,
+    can_code,
+    cheapest_styles,
+    style_costs,
+)
 
 _FLAG_BITS = 7  # that the message has bands, which is coded as rare, and whether they are wavelets
 _BAND_BITS = 8  # about, for a band's style and scale
@@ -117,12 +124,14 @@ def round_in_bands(proposal: Proposal, dither: Floats, forwarded: bool, quick: b
     """Round under the real dither, and then choose each band's style."""
     grid = RoundingGrid(proposal.bands, proposal.rounding, dither)
     numbers = grid.round(proposal.coefficients, None if forwarded else Lottery(dither))
-    costs = proposal.pilot_costs
-    # Other roundings are for faint bands, whose few symbols depend too much on the dither.
-    if costs is None or not quick or any(proposal.rounding):
-        costs = style_costs(grid, numbers, quick)
-    styles, bits = cheapest_styles(grid.rounding, costs)
-    return Rounded(grid, numbers, styles, _layout_bits(grid.bands) + bits)
+    layout_bits = _layout_bits(grid.bands)
+    # The other roundings are for faint bands, whose few symbols depend too much on the dither.
+    if quick and proposal.pilot_costs and not any(proposal.rounding):
+        styles, bits = cheapest_styles(grid.rounding, proposal.pilot_costs)
+        if can_code(styles, grid, numbers):
+            return Rounded(grid, numbers, styles, layout_bits + bits)
+    styles, bits = cheapest_styles(grid.rounding, style_costs(grid, numbers, quick))
+    return Rounded(grid, numbers, styles, layout_bits + bits)
 
 
 def _floor_bits(scaled: Floats, prediction: Floats) -> float:

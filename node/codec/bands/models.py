@@ -21,8 +21,6 @@ _UNIT_SCALE = 32  # the scale of one step
 _LEAST_PROBABILITY = 2.0**-22  # as in the node's Gaussian tables
 _WIDEST_TABLE = 4  # steps: a wider Gaussian sends its low bits raw
 _WIDEST_SCALE = _UNIT_SCALE + 8  # the scale of that many steps
-# The most that another dither changes a symbol: one step, or two where floats round a tie.
-_DITHER_MOVES = 2
 
 # Of a float64.
 _FRACTION_BITS = 52
@@ -89,8 +87,7 @@ def gaussian_costs(
 ) -> tuple[Floats, Ints]:
     """Each band's bits and scale under the Gaussian. Infinite where a symbol is past its table.
 
-    If `quick`, the bits are looked up, which is several times faster and nearly as good. A table
-    must then also reach whatever symbols another dither could give.
+    If `quick`, the bits are looked up, which is several times faster and nearly as good.
     """
     starts = counts.cumsum() - counts
     distance = np.abs(symbols - centres)
@@ -111,8 +108,7 @@ def gaussian_costs(
         lengths = _gaussian_lengths(distance, deviation.repeat(counts))
     bits = np.add.reduceat(lengths, starts)
     bits += counts * np.log2(np.maximum(deviation / _WIDEST_TABLE, 1))
-    largest = np.maximum.reduceat(magnitudes, starts) + (_DITHER_MOVES if quick else 0)
-    within_table = largest <= 10 * deviation + 5
+    within_table = np.maximum.reduceat(magnitudes, starts) <= 10 * deviation + 5
     return np.where(within_table, bits, np.inf), scales
 
 

@@ -8,9 +8,11 @@ import numpy as np
 from node.arrays import Floats, Ints
 from node.codec.bands.grid import SPACINGS, RoundingGrid
 from node.codec.bands.models import MODELS, SCALES, gaussian_costs, scale_probabilities, tail_costs
+from node.codec.entropy.tables import reach
 
 OPTIONS = 2 * MODELS  # for a band whose rounding is settled: without the prediction, and with it
 STYLES = len(SPACINGS) * OPTIONS
+_GRADES = (0, 3, 7, 11)  # the node's grades that are nearest each quarter of an octave, from 16
 
 
 class Style(NamedTuple):
@@ -25,6 +27,11 @@ class Style(NamedTuple):
     def number(self) -> int:
         """All but the scale, as one of `STYLES`."""
         return (2 * self.rounding + self.predicted) * MODELS + self.model
+
+    @property
+    def grade(self) -> int:
+        """The scale, as a Gaussian's table names it."""
+        return 16 * (self.scale // 4) + _GRADES[self.scale % 4]
 
     @classmethod
     def numbered(cls, number: int, scale: int) -> "Style":
@@ -74,3 +81,13 @@ def cheapest_styles(roundings: tuple[int, ...], costs: StyleCosts) -> tuple[list
         styles.append(Style.numbered(int(options[best]), int(scales[best])))
         total += float(bits[best])
     return styles, total
+
+
+def can_code(styles: list[Style], grid: RoundingGrid, numbers: Floats) -> bool:
+    """Whether each Gaussian's table reaches all of its band's symbols. Other models always do."""
+    whole, _ = grid.expected(np.array([style.predicted for style in styles]))
+    largest = np.maximum.reduceat(np.abs(numbers - whole), grid.bands.starts).tolist()
+    return all(
+        style.model or symbol <= reach(style.grade)
+        for style, symbol in zip(styles, largest, strict=True)
+    )
