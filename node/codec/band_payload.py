@@ -17,6 +17,8 @@ from node.codec.entropy.gaussian import GaussianCode
 from node.codec.entropy.stream import EntropyModel, Reader, Symbols, Writer, categorical
 from node.errors import PayloadError
 
+_GRADES = (0, 3, 7, 11)  # the node's grades that are nearest each quarter of an octave, from 16
+
 
 def write(writer: Writer, rounded: Rounded) -> None:
     """Append the layout, every band's style, and then every band's symbols."""
@@ -42,7 +44,7 @@ def write(writer: Writer, rounded: Rounded) -> None:
         if style.model:
             _write_classes(writer, symbols[start:stop], style)
         else:
-            code = GaussianCode(style.grade, centres[start:stop])
+            code = _gaussian(style, centres[start:stop])
             code.write(writer, symbols[start:stop].astype(np.int64))
 
 
@@ -66,8 +68,7 @@ def read(reader: Reader, prediction: Floats, step: float, dither: Floats) -> Dec
         if style.model:
             numbers[start:stop] += _read_classes(reader, stop - start, style)
         else:
-            code = GaussianCode(style.grade, centres[start:stop])
-            numbers[start:stop] += code.read(reader, stop - start)
+            numbers[start:stop] += _gaussian(style, centres[start:stop]).read(reader, stop - start)
     return Decoded(grid.residual(numbers), layout)
 
 
@@ -86,6 +87,10 @@ def _read_styles(reader: Reader, bands: int) -> list[Style]:
 
 def _read_choice(reader: Reader, size: int) -> int:
     return int(reader.choices(1, size)[0])
+
+
+def _gaussian(style: Style, centres: Floats) -> GaussianCode:
+    return GaussianCode(16 * (style.scale // 4) + _GRADES[style.scale % 4], centres)
 
 
 @cache

@@ -68,7 +68,7 @@ def classes(symbols: Floats) -> Ints:
     """The bit length of each whole number's magnitude. This is thrice as fast as `np.frexp`."""
     exponents = np.abs(symbols).view(np.int64) >> _FRACTION_BITS
     exponents -= _EXPONENT_OF_ONE - 1
-    return np.maximum(exponents, 0, out=exponents)
+    return np.asarray(np.maximum(exponents, 0))
 
 
 def tail_costs(symbols: Floats, counts: Ints) -> tuple[Floats, Ints]:
@@ -108,8 +108,13 @@ def gaussian_costs(
         lengths = _gaussian_lengths(distance, deviation.repeat(counts))
     bits = np.add.reduceat(lengths, starts)
     bits += counts * np.log2(np.maximum(deviation / _WIDEST_TABLE, 1))
-    within_table = np.maximum.reduceat(magnitudes, starts) <= 10 * deviation + 5
+    within_table = np.maximum.reduceat(magnitudes, starts) <= gaussian_reach(scales)
     return np.where(within_table, bits, np.inf), scales
+
+
+def gaussian_reach(scales: Ints) -> Floats:
+    """A magnitude that the Gaussian's table at each of these scales is sure to hold."""
+    return 10 * _quarter_octaves(scales - _UNIT_SCALE) + 5
 
 
 def _gaussian_lengths(distance: Floats, deviation: Floats) -> Floats:

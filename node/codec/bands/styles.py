@@ -7,12 +7,17 @@ import numpy as np
 
 from node.arrays import Floats, Ints
 from node.codec.bands.grid import SPACINGS, RoundingGrid
-from node.codec.bands.models import MODELS, SCALES, gaussian_costs, scale_probabilities, tail_costs
-from node.codec.entropy.tables import reach
+from node.codec.bands.models import (
+    MODELS,
+    SCALES,
+    gaussian_costs,
+    gaussian_reach,
+    scale_probabilities,
+    tail_costs,
+)
 
 OPTIONS = 2 * MODELS  # for a band whose rounding is settled: without the prediction, and with it
 STYLES = len(SPACINGS) * OPTIONS
-_GRADES = (0, 3, 7, 11)  # the node's grades that are nearest each quarter of an octave, from 16
 
 
 class Style(NamedTuple):
@@ -27,11 +32,6 @@ class Style(NamedTuple):
     def number(self) -> int:
         """All but the scale, as one of `STYLES`."""
         return (2 * self.rounding + self.predicted) * MODELS + self.model
-
-    @property
-    def grade(self) -> int:
-        """The scale, as a Gaussian's table names it."""
-        return 16 * (self.scale // 4) + _GRADES[self.scale % 4]
 
     @classmethod
     def numbered(cls, number: int, scale: int) -> "Style":
@@ -86,8 +86,7 @@ def cheapest_styles(roundings: tuple[int, ...], costs: StyleCosts) -> tuple[list
 def can_code(styles: list[Style], grid: RoundingGrid, numbers: Floats) -> bool:
     """Whether each Gaussian's table reaches all of its band's symbols. Other models always do."""
     whole, _ = grid.expected(np.array([style.predicted for style in styles]))
-    largest = np.maximum.reduceat(np.abs(numbers - whole), grid.bands.starts).tolist()
-    return all(
-        style.model or symbol <= reach(style.grade)
-        for style, symbol in zip(styles, largest, strict=True)
-    )
+    largest = np.maximum.reduceat(np.abs(numbers - whole), grid.bands.starts)
+    is_gaussian = np.array([style.model == 0 for style in styles])
+    reach = gaussian_reach(np.array([style.scale for style in styles]))
+    return bool((largest <= reach)[is_gaussian].all())

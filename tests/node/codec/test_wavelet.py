@@ -3,6 +3,7 @@ import pytest
 
 from node.codec.bands import wavelet
 from node.codec.bands.structure import is_structured, stretches
+from tests.node.manual_node import wavelet as manual
 
 
 @pytest.mark.parametrize("count", [1, 7, 8, 9, 31, 64, 101, 372])
@@ -12,6 +13,16 @@ def test_it_is_orthonormal_at_any_length(count):
     values = np.random.default_rng(count).normal(size=count)
     assert wavelet.inverse(values) == pytest.approx(matrix.T @ values, abs=1e-14)
     assert np.diff(wavelet.edges(count)).min() > 0
+
+
+@pytest.mark.parametrize("count", [8, 9, 37, 8191, 8192, 16_391])
+def test_every_sum_is_made_in_the_manuals_order(count):
+    values = np.random.default_rng(count).normal(size=count)
+    values[count // 2 :] = -0.0
+    assert (
+        wavelet.forward(values).tobytes() == np.array(manual.transform(values.tolist())).tobytes()
+    )
+    assert wavelet.inverse(values).tobytes() == np.array(manual.inverse(values.tolist())).tobytes()
 
 
 def test_a_constant_stays_in_the_first_band():
