@@ -66,7 +66,8 @@ def read(reader: Reader, prediction: Floats, step: float, dither: Floats) -> Dec
         raise PayloadError("the payload counts from a prediction that is not finite")
     for style, (start, stop) in zip(styles, pairwise(edges), strict=True):
         if style.model:
-            numbers[start:stop] += _read_classes(reader, stop - start, style)
+            places, symbols = _read_classes(reader, stop - start, style)
+            numbers[start:stop][places] += symbols
         else:
             numbers[start:stop] += _gaussian(style, centres[start:stop]).read(reader, stop - start)
     return Decoded(grid.residual(numbers), layout)
@@ -115,16 +116,16 @@ def _write_classes(writer: Writer, symbols: Floats, style: Style) -> None:
         writer.bits(raw[start:stop], length)
 
 
-def _read_classes(reader: Reader, count: int, style: Style) -> Ints:
+def _read_classes(reader: Reader, count: int, style: Style) -> tuple[Ints, Ints]:
+    """Where the symbols other than 0 are, and those symbols."""
     lengths = reader.symbols(count, _class_model(style.model, style.scale))
     places, runs = _by_class(lengths)
     raw = np.empty(len(places), dtype=np.int64)
     for length, start, stop in runs:
         raw[start:stop] = reader.bits(stop - start, length)
-    leading = np.left_shift(1, lengths[places] - 1, dtype=np.int64)
-    symbols = np.zeros(count, dtype=np.int64)
-    symbols[places] = np.where(raw >= leading, -raw, raw + leading)
-    return symbols
+    lower_bits = lengths[places].astype(np.int64) - 1
+    signs = 1 - 2 * (raw >> lower_bits)
+    return places, signs * (raw | 1 << lower_bits)
 
 
 def _by_class(lengths: Ints | Symbols) -> tuple[Ints, list[tuple[int, int, int]]]:

@@ -57,13 +57,16 @@ class Bands:
 
     def coefficients(self, residual: Floats | float) -> Floats:
         """Those of the residual plus the prediction."""
-        scaled = (residual + self._prediction) / self._step
+        scaled = residual + self._prediction
+        scaled /= self._step
         return wavelet.forward(scaled) if self.is_wavelet else scaled
 
     def residual(self, coefficients: Floats) -> Floats:
         """The inverse of `coefficients`."""
         scaled = wavelet.inverse(coefficients) if self.is_wavelet else coefficients
-        return np.asarray(scaled * self._step - self._prediction)
+        residual = scaled * self._step
+        residual -= self._prediction
+        return residual
 
 
 class Lottery:
@@ -113,8 +116,9 @@ class RoundingGrid:
         """The number nearest the prediction, or zero in other bands, and what is left over."""
         if not (predicted.any() and self.bands.has_prediction):
             return np.zeros(len(self._shift)), self._shift
-        centres = np.where(self.bands.each(predicted), self.bands.predicted, 0)
-        centres /= self.spacing
+        centres = self.bands.predicted / self.spacing
+        if not predicted.all():
+            centres[self.bands.each(~predicted)] = 0
         centres += self._shift
         whole = np.floor(centres + 0.5)
         centres -= whole
@@ -122,4 +126,7 @@ class RoundingGrid:
 
     def residual(self, numbers: Floats) -> Floats:
         """What those points decode to."""
-        return self.bands.residual((numbers - self._shift) * self.spacing + 0.0)  # never -0.0
+        coefficients = numbers - self._shift
+        coefficients *= self.spacing
+        coefficients += 0.0  # never -0.0
+        return self.bands.residual(coefficients)

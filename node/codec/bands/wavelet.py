@@ -3,6 +3,7 @@
 It uses only products and sums in a fixed order. An FFT would bring in the library's sines.
 """
 
+from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -31,6 +32,7 @@ _SPLITTING = _MERGING.transpose(1, 2, 0)
 _LONG = 4096  # values in each half, from which all of a level's products overflow the cache
 
 
+@lru_cache(maxsize=16)  # a run's blocks and turns have only a few lengths
 def edges(count: int) -> tuple[int, ...]:
     """Where the octaves begin and end, coarsest first."""
     halves = [length // 2 for length in _lengths(count)]
