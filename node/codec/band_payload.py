@@ -1,19 +1,20 @@
 """Writes and reads a message in bands. `node.codec.bands` chooses them and does the rounding."""
 
 from functools import cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from node.arrays import Floats, Ints
 from node.codec.bands import wavelet
-from node.codec.bands.choice import STYLES, Rounded, Style
+from node.codec.bands.choice import Rounded
 from node.codec.bands.grid import Bands, Layout, RoundingGrid
 from node.codec.bands.models import SCALES, class_probabilities, classes, scale_probabilities
 from node.codec.bands.structure import MOST_STRETCHES
+from node.codec.bands.styles import STYLES, Style
 from node.codec.base import Decoded
 from node.codec.entropy.gaussian import GaussianCode
-from node.codec.entropy.stream import EntropyModel, Reader, Writer, categorical
+from node.codec.entropy.stream import EntropyModel, Reader, Symbols, Writer, categorical
 from node.errors import PayloadError
 
 _GRADES = (0, 3, 7, 11)  # the node's grades that are nearest each quarter of an octave, from 16
@@ -65,7 +66,8 @@ def read(reader: Reader, prediction: Floats, step: float, dither: Floats) -> Dec
         raise PayloadError("the payload counts from a prediction that is not finite")
     for style, (start, stop) in zip(styles, pairwise(edges), strict=True):
         if style.model:
-            numbers[start:stop] += _read_classes(reader, stop - start, style)
+            places, symbols = _read_classes(reader, stop - start, style)
+            numbers[start:stop][places] += symbols
         else:
             numbers[start:stop] += _gaussian(style, centres[start:stop]).read(reader, stop - start)
     return Decoded(grid.residual(numbers), layout)
@@ -105,19 +107,35 @@ def _class_model(model: int, scale: int) -> EntropyModel:
 def _write_classes(writer: Writer, symbols: Floats, style: Style) -> None:
     """A magnitude's leading bit is known from its class, so the sign takes that place."""
     lengths = classes(symbols)
-    magnitudes = np.abs(symbols).astype(np.int64)
     writer.symbols(lengths.astype(np.int32), _class_model(style.model, style.scale))
-    for length in np.flatnonzero(np.bincount(lengths)[1:]).tolist():
-        chosen = lengths == length + 1
-        positive = (symbols[chosen] > 0).astype(np.int64)
-        writer.bits(magnitudes[chosen] - (positive << length), length + 1)
+    places, runs = _by_class(lengths)
+    signed = symbols[places].astype(np.int64)
+    leading = 1 << lengths[places] - 1
+    raw = np.abs(signed) - leading * (signed > 0)
+    for length, start, stop in runs:
+        writer.bits(raw[start:stop], length)
 
 
-def _read_classes(reader: Reader, count: int, style: Style) -> Ints:
+def _read_classes(reader: Reader, count: int, style: Style) -> tuple[Ints, Ints]:
+    """Where the symbols other than 0 are, and those symbols."""
     lengths = reader.symbols(count, _class_model(style.model, style.scale))
-    symbols = np.zeros(count, dtype=np.int64)
-    for length in np.flatnonzero(np.bincount(lengths)[1:]).tolist():
-        chosen = lengths == length + 1
-        raw = reader.bits(int(chosen.sum()), length + 1)
-        symbols[chosen] = np.where(raw >> length, -raw, raw + (1 << length))
-    return symbols
+    places, runs = _by_class(lengths)
+    raw = np.empty(len(places), dtype=np.int64)
+    for length, start, stop in runs:
+        raw[start:stop] = reader.bits(stop - start, length)
+    lower_bits = lengths[places].astype(np.int64) - 1
+    signs = 1 - 2 * (raw >> lower_bits)
+    return places, signs * (raw | 1 << lower_bits)
+
+
+def _by_class(lengths: Ints | Symbols) -> tuple[Ints, list[tuple[int, int, int]]]:
+    """Where the symbols other than 0 are, shortest first, and each class's range in that order."""
+    places = (lengths > 0).nonzero()[0]
+    found = lengths[places].astype(np.uint8)
+    stops = accumulate(np.bincount(found).tolist())
+    runs = [
+        (length, start, stop)
+        for length, (start, stop) in enumerate(pairwise(stops), 1)
+        if start < stop
+    ]
+    return places[found.argsort(kind="stable")], runs

@@ -2,6 +2,13 @@
 
 The layout decides the error, so it is chosen under a *pilot* dither that is then thrown away. The
 error thus stays unbiased. Each band's style only decides the bits, and is chosen last.
+
+Older schedules take the full search, whose choices must never change. A `quick` one differs thus:
+
+- It looks up a Gaussian's bits in a table.
+- It takes the wavelet at once where nothing else could do as well.
+- It tries fewer places for the edge of a stretch.
+- Where every band is rounded plainly, it chooses their styles by the pilot's costs.
 """
 
 import math
@@ -10,13 +17,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from node.arrays import Floats, Ints
+from node.arrays import Floats
 from node.codec.bands import wavelet
-from node.codec.bands.grid import SPACINGS, SUBTRACTIVE, Bands, Layout, RoundingGrid
-from node.codec.bands.models import MODELS, SCALES, gaussian_costs, scale_probabilities, tail_costs
+from node.codec.bands.grid import Bands, Layout, Lottery, RoundingGrid
+from node.codec.bands.models import gaussian_costs
+from node.codec.bands.noise import MOST_NOISE, affordable_noise
 from node.codec.bands.structure import MOST_STRETCHES, is_structured, stretches
+from node.codec.bands.styles import (
+    OPTIONS,
+    Style,
+    StyleCosts,
+    can_code,
+    cheapest_styles,
+    style_costs,
+)
 
-STYLES = len(SPACINGS) * 2 * MODELS
 _FLAG_BITS = 7  # that the message has bands, which is coded as rare, and whether they are wavelets
 _BAND_BITS = 8  # about, for a band's style and scale
 OUTLIER_BITS = 80  # about, in plain coding: a float64 and an index
@@ -25,27 +40,18 @@ _LARGEST = 2.0**44  # steps: a difference of two such numbers still has a class
 # Bits that a unit of noise, at the variance allowed, costs the later messages that carry it.
 _NOISE_BITS = 0.05
 _PRICES = np.geomspace(_NOISE_BITS, 5, 48)[:, None, None]  # the same, as far as a limit may need
-_MOST_NOISE = 8  # times the variance allowed, in any one band
-_SIGMAS = 5  # about the audit's tolerance
+_FLOOR_STRIDE = (
+    13  # samples. A prime seldom falls in step with a signal's period or a row's length.
+)
 
 
-class Style(NamedTuple):
-    """How one band's symbols are coded. Unless `predicted`, they count from zero."""
+class Proposal(NamedTuple):
+    """A message's coefficients in some bands, and how each band is to be rounded."""
 
-    rounding: int
-    predicted: bool
-    model: int
-    scale: int
-
-    @property
-    def number(self) -> int:
-        """All but the scale, as one of `STYLES`."""
-        return (2 * self.rounding + self.predicted) * MODELS + self.model
-
-    @classmethod
-    def numbered(cls, number: int, scale: int) -> "Style":
-        """The inverse of `number`."""
-        return cls(number // (2 * MODELS), bool(number // MODELS % 2), number % MODELS, scale)
+    bands: Bands
+    coefficients: Floats
+    rounding: tuple[int, ...]
+    pilot_costs: StyleCosts | None = None  # a forwarder has none
 
 
 class Rounded(NamedTuple):
@@ -75,7 +81,8 @@ def choose_layout(
     share: float,
     pilot: Callable[[int], Floats],
     plain_saving: float,
-) -> Layout | None:
+    quick: bool,
+) -> Proposal | None:
     """None if plain coding is cheapest, when its lattice saves `plain_saving` bits a sample.
 
     The error's variance, over all bands, is at most step^2 / 12. That is `share` of a node's MSE.
@@ -83,55 +90,64 @@ def choose_layout(
     if not is_structured(residual):
         return None
     count = len(residual)
-    dither = pilot(len(residual))
+    dither = pilot(count)
+    lottery = Lottery(dither)
     scaled = residual / step
-    least = _plain_bits(scaled, dither) + (_NOISE_BITS - plain_saving) * count
-    best = None
-    candidates = ((True, wavelet.edges(count)), (False, stretches(scaled * scaled + 1 / 12)))
-    for is_wavelet, edges in candidates:
+
+    def priced(is_wavelet: bool, edges: tuple[int, ...]) -> tuple[Proposal | None, float]:
         bands = Bands(is_wavelet, edges, prediction, step)
         coefficients = bands.coefficients(residual)
-        if _fits(bands, coefficients):
-            rounding, bits = _best_rounding(bands, coefficients, share, dither)
-            bits += _layout_bits(bands) + _BAND_BITS * len(bands.counts)
-            if bits < least:
-                least = bits
-                best = Layout(is_wavelet, edges, rounding)
-    return best
+        if not _fits(bands, coefficients):
+            return None, math.inf
+        proposal, bits = _best_rounding(bands, coefficients, share, lottery, quick)
+        return proposal, bits + (_layout_bits(bands) + _BAND_BITS * len(bands.counts))
+
+    in_octaves, octave_bits = priced(True, wavelet.edges(count))
+    if quick and octave_bits < _floor_bits(scaled, prediction / step) - plain_saving * count:
+        return in_octaves
+    plain_bits = _plain_bits(scaled, dither, quick) + (_NOISE_BITS - plain_saving) * count
+    in_stretches = priced(False, stretches(scaled * scaled + 1 / 12, quick))
+    options = (None, plain_bits), (in_octaves, octave_bits), in_stretches
+    return min(options, key=lambda option: option[1])[0]
 
 
-def round_in_bands(
-    residual: Floats,
-    prediction: Floats,
-    step: float,
-    layout: Layout,
-    dither: Floats,
-    forwarded: bool,
-) -> Rounded | None:
-    """None if the values are too large for it."""
+def keep_layout(
+    residual: Floats, prediction: Floats, step: float, layout: Layout
+) -> Proposal | None:
+    """For a forwarder. None if the values are too large for bands."""
     bands = Bands(layout.wavelet, layout.edges, prediction, step)
-    grid = RoundingGrid(bands, layout.rounding, dither)
     coefficients = bands.coefficients(residual)
-    if not _fits(bands, coefficients):
-        return None
-    numbers = grid.round(coefficients, forwarded)
-    styles: list[Style] = []
-    bits = _layout_bits(bands)
-    lengths = -np.log2(scale_probabilities())
-    for rounding, costs, scales in zip(layout.rounding, *_style_costs(grid, numbers), strict=True):
-        options = 2 * MODELS * rounding + np.arange(2 * MODELS)
-        if styles:
-            costs = costs + 1 + math.log2(STYLES) * (options != styles[-1].number)
-            costs += lengths[scales - styles[-1].scale + SCALES - 1]
-        else:
-            costs = costs + math.log2(STYLES * SCALES)
-        best = int(costs.argmin())
-        styles.append(Style.numbered(int(options[best]), int(scales[best])))
-        bits += float(costs[best])
-    return Rounded(grid, numbers, styles, bits)
+    return Proposal(bands, coefficients, layout.rounding) if _fits(bands, coefficients) else None
 
 
-def _plain_bits(scaled: Floats, dither: Floats) -> float:
+def round_in_bands(proposal: Proposal, dither: Floats, forwarded: bool, quick: bool) -> Rounded:
+    """Round under the real dither, and then choose each band's style."""
+    grid = RoundingGrid(proposal.bands, proposal.rounding, dither)
+    numbers = grid.round(proposal.coefficients, None if forwarded else Lottery(dither))
+    layout_bits = _layout_bits(grid.bands)
+    # The other roundings are for faint bands, whose few symbols depend too much on the dither.
+    if quick and proposal.pilot_costs and not any(proposal.rounding):
+        styles, bits = cheapest_styles(grid.rounding, proposal.pilot_costs)
+        if can_code(styles, grid, numbers):
+            return Rounded(grid, numbers, styles, layout_bits + bits)
+    styles, bits = cheapest_styles(grid.rounding, style_costs(grid, numbers, quick))
+    return Rounded(grid, numbers, styles, layout_bits + bits)
+
+
+def _floor_bits(scaled: Floats, prediction: Floats) -> float:
+    """About the fewest bits that stretches or a plain payload could take, from a few samples.
+
+    No model makes a value likelier than those nearer its centre. So x steps from the centre, its
+    chance is at most 1 / (1 + 2x). A stretch is centred on the prediction or on zero.
+    """
+    some = scaled[::_FLOOR_STRIDE]
+    in_stretches = np.minimum(np.abs(some), np.abs(some + prediction[::_FLOOR_STRIDE]))
+    in_plain = np.abs(some - np.median(some))
+    rates = np.log2(1 + 2 * np.array([in_stretches, in_plain])).mean(axis=1)
+    return len(scaled) * float(rates.min())
+
+
+def _plain_bits(scaled: Floats, dither: Floats, quick: bool) -> float:
     """One Gaussian about the mean, or about the median with the far values sent whole."""
     centred = scaled - np.median(scaled)
     near = np.abs(centred) <= _REACH * (np.median(np.abs(centred)) + 0.25)
@@ -139,8 +155,8 @@ def _plain_bits(scaled: Floats, dither: Floats) -> float:
     costs = []
     for values, shift in options:
         if len(values):
-            one_band = np.zeros(len(values), dtype=np.int64)
-            bits, _ = gaussian_costs(np.rint(values + shift), shift, one_band[:1], one_band)
+            one_band = np.array([len(values)])
+            bits, _ = gaussian_costs(np.rint(values + shift), shift, one_band, quick)
             costs.append(float(bits[0]) + OUTLIER_BITS * (len(scaled) - len(values)))
     return min(costs)
 
@@ -155,19 +171,21 @@ def _layout_bits(bands: Bands) -> float:
 
 
 def _best_rounding(
-    bands: Bands, coefficients: Floats, share: float, dither: Floats
-) -> tuple[tuple[int, ...], float]:
+    bands: Bands, coefficients: Floats, share: float, pilot: Lottery, quick: bool
+) -> tuple[Proposal, float]:
     """Raise the price of noise until the bands' own choices add up to no more than is allowed."""
     counts = bands.counts
     band = np.arange(len(bands.counts))
-    noise = np.array([_noise(bands, coefficients, one, share) for one in range(len(SPACINGS))])
-    spare = counts @ (1 - noise.min(axis=0))
-    bits = np.full(noise.shape, np.inf)
-    for rounding, row in enumerate(noise):
-        if ((row <= _MOST_NOISE) & (counts * (row - 1) <= spare)).any():
-            grid = RoundingGrid(bands, (rounding,) * len(counts), dither)
-            bits[rounding] = _style_costs(grid, grid.round(coefficients))[0].min(axis=1)
-    bits[noise > _MOST_NOISE] = np.inf
+    noise = affordable_noise(bands, coefficients, share)
+    costs = np.full((*noise.shape, OPTIONS), np.inf)
+    scales = np.zeros(costs.shape, dtype=np.int64)
+    for rounding in np.flatnonzero(np.isfinite(noise).any(axis=1)).tolist():
+        grid = RoundingGrid(bands, (rounding,) * len(counts), pilot.dither)
+        costs[rounding], scales[rounding] = style_costs(
+            grid, grid.round(coefficients, pilot), quick
+        )
+    bits = costs.min(axis=2)
+    bits[noise > MOST_NOISE] = np.inf
     at_each_price = (bits + _PRICES * noise * counts).argmin(axis=1)
     all_plain = np.zeros_like(band)
     choices = np.vstack([at_each_price, all_plain])
@@ -175,42 +193,6 @@ def _best_rounding(
     totals = np.where(
         used <= counts.sum(), bits[choices, band].sum(axis=1) + _NOISE_BITS * used, np.inf
     )
-    return tuple(choices[totals.argmin()].tolist()), float(totals.min())
-
-
-def _noise(bands: Bands, coefficients: Floats, rounding: int, share: float) -> Floats:
-    """Each band's error variance, as a share of step^2 / 12, and a surcharge.
-
-    Errors that are rare and large, or crowded into one band, make a run's MSE stray further from
-    its mean. The surcharge leaves room for that, so that the audit's tolerance still holds.
-    """
-    spacing = SPACINGS[rounding]
-    counts = bands.counts
-    variance = np.full(len(counts), spacing**2)
-    cumulant = np.zeros(len(counts))
-    if not SUBTRACTIVE[rounding]:
-        fraction = coefficients / spacing
-        fraction -= np.floor(fraction)
-        variance *= 12 * np.add.reduceat(fraction * (1 - fraction), bands.starts) / counts
-        cumulant = 12 * spacing**2 * variance  # the fourth is at most this
-    excess = 2 * (variance**2 - 1).clip(0) + share * cumulant
-    return np.asarray(variance + _SIGMAS * excess / math.sqrt(8 * len(coefficients)))
-
-
-def _style_costs(grid: RoundingGrid, numbers: Floats) -> tuple[Floats, Ints]:
-    """Each band's bits and best scale, [bands, 2 * MODELS]: without the prediction, and with it."""
-    bands = grid.bands
-    subtractive = grid.subtractive
-    costs = np.full((len(subtractive), 2, MODELS), np.inf)
-    scales = np.zeros(costs.shape, dtype=np.int64)
-    for predicted in (0, 1):
-        whole, centres = grid.expected(np.full(len(subtractive), bool(predicted)))
-        symbols = numbers - whole
-        if subtractive.any():
-            costs[:, predicted, 0], scales[:, predicted, 0] = gaussian_costs(
-                symbols, centres, bands.starts, bands.band
-            )
-        costs[:, predicted, 1:], scales[:, predicted, 1:] = tail_costs(
-            symbols, bands.band, len(subtractive)
-        )
-    return costs.reshape(len(costs), -1), scales.reshape(len(costs), -1)
+    best = choices[totals.argmin()]
+    best_costs = StyleCosts(costs[best, band], scales[best, band])
+    return Proposal(bands, coefficients, tuple(best.tolist()), best_costs), float(totals.min())

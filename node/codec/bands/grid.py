@@ -9,17 +9,19 @@ What is rounded is the whole value, not the residual, so that a forwarded one co
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from node.arrays import Flags, Floats
+from node.arrays import Flags, Floats, Ints
 from node.codec.bands import wavelet
 
 # Each rounding's spacing in steps, and whether it is subtractive. The first is the plain one.
 SPACINGS = np.array([1, 1.375, 2, 2.75, 1, 2, 4, 8, 16])
 SUBTRACTIVE = np.arange(len(SPACINGS)) < 4
 _HALF_WORD = 1 << 16  # a dither has 32 random bits
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 class Layout(NamedTuple):
@@ -42,22 +44,53 @@ class Bands:
         self._step = step
         self.starts = np.array(edges[:-1])
         self.counts = np.diff(edges)
-        self.band = np.repeat(np.arange(len(self.counts)), self.counts)
+        self.has_prediction = bool(prediction.any())
 
     @cached_property
     def predicted(self) -> Floats:
         """The prediction's coefficients."""
-        return self.coefficients(0.0)
+        return self.coefficients(0.0) if self.has_prediction else np.zeros(self.edges[-1])
+
+    def each(self, by_band: NDArray[_Scalar]) -> NDArray[_Scalar]:
+        """For each coefficient, its band's entry."""
+        return by_band.repeat(self.counts)
 
     def coefficients(self, residual: Floats | float) -> Floats:
         """Those of the residual plus the prediction."""
-        scaled = (residual + self._prediction) / self._step
+        scaled = residual + self._prediction
+        scaled /= self._step
         return wavelet.forward(scaled) if self.is_wavelet else scaled
 
     def residual(self, coefficients: Floats) -> Floats:
         """The inverse of `coefficients`."""
         scaled = wavelet.inverse(coefficients) if self.is_wavelet else coefficients
-        return np.asarray(scaled * self._step - self._prediction)
+        residual = scaled * self._step
+        residual -= self._prediction
+        return residual
+
+
+class Lottery:
+    """The random choices of stochastic rounding, as one dither decides them.
+
+    The chances are laid end to end in a random order, and those that span a whole number are
+    chosen. With independent draws, the count would move a faint message's bits by several percent.
+    The dither's high halves give the order, and the low halves of its two ends the start.
+    """
+
+    def __init__(self, dither: Floats) -> None:
+        self.dither = dither
+
+    def draw(self, chances: Floats) -> Floats:
+        """A 1 with each of these chances, and else 0, such that their count hardly varies."""
+        first, last = (self.dither[[0, -1]] + 0.5) * _HALF_WORD % 1
+        start = (first + last / _HALF_WORD) % 1
+        chosen = np.empty(len(chances))
+        chosen[self._order] = np.diff(np.floor(np.cumsum(chances[self._order]) + start), prepend=0)
+        return chosen
+
+    @cached_property
+    def _order(self) -> Ints:
+        return np.argsort(((self.dither + 0.5) * _HALF_WORD).astype(np.uint16), kind="stable")
 
 
 class RoundingGrid:
@@ -66,44 +99,34 @@ class RoundingGrid:
     def __init__(self, bands: Bands, rounding: tuple[int, ...], dither: Floats) -> None:
         self.bands = bands
         self.rounding = rounding
-        self._dither = dither
         self.subtractive = SUBTRACTIVE[list(rounding)]
-        self.spacing = SPACINGS[list(rounding)][bands.band]
-        self._shift = dither * self.subtractive[bands.band]
+        self.spacing = bands.each(SPACINGS[list(rounding)])
+        self._shift = dither if self.subtractive.all() else dither * bands.each(self.subtractive)
 
-    def round(self, coefficients: Floats, forwarded: bool = False) -> Floats:
-        """Each point's number. Values that are `forwarded` are on the grid already."""
+    def round(self, coefficients: Floats, lottery: Lottery | None) -> Floats:
+        """Each point's number. Forwarded values are on the grid already, and need no `lottery`."""
         scaled = coefficients / self.spacing + self._shift
         nearest = np.rint(scaled)
-        if forwarded or self.subtractive.all():
+        if lottery is None or self.subtractive.all():
             return np.asarray(nearest)
-        left = (scaled - nearest) * ~self.subtractive[self.bands.band]
-        return np.asarray(nearest + np.sign(left) * _systematic(np.abs(left), self._dither))
+        left = (scaled - nearest) * self.bands.each(~self.subtractive)
+        return np.asarray(nearest + np.sign(left) * lottery.draw(np.abs(left)))
 
     def expected(self, predicted: Flags) -> tuple[Floats, Floats]:
         """The number nearest the prediction, or zero in other bands, and what is left over."""
-        centres = self._shift
-        if predicted.any():
-            prediction = np.where(predicted[self.bands.band], self.bands.predicted, 0)
-            centres = centres + prediction / self.spacing
+        if not (predicted.any() and self.bands.has_prediction):
+            return np.zeros(len(self._shift)), self._shift
+        centres = self.bands.predicted / self.spacing
+        if not predicted.all():
+            centres[self.bands.each(~predicted)] = 0
+        centres += self._shift
         whole = np.floor(centres + 0.5)
-        return whole, centres - whole
+        centres -= whole
+        return whole, centres
 
     def residual(self, numbers: Floats) -> Floats:
         """What those points decode to."""
-        return self.bands.residual((numbers - self._shift) * self.spacing + 0.0)  # never -0.0
-
-
-def _systematic(chances: Floats, dither: Floats) -> Floats:
-    """A 1 with each of these chances, and else 0, such that their count hardly varies.
-
-    The chances are laid end to end in a random order, and those that span a whole number are
-    chosen. With independent draws, the count would move a faint message's bits by several percent.
-    The dither's high halves give the order, and the low halves of its two ends the start.
-    """
-    halves, rest = np.divmod((dither + 0.5) * _HALF_WORD, 1)
-    order = np.argsort(halves.astype(np.uint16), kind="stable")
-    start = (rest[0] + rest[-1] / _HALF_WORD) % 1
-    chosen = np.empty(len(chances))
-    chosen[order] = np.diff(np.floor(np.cumsum(chances[order]) + start), prepend=0)
-    return chosen
+        coefficients = numbers - self._shift
+        coefficients *= self.spacing
+        coefficients += 0.0  # never -0.0
+        return self.bands.residual(coefficients)
