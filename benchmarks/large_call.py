@@ -52,7 +52,11 @@ def one_peer(address, secret_file, index, layers):
         seconds = time.perf_counter() - started
         growth = (resident_bytes("VmHWM") - before) / sum(one.nbytes for one in update.values())
     firsts = np.array([model(1, seed)["layer0"] for seed in range(PEERS)])
-    return growth, seconds, np.mean((mean["layer0"] - firsts.mean(axis=0)) ** 2) / np.mean(firsts**2)
+    return (
+        growth,
+        seconds,
+        np.mean((mean["layer0"] - firsts.mean(axis=0)) ** 2) / np.mean(firsts**2),
+    )
 
 
 def call(schedule, layers):

@@ -1,6 +1,6 @@
 """Other people's codecs for model updates, behind one interface.
 
-Each takes a dict of float32 arrays, a step and a seed, and returns its bytes and what they decode to.
+Each takes a dict of float32 arrays, a step and a seed, and returns a size and what was decoded.
 """
 
 import sys

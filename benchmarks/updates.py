@@ -74,11 +74,15 @@ def ours(updates, average, mse, minimise) -> Outcome:
 def rival_run(codec, updates, average, step, ratio, copies) -> Outcome:
     """As in our plan, the hub keeps the total exact, and a leaf takes its own error back off it."""
     shares = [{name: one / len(updates) for name, one in update.items()} for update in updates]
-    sizes, heard = zip(*(codec(one, step, seed) for seed, one in enumerate(shares[1:])), strict=True)
+    sizes, heard = zip(
+        *(codec(one, step, seed) for seed, one in enumerate(shares[1:])), strict=True
+    )
     total = {name: sum(one[name] for one in (shares[0], *heard)) for name in shares[0]}
     size, spread = codec(total, ratio * step, len(updates))
     estimates = [flat(total)]
-    estimates += [flat(spread) - flat(one) + flat(own) for one, own in zip(heard, shares[1:], strict=True)]
+    estimates += [
+        flat(spread) - flat(one) + flat(own) for one, own in zip(heard, shares[1:], strict=True)
+    ]
     error = np.mean([(one - average) ** 2 for one in estimates])
     return Outcome(8 * (sum(sizes) + copies * size) / len(average), float(error))
 
@@ -124,7 +128,7 @@ def race_for_bits(updates) -> bool:
 
 
 def race_for_speed(update) -> bool:
-    """One update there and back, on one core. The codecs alternate, and the quickest turn counts."""
+    """One update there and back, on one core. The codecs alternate, and their quickest count."""
     values = flat(update)
     mse = 1e-2 * float(np.mean(values**2))
 

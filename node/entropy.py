@@ -1,5 +1,5 @@
 """`node.entropy.fingerprint` is a released name. The coder itself is in `node.codec.entropy`."""
 
-from node.codec.entropy import fingerprint
+from node.codec.digest import fingerprint
 
 __all__ = ["fingerprint"]

@@ -1,20 +1,21 @@
 """Writes and reads a message in bands. `node.codec.bands` chooses them and does the rounding."""
 
 from functools import cache
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 
-from node.arrays import Floats, Ints
+from node.arrays import Floats
 from node.codec.bands import wavelet
 from node.codec.bands.choice import Rounded
 from node.codec.bands.grid import Bands, Layout, RoundingGrid
-from node.codec.bands.models import SCALES, class_probabilities, classes, scale_probabilities
+from node.codec.bands.models import SCALES, class_probabilities, scale_probabilities
 from node.codec.bands.structure import MOST_STRETCHES
 from node.codec.bands.styles import STYLES, Style
 from node.codec.base import Decoded
 from node.codec.entropy.gaussian import GaussianCode
-from node.codec.entropy.stream import EntropyModel, Reader, Symbols, Writer, categorical
+from node.codec.entropy.integers import read_by_length, write_by_length
+from node.codec.entropy.stream import EntropyModel, Reader, Writer, categorical
 from node.errors import PayloadError
 
 _GRADES = (0, 3, 7, 11)  # the node's grades that are nearest each quarter of an octave, from 16
@@ -39,13 +40,13 @@ def write(writer: Writer, rounded: Rounded) -> None:
             np.array([style.scale - last.scale + SCALES - 1], dtype=np.int32), _scale_model()
         )
     whole, centres = grid.expected(np.array([style.predicted for style in styles]))
-    symbols = rounded.numbers - whole
+    symbols = (rounded.numbers - whole).astype(np.int64)
     for style, (start, stop) in zip(styles, pairwise(bands.edges), strict=True):
         if style.model:
-            _write_classes(writer, symbols[start:stop], style)
+            write_by_length(writer, symbols[start:stop], _class_model(style.model, style.scale))
         else:
             code = _gaussian(style, centres[start:stop])
-            code.write(writer, symbols[start:stop].astype(np.int64))
+            code.write(writer, symbols[start:stop])
 
 
 def read(reader: Reader, prediction: Floats, step: float, dither: Floats) -> Decoded:
@@ -66,8 +67,8 @@ def read(reader: Reader, prediction: Floats, step: float, dither: Floats) -> Dec
         raise PayloadError("the payload counts from a prediction that is not finite")
     for style, (start, stop) in zip(styles, pairwise(edges), strict=True):
         if style.model:
-            places, symbols = _read_classes(reader, stop - start, style)
-            numbers[start:stop][places] += symbols
+            model = _class_model(style.model, style.scale)
+            numbers[start:stop] += read_by_length(reader, stop - start, model)
         else:
             numbers[start:stop] += _gaussian(style, centres[start:stop]).read(reader, stop - start)
     return Decoded(grid.residual(numbers), layout)
@@ -102,40 +103,3 @@ def _scale_model() -> EntropyModel:
 @cache
 def _class_model(model: int, scale: int) -> EntropyModel:
     return categorical(class_probabilities()[model - 1, scale])
-
-
-def _write_classes(writer: Writer, symbols: Floats, style: Style) -> None:
-    """A magnitude's leading bit is known from its class, so the sign takes that place."""
-    lengths = classes(symbols)
-    writer.symbols(lengths.astype(np.int32), _class_model(style.model, style.scale))
-    places, runs = _by_class(lengths)
-    signed = symbols[places].astype(np.int64)
-    leading = 1 << lengths[places] - 1
-    raw = np.abs(signed) - leading * (signed > 0)
-    for length, start, stop in runs:
-        writer.bits(raw[start:stop], length)
-
-
-def _read_classes(reader: Reader, count: int, style: Style) -> tuple[Ints, Ints]:
-    """Where the symbols other than 0 are, and those symbols."""
-    lengths = reader.symbols(count, _class_model(style.model, style.scale))
-    places, runs = _by_class(lengths)
-    raw = np.empty(len(places), dtype=np.int64)
-    for length, start, stop in runs:
-        raw[start:stop] = reader.bits(stop - start, length)
-    lower_bits = lengths[places].astype(np.int64) - 1
-    signs = 1 - 2 * (raw >> lower_bits)
-    return places, signs * (raw | 1 << lower_bits)
-
-
-def _by_class(lengths: Ints | Symbols) -> tuple[Ints, list[tuple[int, int, int]]]:
-    """Where the symbols other than 0 are, shortest first, and each class's range in that order."""
-    places = (lengths > 0).nonzero()[0]
-    found = lengths[places].astype(np.uint8)
-    stops = accumulate(np.bincount(found).tolist())
-    runs = [
-        (length, start, stop)
-        for length, (start, stop) in enumerate(pairwise(stops), 1)
-        if start < stop
-    ]
-    return places[found.argsort(kind="stable")], runs

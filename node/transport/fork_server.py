@@ -23,7 +23,7 @@ import traceback
 from importlib import import_module
 from typing import Any, NoReturn
 
-from node.codec.entropy import fingerprint
+from node.codec.digest import fingerprint
 from node.errors import EXIT_DONE, EXIT_FAILED, EXIT_REFUSED, JoinError, RunEndedError
 from node.transport.joining import join
 from node.transport.this_process import mention_if_slow

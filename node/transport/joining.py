@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from node.arrays import Floats, exponent_of
-from node.codec.entropy import fingerprint
+from node.codec.digest import fingerprint
 from node.errors import (
     EXIT_DONE,
     EXIT_REFUSED,

@@ -86,7 +86,7 @@ def decode(payload: bytes, *, seed: int | None = None) -> Any:
         shown_seed, step, block, description, payloads = msgpack.unpackb(fields)
         used_seed = _matching_seed(shown_seed, seed)
         blank = blank_update(msgpack.unpackb(zlib.decompress(description), use_list=False))
-        averaging = Averaging(Update(blank, wants_shapes=True), shaped=True)
+        averaging = Averaging(Update(blank, wants_shapes=True, is_blank=True), shaped=True)
         blocks = _blocks(averaging, block, step, used_seed)
         for one, (span, context) in zip(payloads, blocks, strict=True):
             averaging.put(span.start, codec.decode(one, span.stop - span.start, context).values)

@@ -6,6 +6,7 @@ PyTorch is looked for among the modules that are loaded, so a program without it
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ class Form:
     shape: tuple[int, ...]
     device: str = "cpu"
 
-    @property
+    @cached_property
     def held_as(self) -> np.dtype[Any]:
         """The type of the array that holds them meanwhile."""
         return np.dtype(np.int16 if self.dtype == BFLOAT16 else self.dtype)
@@ -54,7 +55,7 @@ class Form:
         """The bits of a float type's fraction."""
         return _BFLOAT16_FRACTION if self.dtype == BFLOAT16 else int(np.finfo(self.held_as).nmant)
 
-    @property
+    @cached_property
     def largest(self) -> float:
         """Of a float type, as far as float64 goes."""
         if self.dtype == BFLOAT16:
@@ -65,12 +66,12 @@ class Form:
         """Copy some of its values into `out`."""
         if self.dtype == BFLOAT16:
             held = (held.astype(np.int32) << _HALF_BITS).view(np.float32)
-        with np.errstate(over="ignore", invalid="ignore"):
-            out[...] = held
+        out[...] = held
 
     def rounded(self, values: Floats) -> Values:
         """To the nearest that can be held. Noise must not carry a value to infinity."""
-        values = values.clip(-self.largest, self.largest)
+        values = np.maximum(values, -self.largest)
+        np.minimum(values, self.largest, out=values)
         if self.dtype != BFLOAT16:
             return values.astype(self.held_as, copy=False)
         bits = values.astype(np.float32).view(np.int32)

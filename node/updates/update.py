@@ -11,6 +11,7 @@ from node.arrays import exponent_of, masked_as_nan
 from node.errors import NotFiniteError
 from node.updates.labels import labels_digest, labels_of, sorting_of
 from node.updates.nesting import is_nested, map_leaves
+from node.updates.targets import ZEROS_EXPONENT
 from node.updates.tensors import Form, Tensor, Values, as_tensor, is_torch
 
 Shapes = tuple[tuple[str, tuple[int, ...]], ...]  # each tensor's path and shape
@@ -26,12 +27,16 @@ class Update:
     with its shape. The path of an array that stands alone is empty. `shapes` itself is empty for a
     plain array, unless the call `wants_shapes`.
 
-    Each value is smaller than 2^`exponent`, and `power` is their mean square. `order` is a hash of
-    an array's labels as they stand, and `labels` one of them sorted, so that peers can be compared
-    without showing either. Both are empty if it has no labels.
+    Each value is smaller than 2^`exponent`, and `power` is their mean square. Neither is
+    measured if it `is_blank`, and so all zeros.
+
+    `order` is a hash of an array's labels as they stand, and `labels` one of them sorted, so that
+    peers can be compared without showing either. Both are empty if it has no labels.
     """
 
-    def __init__(self, given: object, *, wants_shapes: bool = False) -> None:
+    def __init__(
+        self, given: object, *, wants_shapes: bool = False, is_blank: bool = False
+    ) -> None:
         self._averaged: dict[str, Tensor] = {}
         axes = []
         if is_nested(given, stacks=not wants_shapes):
@@ -51,7 +56,7 @@ class Update:
         if wants_shapes:
             self.shapes = tuple((path, self._averaged[path].form.shape) for path in paths)
         self.size = sum(tensor.values.size for tensor in self.tensors)
-        self.exponent, self.power = self._measured(paths)
+        self.exponent, self.power = (ZEROS_EXPONENT, 0.0) if is_blank else self._measured(paths)
 
         self.sortings = [sorting_of(labels) for labels in axes]
         self.order = labels_digest(axes)
@@ -111,6 +116,7 @@ class Update:
         self._averaged[""] = tensor
         return tensor
 
+    @np.errstate(over="ignore", invalid="ignore")  # whatever overflows is refused
     def _measured(self, paths: list[str]) -> tuple[int, float]:
         largest = 0.0
         power = 0.0

@@ -12,8 +12,8 @@ from node import codec
 from node.codec.bands import wavelet
 from node.codec.bands.grid import SPACINGS, Layout
 from node.codec.base import HELD, SHAPED, Coding, Context
+from node.codec.digest import fingerprint
 from node.codec.dither import Dither
-from node.codec.entropy import fingerprint
 from node.codec.quantizers import CODECS
 from node.errors import PayloadError
 from tests.node import manual_node

@@ -40,9 +40,7 @@ _LARGEST = 2.0**44  # steps: a difference of two such numbers still has a class
 # Bits that a unit of noise, at the variance allowed, costs the later messages that carry it.
 _NOISE_BITS = 0.05
 _PRICES = np.geomspace(_NOISE_BITS, 5, 48)[:, None, None]  # the same, as far as a limit may need
-_FLOOR_STRIDE = (
-    13  # samples. A prime seldom falls in step with a signal's period or a row's length.
-)
+_FLOOR_STRIDE = 13  # samples. A prime seldom falls in step with a signal's period.
 
 
 class Proposal(NamedTuple):

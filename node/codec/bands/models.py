@@ -11,6 +11,8 @@ from functools import cache
 import numpy as np
 
 from node.arrays import Floats, Ints
+from node.codec.entropy.integers import bit_lengths
+from node.codec.entropy.tables import quarter_octaves
 
 TAIL_POWERS = (1, 2, 4)  # each class past the scale is this many octaves less likely than the last
 MODELS = 1 + len(TAIL_POWERS)
@@ -22,24 +24,13 @@ _LEAST_PROBABILITY = 2.0**-22  # as in the node's Gaussian tables
 _WIDEST_TABLE = 4  # steps: a wider Gaussian sends its low bits raw
 _WIDEST_SCALE = _UNIT_SCALE + 8  # the scale of that many steps
 
-# Of a float64.
-_FRACTION_BITS = 52
-_EXPONENT_OF_ONE = 1023
-
 # Distances from a Gaussian's centre are binned, to look up their bits.
 _BINS_PER_DEVIATION = 64
 _BINS = 8 * _BINS_PER_DEVIATION  # any farther, and a symbol has the least probability
 _NARROWEST = 0.25  # steps: a narrower one has this one's bins, since the dither reaches half a step
 
-_ROOT = math.sqrt(math.sqrt(2))
-_QUARTERS = np.array([1, _ROOT, math.sqrt(2), math.sqrt(2) * _ROOT])
 _POINTS = np.linspace(-8, 8, 1025)
 _CUMULATIVE = np.array([math.erfc(-point / math.sqrt(2)) / 2 for point in _POINTS])
-
-
-def _quarter_octaves(count: Ints) -> Floats:
-    """2^(count / 4), with only the operations that IEEE 754 defines exactly."""
-    return np.asarray(np.ldexp(_QUARTERS[count % 4], count // 4))
 
 
 def _normalised(weights: Floats) -> Floats:
@@ -54,26 +45,19 @@ def class_probabilities() -> Floats:
     past = 4 * np.arange(CLASSES) - (np.arange(SCALES)[:, None] - _UNIT_SCALE)
     rises = (past <= 0) | (np.arange(CLASSES) == 0)
     return _normalised(
-        np.array([_quarter_octaves(np.where(rises, past, -power * past)) for power in TAIL_POWERS])
+        np.array([quarter_octaves(np.where(rises, past, -power * past)) for power in TAIL_POWERS])
     )
 
 
 @cache
 def scale_probabilities() -> Floats:
     """Of a band's scale less the last one's, from 1 - SCALES. Each octave apart costs a bit."""
-    return _normalised(_quarter_octaves(-np.abs(np.arange(1 - SCALES, SCALES))))
-
-
-def classes(symbols: Floats) -> Ints:
-    """The bit length of each whole number's magnitude. This is thrice as fast as `np.frexp`."""
-    exponents = np.abs(symbols).view(np.int64) >> _FRACTION_BITS
-    exponents -= _EXPONENT_OF_ONE - 1
-    return np.asarray(np.maximum(exponents, 0))
+    return _normalised(quarter_octaves(-np.abs(np.arange(1 - SCALES, SCALES))))
 
 
 def tail_costs(symbols: Floats, counts: Ints) -> tuple[Floats, Ints]:
     """The bits and best scale under each power law, [bands, tails], for bands of these lengths."""
-    cells = classes(symbols)
+    cells = bit_lengths(symbols)
     used = int(cells.max()) + 1
     cells += (used * np.arange(len(counts))).repeat(counts)
     histogram = np.bincount(cells, minlength=len(counts) * used).reshape(-1, used)
@@ -96,9 +80,9 @@ def gaussian_costs(
     # A narrow Gaussian shows in how often it tips the dither over a cell's edge.
     tipped = np.add.reduceat(magnitudes, starts) / counts * math.sqrt(math.pi / 2)
     deviation = np.where(tipped < 0.3, tipped, np.maximum(np.sqrt(np.maximum(variance, 0)), 0.3))
-    quarter_octaves = np.rint(4 * np.log2(np.maximum(deviation, 2**-8)))
-    scales = (quarter_octaves + _UNIT_SCALE).clip(0, SCALES - 1).astype(np.int64)
-    deviation = _quarter_octaves(scales - _UNIT_SCALE)
+    exponents = np.rint(4 * np.log2(np.maximum(deviation, 2**-8)))
+    scales = (exponents + _UNIT_SCALE).clip(0, SCALES - 1).astype(np.int64)
+    deviation = quarter_octaves(scales - _UNIT_SCALE)
     if quick:
         distance *= (_BINS_PER_DEVIATION / np.maximum(deviation, _NARROWEST)).repeat(counts)
         bins = np.minimum(distance, _BINS - 1, out=distance).astype(np.int64)
@@ -114,7 +98,7 @@ def gaussian_costs(
 
 def gaussian_reach(scales: Ints) -> Floats:
     """A magnitude that the Gaussian's table at each of these scales is sure to hold."""
-    return 10 * _quarter_octaves(scales - _UNIT_SCALE) + 5
+    return 10 * quarter_octaves(scales - _UNIT_SCALE) + 5
 
 
 def _gaussian_lengths(distance: Floats, deviation: Floats) -> Floats:
@@ -129,7 +113,7 @@ def _gaussian_lengths(distance: Floats, deviation: Floats) -> Floats:
 @cache
 def _gaussian_table() -> Floats:
     """[scale, bin]: `_gaussian_lengths` in the middle of each bin of distances."""
-    deviation = _quarter_octaves(np.arange(_WIDEST_SCALE + 1)[:, None] - _UNIT_SCALE)
+    deviation = quarter_octaves(np.arange(_WIDEST_SCALE + 1)[:, None] - _UNIT_SCALE)
     middles = (np.arange(_BINS) + 0.5) / _BINS_PER_DEVIATION
     return _gaussian_lengths(middles * np.maximum(deviation, _NARROWEST), deviation)
 

@@ -1,47 +1,64 @@
-"""Codes integers of which nothing is known but that small ones are likelier."""
+"""Codes integers of any size by their bit lengths, under a model in which short ones are likely."""
 
 from functools import cache
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from node.arrays import Ints
-from node.codec.entropy.stream import EntropyModel, Reader, Writer, categorical
+from node.arrays import Floats, Ints
+from node.codec.entropy.stream import EntropyModel, Reader, Symbols, Writer, categorical
+
+# Of a float64.
+_FRACTION_BITS = 52
+_EXPONENT_OF_ONE = 1023
 
 _LENGTHS = 57  # bit lengths, from 0: enough for a difference of two whole float64
 _ZERO_WEIGHT = 3.0  # most fields of a header are 0, which then takes about a bit
 
 
 def write_integers(writer: Writer, integers: Ints) -> None:
-    """Every magnitude's bit length, and then the rest of each, shortest first.
-
-    A magnitude's leading bit is known from its length, so the sign takes that place.
-    """
-    lengths = np.frexp(integers)[1]
-    writer.symbols(lengths.astype(np.int32), _length_model())
-    write_rests(writer, integers, lengths)
+    """Every magnitude's bit length, and then the rest of each."""
+    write_by_length(writer, integers, _length_model())
 
 
 def read_integers(reader: Reader, count: int) -> Ints:
     """The inverse of `write_integers`."""
-    return read_rests(reader, reader.symbols(count, _length_model()).astype(np.int64))
+    return read_by_length(reader, count, _length_model())
 
 
-def write_rests(writer: Writer, integers: Ints, lengths: Ints) -> None:
-    """The signs and lower bits of `integers`, whose magnitudes have these bit `lengths`."""
-    for length in _occurring(lengths):
-        chosen = integers[lengths == length]
-        positive = (chosen > 0).astype(np.int64)
-        writer.bits(np.abs(chosen) - (positive << length - 1), length)
+def write_by_length(writer: Writer, integers: Ints, model: EntropyModel) -> None:
+    """With this `model` of the lengths. The leading bit is known, so the sign takes its place."""
+    if not len(integers):
+        return
+    lengths = bit_lengths(integers)
+    writer.symbols(lengths.astype(np.int32), model)
+    places, runs = _by_length(lengths)
+    signed = integers[places]
+    raw = np.abs(signed) - (1 << lengths[places] - 1) * (signed > 0)
+    for length, start, stop in runs:
+        writer.bits(raw[start:stop], length)
 
 
-def read_rests(reader: Reader, lengths: Ints) -> Ints:
-    """The inverse of `write_rests`."""
-    integers = np.zeros(len(lengths), dtype=np.int64)
-    for length in _occurring(lengths):
-        chosen = lengths == length
-        raw = reader.bits(int(chosen.sum()), length)
-        integers[chosen] = np.where(raw >> length - 1, -raw, raw + (1 << length - 1))
+def read_by_length(reader: Reader, count: int, model: EntropyModel) -> Ints:
+    """The inverse of `write_by_length`."""
+    integers = np.zeros(count, dtype=np.int64)
+    if not count:
+        return integers
+    lengths = reader.symbols(count, model)
+    places, runs = _by_length(lengths)
+    raw = np.empty(len(places), dtype=np.int64)
+    for length, start, stop in runs:
+        raw[start:stop] = reader.bits(stop - start, length)
+    lower_bits = lengths[places].astype(np.int64) - 1
+    integers[places] = (1 - 2 * (raw >> lower_bits)) * (raw | 1 << lower_bits)
     return integers
+
+
+def bit_lengths(integers: Floats | Ints) -> Ints:
+    """Of each whole number's magnitude. This is thrice as fast as `np.frexp`."""
+    exponents = np.abs(integers, dtype=np.float64).view(np.int64) >> _FRACTION_BITS
+    exponents -= _EXPONENT_OF_ONE - 1
+    return np.asarray(np.maximum(exponents, 0))
 
 
 @cache
@@ -49,6 +66,14 @@ def _length_model() -> EntropyModel:
     return categorical(np.array([_ZERO_WEIGHT, *(1 / np.arange(2, _LENGTHS + 1))]))
 
 
-def _occurring(lengths: Ints) -> list[int]:
-    """Those above 0."""
-    return list((np.flatnonzero(np.bincount(lengths)[1:]) + 1).tolist())
+def _by_length(lengths: Ints | Symbols) -> tuple[Ints, list[tuple[int, int, int]]]:
+    """Where the integers other than 0 are, shortest first, and the range of each length there."""
+    places = (lengths > 0).nonzero()[0]
+    found = lengths[places].astype(np.uint8)
+    stops = accumulate(np.bincount(found).tolist())
+    runs = [
+        (length, start, stop)
+        for length, (start, stop) in enumerate(pairwise(stops), 1)
+        if start < stop
+    ]
+    return places[found.argsort(kind="stable")], runs

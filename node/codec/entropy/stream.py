@@ -50,9 +50,15 @@ def answer_bits(answer: bool, chance: int) -> float:
     return math.log2(_CERTAIN / (chance if answer else _CERTAIN - chance))
 
 
+@cache
 def chunks(width: int) -> list[tuple[int, int]]:
     """(shift, size) of each piece of a `width`-bit number, least significant first."""
     return [(low, 1 << min(_CHUNK_BITS, width - low)) for low in range(0, width, _CHUNK_BITS)]
+
+
+def _is_unpacked(count: int, width: int) -> bool:
+    """Whether each value is simply a symbol of its own."""
+    return 0 < width <= _CHUNK_BITS and count < max(_CHUNK_BITS // width, 2)
 
 
 def _packing(count: int, width: int) -> tuple[Ints, int]:
@@ -95,6 +101,9 @@ class Writer:
 
     def bits(self, values: Ints, width: int) -> None:
         """Write the low `width` bits of each value."""
+        if _is_unpacked(len(values), width):
+            self.choices(values & (1 << width) - 1, 1 << width)
+            return
         shifts, groups = _packing(len(values), width)
         if groups:
             rows = values[: len(shifts) * groups].reshape(-1, groups) & (1 << width) - 1
@@ -159,6 +168,8 @@ class Reader:
 
     def bits(self, count: int, width: int) -> Ints:
         """Read `count` numbers of `width` bits."""
+        if _is_unpacked(count, width):
+            return self.choices(count, 1 << width)
         values = np.zeros(count, dtype=np.int64)
         shifts, groups = _packing(count, width)
         packed = values[: len(shifts) * groups]

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from node.arrays import Floats
+from node.arrays import Flags, Floats
 from node.codec.base import Context, Decoded, Quantizer
 from node.codec.entropy.mixtures import MixtureCode
 from node.codec.entropy.stream import Reader, Writer
@@ -21,6 +21,7 @@ from node.codec.shapes.tile_model import (
     expect,
     fit_tile,
     read_models,
+    sent_places,
     write_models,
 )
 from node.codec.shapes.tiles import Shape, as_matrices
@@ -38,8 +39,9 @@ class ShapedQuantizer(Quantizer):
         tiles = as_matrices(values, context.tiles)
         supports = list(map(Support.of, tiles))
         shapes = [support.shape for support in supports]
-        scaled = _in_steps(values, supports, context)
-        predicted = _predicted(supports, context)
+        sent = sent_places(supports)
+        scaled = values[sent] / context.coding.step
+        predicted = _predicted(sent, shapes, context)
         models = list(map(fit_tile, supports, as_matrices(scaled, shapes), predicted))
         write_models(writer, models)
         if not len(scaled):
@@ -54,7 +56,7 @@ class ShapedQuantizer(Quantizer):
         scaled += dither
         indices = np.rint(scaled, out=scaled)
         code.write(writer, np.subtract(indices, nearest, out=nearest).astype(np.int64))
-        return Decoded(_rebuilt(indices, dither, supports, context))
+        return Decoded(_rebuilt(indices, dither, sent, len(values), context))
 
     def decode(self, reader: Reader, count: int, context: Context) -> Decoded:
         _keep_heap()
@@ -63,14 +65,15 @@ class ShapedQuantizer(Quantizer):
         shapes = [support.shape for support in supports]
         if not _filled(shapes):
             return Decoded(np.zeros(count))
-        expected = _expected(models, shapes, _predicted(supports, context))
+        sent = sent_places(supports)
+        expected = _expected(models, shapes, _predicted(sent, shapes, context))
         if not -_LARGEST < expected.min() <= expected.max() < _LARGEST:
             raise PayloadError("the payload expects values that are too large")
         scales = read_scales(reader, _filled(shapes))
         dither = context.dither.uniform(len(expected))
         code, indices = _code(expected, dither, scales, shapes)
         indices += code.read(reader)
-        return Decoded(_rebuilt(indices, dither, supports, context))
+        return Decoded(_rebuilt(indices, dither, sent, count, context))
 
 
 @cache
@@ -86,20 +89,13 @@ def _filled(shapes: Sequence[Shape]) -> list[Shape]:
     return [shape for shape in shapes if 0 not in shape]
 
 
-def _in_steps(values: Floats, supports: Sequence[Support], context: Context) -> Floats:
-    """The entries that are sent, end to end."""
-    tiles = as_matrices(values, context.tiles)
-    entries = np.concatenate([one.ravel() for one in map(Support.take, supports, tiles)])
-    entries /= context.coding.step
-    return entries
-
-
-def _predicted(supports: Sequence[Support], context: Context) -> list[Floats | None]:
+def _predicted(
+    sent: Flags | slice, shapes: Sequence[Shape], context: Context
+) -> list[Floats | None]:
     """The plan's prediction of each tile's entries, in steps."""
     if context.prediction is None:
-        return [None] * len(supports)
-    shapes = [support.shape for support in supports]
-    return as_matrices(_in_steps(context.prediction, supports, context), shapes)
+        return [None] * len(shapes)
+    return as_matrices(context.prediction[sent] / context.coding.step, shapes)
 
 
 def _expected(
@@ -122,16 +118,13 @@ def _code(
 
 
 def _rebuilt(
-    indices: Floats, dither: Floats, supports: Sequence[Support], context: Context
+    indices: Floats, dither: Floats, sent: Flags | slice, count: int, context: Context
 ) -> Floats:
-    """It uses `indices` up."""
+    """All `count` values. It uses `indices` up."""
     indices -= dither
     indices *= context.coding.step
-    count = sum(rows * columns for rows, columns in context.tiles)
     if len(indices) == count:
         return indices
     values = np.zeros(count)
-    entries = as_matrices(indices, [support.shape for support in supports])
-    for tile in zip(supports, entries, as_matrices(values, context.tiles), strict=True):
-        Support.put(*tile)
+    values[sent] = indices
     return values

@@ -47,9 +47,9 @@ class Factors(NamedTuple):
         total = float(np.ldexp(largest, self.exponents - least).sum())
         return total < _EXACT and np.abs(self.exponents).max() < math.log2(_EXACT)
 
-    def product(self) -> Floats:
+    def product(self, out: Floats | None = None) -> Floats:
         """Of factors that are rounded."""
-        return np.asarray(self.left @ np.ldexp(self.right, self.exponents[:, None]))
+        return np.asarray(np.matmul(self.left, np.ldexp(self.right, self.exponents[:, None]), out))
 
     def checked(self) -> "Factors":
         """For a listener."""
@@ -96,14 +96,15 @@ def _is_correlated(matrix: Floats) -> bool:
 
 def _bits_without_factors(matrix: Floats, column_powers: Floats) -> float:
     """Uneven rows and columns look like a low rank too, but their scales cost far less."""
-    rows, columns = matrix.shape
+    rows: int = len(matrix)
+    columns = len(column_powers)
     column_powers = column_powers / rows + _RIDGE
     some_rows = matrix[:: -(-rows // _PROBE_COLUMNS)]
     row_powers = (some_rows * some_rows) @ (1 / column_powers)
     row_powers /= row_powers.sum() / len(row_powers) + _RIDGE
     deviations = np.sqrt(row_powers[:, None] * column_powers[:: -(-columns // _PROBE_COLUMNS)])
     each = float(dithered_bits(deviations).sum()) / deviations.size
-    return matrix.size * each + _SCALE_BITS * (rows + columns)
+    return rows * columns * each + _SCALE_BITS * (rows + columns)
 
 
 def _cheapest_rank(powers: Floats, rows: int) -> tuple[int, float, float]:

@@ -9,6 +9,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from node.arrays import Floats, Ints
 from node.codec.entropy.integers import read_integers, write_integers
@@ -25,10 +26,10 @@ _LONGEST_STRIDE = 8
 _AXIS_BITS = 12  # for an axis's stride and spread
 _CHANCE_BITS = 0.7  # what a scale seems to save even where all are equal
 _LEVELS_TAIL = 1  # the tail under which the levels themselves are coded
-_MOST_SAMPLES = 2048  # on which a tail is chosen
+_MOST_SAMPLES = 1024  # on which a tail is chosen
 # In quarter octaves from the mean magnitude: the entries that are told apart, and the scales tried.
 _MAGNITUDES = np.arange(-96, 49)
-_SHIFTS = np.arange(-88, 9)
+_SHIFTS = np.array([*range(-88, -12, 4), *range(-12, 5)])
 _ESCAPE_BITS = 6  # about, for an escaped integer's bit length and sign
 _FIELDS = 6  # of a model's header
 
@@ -41,15 +42,15 @@ class Axis(NamedTuple):
 
     stride: int
     spread: int
-    levels: Ints
+    levels: NDArray[np.int32]
 
     @property
-    def scales(self) -> Laws:
+    def scales(self) -> NDArray[np.int32]:
         """One for each row or column, or else a single 0."""
-        return (self.stride * self.levels).astype(np.int32)
+        return self.stride * self.levels
 
 
-_EVEN = Axis(0, UNIT_SCALE, np.zeros(1, dtype=np.int64))
+_EVEN = Axis(0, UNIT_SCALE, np.zeros(1, dtype=np.int32))
 
 
 class Scales(NamedTuple):
@@ -63,45 +64,48 @@ class Scales(NamedTuple):
 
 def fit_scales(matrix: Floats) -> Scales:
     """For entries that are measured in steps. An axis has scales only if they pay their way."""
-    magnitudes = np.abs(matrix)
+    magnitudes = np.abs(matrix, order="C")
     magnitudes += _FAINTEST
     height, width = matrix.shape
-    column_means = np.full(height, 1 / height) @ magnitudes
-    mean = float(column_means.mean())
-    rows = _fit_axis(magnitudes @ (mean / width / column_means), width)
-    per_row = np.exp2(rows.scales / -4)
-    if rows.stride:
-        column_means = per_row @ magnitudes / height
-    columns = _fit_axis(column_means, height)
-    per_column = np.exp2(columns.scales / -4)
-    typical = float((column_means * per_column).mean())
-
+    rows = _EVEN
+    columns = _EVEN
+    if min(height, width) > 1:
+        column_means = np.full(height, 1 / height) @ magnitudes
+        rows = _fit_axis(magnitudes @ (_mean(column_means) / width / column_means), width)
+        if rows.stride:
+            magnitudes *= np.exp2(rows.scales / -4)[:, None]
+            column_means = np.full(height, 1 / height) @ magnitudes
+        columns = _fit_axis(column_means, height)
+        if columns.stride:
+            magnitudes *= np.exp2(columns.scales / -4)
     stride = max(1, magnitudes.size // _MOST_SAMPLES)
     while math.gcd(stride, width) > 1:  # or some columns would never be looked at
         stride += 1
-    row, column = np.divmod(np.arange(0, magnitudes.size, stride), width)
-    sample = magnitudes[row, column]
-    sample *= per_row.take(row, mode="clip") * per_column.take(column, mode="clip")
-    return Scales(*_fit_law(sample, typical), rows, columns)
+    flat = magnitudes.reshape(-1)
+    return Scales(*_fit_law(flat[::stride], _mean(flat)), rows, columns)
+
+
+def _mean(values: Floats) -> float:
+    """For a short vector, `values.mean()` takes several times as long."""
+    return float(np.add.reduce(values)) / len(values)
 
 
 def _fit_axis(means: Floats, length: int) -> Axis:
     """From the mean magnitude of each row or column, which has `length` entries."""
     count = len(means)
-    if count == 1 or length == 1:
-        return _EVEN
-    deviation = _DEVIATION_PER_MEAN * float(means.mean())
+    deviation = _DEVIATION_PER_MEAN * _mean(means)
     weight = min(1.0, 4 * deviation)  # at low rates, a wrong scale costs less
     stride = min(max(round(_STRIDE_OF_ONE / math.sqrt(length * weight)), 1), _LONGEST_STRIDE)
-    levels = np.log2(means) * (4 / stride)
-    levels -= levels.mean()
-    spread = math.sqrt(float(levels @ levels) / count)
-    apart = float(dithered_bits(_DEVIATION_PER_MEAN * means).sum())
-    saved = length * (count * dithered_bits(deviation) - apart)
-    spent = count * (dithered_bits(spread) + _CHANCE_BITS * weight) + _AXIS_BITS
-    if saved <= spent:
+    apart = _mean(dithered_bits(_DEVIATION_PER_MEAN * means))
+    saved = count * (length * (dithered_bits(deviation) - apart) - _CHANCE_BITS * weight)
+    if saved <= _AXIS_BITS:
         return _EVEN
-    return Axis(stride, UNIT_SCALE + round(4 * math.log2(spread)), np.rint(levels).astype(np.int64))
+    levels = np.log2(means) * (4 / stride)
+    levels -= _mean(levels)
+    spread = math.sqrt(float(levels @ levels) / count)
+    if saved <= _AXIS_BITS + count * dithered_bits(spread):
+        return _EVEN
+    return Axis(stride, UNIT_SCALE + round(4 * math.log2(spread)), np.rint(levels).astype(np.int32))
 
 
 def _fit_law(magnitudes: Floats, mean: float) -> tuple[int, int]:
@@ -109,7 +113,7 @@ def _fit_law(magnitudes: Floats, mean: float) -> tuple[int, int]:
     centre = round(4 * math.log2(mean))
     bins = np.log2(magnitudes) * 4 + (0.5 - centre - _MAGNITUDES[0])
     bins = np.minimum(np.maximum(bins, 0), len(_MAGNITUDES) - 1).astype(np.int64)
-    costs = _code_lengths() @ np.bincount(bins, minlength=len(_MAGNITUDES))
+    costs = _code_lengths() @ np.bincount(bins, minlength=len(_MAGNITUDES)).astype(np.float64)
     tail, shift = divmod(int(costs.argmin()), len(_SHIFTS))
     return tail, UNIT_SCALE + centre + int(_SHIFTS[shift])
 
@@ -134,9 +138,10 @@ def laws_of(models: Sequence[Scales], shapes: Sequence[Shape]) -> Laws:
     """Of all entries of these matrices, end to end."""
     laws = np.empty(sum(rows * columns for rows, columns in shapes), dtype=np.int32)
     for model, matrix in zip(models, as_matrices(laws, shapes), strict=True):
-        first = model.tail * SCALES
-        np.add(model.rows.scales[:, None] + (first + model.base), model.columns.scales, out=matrix)
-        matrix.clip(first, first + SCALES - 1, out=matrix)
+        np.add((model.rows.scales + model.base)[:, None], model.columns.scales, out=matrix)
+    laws.clip(0, SCALES - 1, out=laws)
+    firsts = np.array([model.tail * SCALES for model in models], dtype=np.int32)
+    laws += firsts.repeat([rows * columns for rows, columns in shapes])
     return laws
 
 
@@ -150,7 +155,7 @@ def write_scales(writer: Writer, models: Sequence[Scales]) -> None:
     axes = [axis for model in models for axis in (model.rows, model.columns) if axis.stride]
     if axes:
         code = _levels_code([axis.spread for axis in axes], [len(axis.levels) for axis in axes])
-        code.write(writer, np.concatenate([axis.levels for axis in axes]))
+        code.write(writer, np.concatenate([axis.levels for axis in axes], dtype=np.int64))
 
 
 def read_scales(reader: Reader, shapes: Sequence[Shape]) -> list[Scales]:
@@ -165,7 +170,7 @@ def read_scales(reader: Reader, shapes: Sequence[Shape]) -> list[Scales]:
     axes = [_EVEN] * len(strides)
     if len(uneven):
         counts = np.ravel(shapes)[uneven]
-        levels = _levels_code(spreads[uneven], counts).read(reader)
+        levels = _levels_code(spreads[uneven], counts).read(reader).astype(np.int32)
         for axis, own in zip(uneven, np.split(levels, np.cumsum(counts)[:-1]), strict=True):
             axes[axis] = Axis(int(strides[axis]), int(spreads[axis]), own)
     bases = headers[:, 1] + UNIT_SCALE

@@ -39,20 +39,12 @@ class Support(NamedTuple):
         """Of the entries that are sent."""
         return int(np.count_nonzero(self.rows)), int(np.count_nonzero(self.columns))
 
-    def take(self, tile: Floats) -> Floats:
-        """Those entries."""
-        for axis, kept in enumerate(self):
-            if not kept.all():
-                tile = tile.compress(kept, axis)
-        return tile
 
-    def put(self, entries: Floats, tile: Floats) -> None:
-        """The inverse of `take`, into a tile of zeros."""
-        if not self.columns.all():
-            widened = np.zeros((len(entries), len(self.columns)))
-            widened[:, self.columns] = entries
-            entries = widened
-        tile[slice(None) if self.rows.all() else self.rows] = entries
+def sent_places(supports: Sequence[Support]) -> Flags | slice:
+    """An index of the entries that are sent, among all values of these tiles."""
+    if not any(_zeros(kept) for support in supports for kept in support):
+        return slice(None)
+    return np.concatenate([(rows[:, None] & columns).ravel() for rows, columns in supports])
 
 
 class TileModel(NamedTuple):
@@ -97,7 +89,10 @@ def _whole_coefficient(entries: Floats, regressor: Floats | None, most: float) -
 
 def expect(model: TileModel, predicted: Floats | None, out: Floats) -> None:
     """Fill `out` with where the tile's entries are expected, in steps."""
-    out[:] = model.factors.rounded().product() if model.factors else 0
+    if model.factors:
+        model.factors.rounded().product(out)
+    else:
+        out.fill(0)
     if model.offset:
         out += model.offset
     if model.gain and predicted is not None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from node.codec.entropy import fingerprint
+from node.codec.digest import fingerprint
 from node.errors import EXIT_FAILED, EXIT_REFUSED
 from node.transport.messages import Join
 from orchestrator.jobs.site import Site

@@ -13,10 +13,18 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from node import codec
-from node.codec import band_payload
+from node.codec import band_payload, digest
 from node.codec.base import HELD, SHAPED, Coding, Context
+from node.codec.digest import fingerprint
 from node.codec.dither import Dither
-from node.codec.entropy import coder, digest, fingerprint, integers, mixtures, portable, stream, tables
+from node.codec.entropy import (
+    coder,
+    integers,
+    mixtures,
+    portable,
+    stream,
+    tables,
+)
 from node.codec.quantizers import CODECS
 from node.errors import PayloadError
 from tests.node.codec.test_banded import shaped

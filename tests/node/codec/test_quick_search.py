@@ -8,10 +8,11 @@ from hypothesis import given, settings, strategies as st
 
 from node import codec
 from node.codec.bands import choice
-from node.codec.bands.models import classes, gaussian_costs
+from node.codec.bands.models import gaussian_costs
 from node.codec.bands.structure import stretches
 from node.codec.base import Coding, Context
 from node.codec.dither import Dither
+from node.codec.entropy.integers import bit_lengths
 from tests.node.codec.series import SHAPES, series
 
 LONG = 4500  # samples: enough for the quick search to be taken
@@ -110,4 +111,4 @@ def test_a_gaussians_bits_are_looked_up_closely(deviation):
 
 @given(st.integers(-(2**46), 2**46))
 def test_a_class_is_a_bit_length(symbol):
-    assert classes(np.array([symbol, -0.0])).tolist() == [symbol.bit_length(), 0]
+    assert bit_lengths(np.array([symbol, -0.0])).tolist() == [symbol.bit_length(), 0]

@@ -1,4 +1,4 @@
-"""The shaped quantizer: its error, its bits against closed forms, and the page that specifies it."""
+"""The shaped quantizer: its error, its bits against closed forms, and its specification."""
 
 import math
 from contextlib import suppress
@@ -179,11 +179,15 @@ def test_a_damaged_payload_raises_nothing_but_a_payload_error():
     assert 0 < decoded < 120
 
 
-@given(st.lists(st.lists(st.sampled_from([0, 1, 2, 7, 300, 600]), max_size=2), max_size=4), st.data())
+@given(
+    st.lists(st.lists(st.sampled_from([0, 1, 2, 7, 300, 600]), max_size=2), max_size=4), st.data()
+)
 def test_strips_and_tiles_hold_every_value_once(shapes, data):
     sizes = [math.prod(shape) for shape in shapes]
     numbers = np.split(np.arange(sum(sizes)), np.cumsum(sizes))
-    strips = [one for at, shape in enumerate(shapes) for one in strips_of(numbers[at].reshape(shape))]
+    strips = [
+        one for at, shape in enumerate(shapes) for one in strips_of(numbers[at].reshape(shape))
+    ]
     assert strip_shapes(shapes) == tuple(one.shape for one in strips)
     assert all(one.shape[1] <= 256 for one in strips)
     order = np.concatenate([[], *(one.ravel() for one in strips)])

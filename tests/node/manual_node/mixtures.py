@@ -58,7 +58,9 @@ def half_width_and_edges(tail, scale, bucket):
             mass = 0.0
             for weight, deviation in gaussians:
                 v = deviation * s
-                mass += weight * (look_up(INTEGRAL, (d + 0.5) / v) - look_up(INTEGRAL, (d - 0.5) / v))
+                mass += weight * (
+                    look_up(INTEGRAL, (d + 0.5) / v) - look_up(INTEGRAL, (d - 0.5) / v)
+                )
             at_centres.append(mass)
         weights.append([*accumulate(at_centres)][-1])
     *_, total = accumulate(weights)
@@ -116,5 +118,7 @@ def read_scales(reader, shapes, parts):
     ):
         by_row = [row_stride and row_stride * next(levels) for _ in range(rows)]
         by_column = [column_stride and column_stride * next(levels) for _ in range(columns)]
-        laws += [(tail, clipped(32 + base + row + column)) for row in by_row for column in by_column]
+        laws += [
+            (tail, clipped(32 + base + row + column)) for row in by_row for column in by_column
+        ]
     return laws

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from types import SimpleNamespace
 
-from node.codec.entropy import fingerprint
+from node.codec.digest import fingerprint
 from node.transport import messages
 from orchestrator.errors import NodesLostError, RunFailedError
 from orchestrator.jobs.observations import Observations
