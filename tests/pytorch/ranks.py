@@ -52,7 +52,8 @@ def gradients_meet_the_target(state):
         one(inputs).square().mean().backward()
     own = from_all(one.grad for one in alone.parameters())
     errors = from_all(one.grad for one in model.parameters()) - own.mean(dim=0)
-    assert (errors.square().mean() / own.square().mean()).item() == pytest.approx(SHARE, rel=0.05)
+    expected = SHARE if dist.get_world_size() > 1 else 0  # a lone rank sends nothing
+    assert (errors.square().mean() / own.square().mean()).item() == pytest.approx(expected, rel=0.05)
 
 
 def replicas_stay_identical(state, dtype, group=None):
@@ -114,7 +115,8 @@ def bad_arguments_are_refused_at_every_rank():
 
 def a_rank_that_has_left_is_named():
     state = HookState(relative_mse=SHARE)
-    loss = hooked(new_model(), state)(torch.randn(16, 30)).sum()
+    model = hooked(new_model(), state)
+    loss = model(torch.randn(16, 30)).sum()
     if dist.get_rank() != 1:
         with pytest.raises(RuntimeError, match="node 1 has left"):
             loss.backward()

@@ -70,10 +70,10 @@ def test_state_dicts_are_averaged_and_each_node_keeps_its_own_counters(torch):
     models, states = zip(*(state_of(torch, seed) for seed in range(3)), strict=True)
     with meanwire.connect(meanwire.plan(PATH, mse=1e-2, identical=True), "inline") as network:
         means = network.average(states, relative_mse=1e-6)
+    expected = sum(state["2.weight"] for state in states) / 3
     for seed, (model, mean) in enumerate(zip(models, means, strict=True)):
         assert mean._metadata == states[0]._metadata
         assert mean["1.num_batches_tracked"] == seed
-        expected = sum(state["2.weight"] for state in states) / 3
         torch.testing.assert_close(mean["2.weight"], expected, atol=1e-3, rtol=0)
         assert torch.equal(mean["2.weight"], means[0]["2.weight"])
         model.load_state_dict(mean)

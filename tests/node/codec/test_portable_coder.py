@@ -210,10 +210,10 @@ def test_the_fingerprint_shows_a_difference_in_the_last_bit(fault):
 
 
 RUN = """
-import node.codec.entropy
+import node.codec.digest
 from tests.orchestrator.running.backends.rig import Run, assert_same_result, ring_job
 assert_same_result(Run(ring_job()).on("process"))
-print(node.codec.entropy.fingerprint())
+print(node.codec.digest.fingerprint())
 """
 
 
