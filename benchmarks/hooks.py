@@ -21,6 +21,7 @@ from meanwire.torch import HookState, averaging_hook
 
 RANKS = 2
 SEEDS = 3
+BUCKET_MB = 25  # all in one bucket, since with two, PowerSGD's hook deadlocks under gloo
 HELD_OUT = 360  # digits: the accuracies are equal if they are within one of these
 
 
@@ -53,7 +54,7 @@ def loopback_bytes() -> int:
 
 
 def trained(new_hook, seed) -> Outcome:
-    model = nn.parallel.DistributedDataParallel(train_ddp.new_model(seed))
+    model = nn.parallel.DistributedDataParallel(train_ddp.new_model(seed), bucket_cap_mb=BUCKET_MB)
     hook = new_hook()
     if hook:
         model.register_comm_hook(*hook)

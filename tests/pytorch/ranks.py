@@ -53,7 +53,9 @@ def gradients_meet_the_target(state):
     own = from_all(one.grad for one in alone.parameters())
     errors = from_all(one.grad for one in model.parameters()) - own.mean(dim=0)
     expected = SHARE if dist.get_world_size() > 1 else 0  # a lone rank sends nothing
-    assert (errors.square().mean() / own.square().mean()).item() == pytest.approx(expected, rel=0.05)
+    assert (errors.square().mean() / own.square().mean()).item() == pytest.approx(
+        expected, rel=0.05
+    )
 
 
 def replicas_stay_identical(state, dtype, group=None):
