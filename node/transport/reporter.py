@@ -95,7 +95,8 @@ class Reporter:
     def _measure_memory(self) -> None:
         assignment = self._node.assignment
         ends_long_vector = self._node.done and assignment.blocks > assignment.windows
-        if ends_long_vector or time.monotonic() >= self._control.memory_due:
+        # A peer's process is large and mostly the user's, so measuring it would slow every call.
+        if (ends_long_vector and not self._control.caller) or time.monotonic() >= self._control.memory_due:
             self._control.memory_due = time.monotonic() + _MEMORY_SECONDS
             measured = private_bytes()
             if measured:
