@@ -79,25 +79,28 @@ class HookState:
             try:
                 if filled is not None:
                     filled.synchronize()
-                self._replace(gradients, buffer)
+                mean = self._mean(buffer, gradients)
             except Exception as error:
                 future.set_exception(error)
             else:
-                future.set_result(buffer)
+                future.set_result(mean)
 
         self._worker.submit(work)
         # DDP would take an exception that was set for a value. One that is raised, it passes on.
         return future.then(torch.futures.Future.wait)
 
-    def _replace(self, gradients: list[torch.Tensor], buffer: torch.Tensor) -> None:
-        """`gradients` are views of `buffer`."""
+    def _mean(self, buffer: torch.Tensor, gradients: list[torch.Tensor]) -> torch.Tensor:
+        """`gradients` are views of `buffer`, unless that is sparse and so has none."""
+        if buffer.is_sparse:  # rows that no rank has touched stay zero, and so stay out of it
+            dense = buffer.to_dense()
+            return self._mean(dense, [dense]).to_sparse(buffer.sparse_dim())
         try:
             means = self._peer.average(gradients, self.mse, relative_mse=self.relative_mse)
         except NotFiniteError:  # every rank is told, so a loss scaler skips the step at all of them
-            buffer.detach().fill_(math.nan)
-            return
+            return buffer.fill_(math.nan)
         for gradient, mean in zip(gradients, means, strict=True):
-            gradient.detach().copy_(mean)
+            gradient.copy_(mean)
+        return buffer
 
 
 def averaging_hook(state: HookState, bucket: dist.GradBucket) -> torch.futures.Future[torch.Tensor]:

@@ -3,7 +3,7 @@
 import tempfile
 import threading
 from collections.abc import Mapping
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
@@ -31,15 +31,16 @@ class Hub:
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder) / "secret"
             options = {**options, "backend": "remote", "listen": str(listen), "secret_file": file}
-            threading.Thread(
+            self._thread = threading.Thread(
                 target=self._serve, args=(schedule, options), name="meanwire hub", daemon=True
-            ).start()
+            )
+            self._thread.start()
             self.port = Address.parse(self._address.result()).port
             self.secret = read_secret(file)
 
     def finish(self) -> Report | None:
         """The audit, unless the run failed, as the ranks were told, or some rank is still in it."""
-        wait([self._report], _LEAVING_SECONDS)
+        self._thread.join(_LEAVING_SECONDS)
         if not self._report.done() or isinstance(self._report.exception(), RunFailedError):
             return None
         return self._report.result()

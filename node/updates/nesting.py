@@ -22,13 +22,16 @@ def is_nested(given: object, *, stacks: bool) -> bool:
         return True
     if not any(isinstance(one, np.ndarray) for one in items):
         return False
-    if not stacks:
-        return True
-    try:
-        np.shape(given)
-    except ValueError:
-        return True
-    return False
+    return not stacks or stacked_shape(given) is None
+
+
+def stacked_shape(given: Any) -> tuple[int, ...] | None:
+    """That of the array that NumPy would make, without making it. None if it is ragged."""
+    if not isinstance(given, list | tuple):
+        return tuple(getattr(given, "shape", ()))
+    shapes = set(map(stacked_shape, given)) or {()}
+    inner = shapes.pop()
+    return None if shapes or inner is None else (len(given), *inner)
 
 
 def _items(given: list[Any] | tuple[Any, ...]) -> Iterator[object]:

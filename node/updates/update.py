@@ -81,8 +81,7 @@ class Update:
         """A hash of the values."""
         digest = hashlib.sha256()
         for tensor in self.tensors:
-            for chunk in tensor.chunks():
-                digest.update(chunk.data)
+            digest.update(tensor.values.reshape(-1).view(np.uint8).data)
         return digest.digest()
 
     def with_values(self, averages: list[Values]) -> Any:

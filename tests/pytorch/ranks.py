@@ -108,6 +108,29 @@ def the_hook_returns_before_the_others_have_called(state, folder):
     loss.backward()
 
 
+def ranks_may_run_out_of_batches_one_by_one(state):
+    model = hooked(new_model(), state)
+    optimizer = torch.optim.SGD(model.parameters(), 0.1)
+    with model.join():
+        for _ in range(2 + dist.get_rank()):
+            optimizer.zero_grad()
+            model(torch.randn(16, 30)).square().mean().backward()
+            optimizer.step()
+    assert_identical(model.parameters())
+
+
+def sparse_gradients_are_averaged_and_stay_sparse(state):
+    table = nn.Embedding(50, 4, sparse=True)
+    model = hooked(table, state)
+    ranks = dist.get_world_size()
+    model(torch.tensor([dist.get_rank(), 40])).sum().backward()
+    gradient = table.weight.grad.coalesce()
+    assert gradient.indices().tolist() == [[*range(ranks), 40]]
+    expected = torch.tensor([*[1 / ranks] * ranks, 1])[:, None].expand(-1, 4)
+    torch.testing.assert_close(gradient.values(), expected, atol=0.1, rtol=0)
+    assert_identical([gradient.values()])
+
+
 def bad_arguments_are_refused_at_every_rank():
     with pytest.raises(meanwire.InputError, match="give relative_mse or mse"):
         HookState()
@@ -134,6 +157,8 @@ def main(folder):
     replicas_stay_identical(state, torch.bfloat16)
     an_overflow_skips_the_step_everywhere(state)
     the_hook_returns_before_the_others_have_called(state, folder)
+    ranks_may_run_out_of_batches_one_by_one(state)
+    sparse_gradients_are_averaged_and_stay_sparse(state)
     sent = from_all([torch.tensor(state.link_bytes)]).sum()
     report = state.close()
     assert report.measured.link_bytes == sent if dist.get_rank() == 0 else report is None

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from node.updates.averaging import Averaging
-from node.updates.nesting import is_nested
-from node.updates.tensors import is_torch
+from node.updates.nesting import is_nested, stacked_shape
 from node.updates.update import Update
 from orchestrator.jobs.shaped import ShapedUpdates
 from orchestrator.running.supervision.agreement import check_same_tensors
@@ -19,13 +18,17 @@ from planner.schedules.schedule import Schedule
 
 
 def are_updates(given: object, nodes: int, is_relative: bool) -> bool:
-    """Whether `given` is a list with an item a node, and not a table with a row a sample."""
-    if not isinstance(given, list | tuple):
+    """Whether `given` is a list with an item a node, and not a table with a row a sample.
+
+    A list of vectors could be either. It is a table unless it fits the nodes, and either holds
+    tensors or has a relative target.
+    """
+    if not (isinstance(given, list | tuple) and is_nested(given, stacks=False)):
         return False
-    if any(isinstance(one, np.ndarray) and one.ndim > 1 for one in given):
+    shape = stacked_shape(given)
+    if shape is None or len(shape) != 2:
         return True
-    are_rows = len(given) != nodes and all(is_torch(one) and one.shape == (nodes,) for one in given)
-    return not are_rows and is_nested(given, stacks=not is_relative)
+    return len(given) == nodes and is_nested(given, stacks=not is_relative)
 
 
 class Updates:

@@ -116,8 +116,11 @@ def test_a_list_of_vectors_is_rows_unless_the_target_is_relative():
     with connect(path_plan(), "inline") as network:
         assert network.average(square, mse=1e-8)[:, 0] == pytest.approx([1, 4, 7], abs=0.01)
         assert network.average(square, relative_mse=1e-9)[0] == pytest.approx([3, 4, 5], abs=0.01)
-        matrices = network.average([np.full((2, 5), one) for one in (0.0, 1.0, 5.0)], mse=1e-8)
-    assert np.array(matrices) == pytest.approx(np.full((3, 2, 5), 2), abs=0.01)
+        pairs = network.average([[np.full(5, one)] * 2 for one in (0.0, 1.0, 5.0)], mse=1e-8)
+        assert network.average(square[:2], relative_mse=1e-9)[:, 0] == pytest.approx(
+            [1, 4], abs=0.01
+        )
+    assert np.array(pairs) == pytest.approx(np.full((3, 2, 5), 2), abs=0.01)
 
 
 @pytest.mark.parametrize(
