@@ -4,6 +4,7 @@ import os
 import secrets
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ import orchestrator
 import planner
 
 NODES = 6
-SAMPLES = 4000
+SAMPLES = 4200  # enough for the quick search for bands
 PATIENCE = 600  # seconds: an emulator is slow to start
 
 
@@ -21,7 +22,18 @@ def readings(smooth):
     return np.cumsum(values, axis=0) / 30 if smooth else values
 
 
-def estimates_with_guest(schedule, data, index, command):
+def of_readings(schedule, data, **options):
+    return orchestrator.run(schedule, data=data, **options).estimates
+
+
+def of_updates(schedule, data, **options):
+    """Each node's readings become a matrix with a low-rank part."""
+    updates = [one.reshape(100, -1) + 10 * np.outer(one[:100], one[-SAMPLES // 100 :]) for one in data.T]
+    with orchestrator.connect(schedule, **options) as network:
+        return np.array(network.average(updates, relative_mse=1e-4))
+
+
+def with_guest(average, index, command):
     guests = []
 
     def invite(event):
@@ -31,25 +43,27 @@ def estimates_with_guest(schedule, data, index, command):
 
     remote = {"listen": "127.0.0.1:0", "remote_nodes": 1, "timeout": PATIENCE, "restarts": 0}
     try:
-        report = orchestrator.run(schedule, data=data, backend="remote", on_event=invite, **remote)
+        estimates = average(backend="remote", on_event=invite, **remote)
         if guests[0].wait(PATIENCE):
             sys.exit("the emulated node failed")
     finally:
         for guest in guests:
             guest.kill()
-    return report.estimates
+    return estimates
 
 
 def main(command):
     os.environ["MEANWIRE_SECRET"] = secrets.token_hex(32)
-    for name in ("white", "smooth"):
-        data = readings(smooth=name == "smooth")
+    cases = {"white readings": of_readings, "smooth readings": of_readings, "updates": of_updates}
+    for name, estimates_of in cases.items():
+        data = readings(smooth=name == "smooth readings")
         schedule = planner.plan(f"ring:nodes={NODES}", planner.Source.fit(data), mse=1e-4)
-        expected = orchestrator.run(schedule, data=data, backend="inline").estimates
+        average = partial(estimates_of, schedule, data)
+        expected = average(backend="inline")
         for index in range(0, NODES, 2):  # a relay gives its nodes different parts to play
-            if estimates_with_guest(schedule, data, index, command).tobytes() != expected.tobytes():
-                sys.exit(f"{name} readings: the estimates differ with node {index} emulated")
-            print(f"{name} readings, node {index} emulated: identical estimates", flush=True)
+            if with_guest(average, index, command).tobytes() != expected.tobytes():
+                sys.exit(f"{name}: the estimates differ with node {index} emulated")
+            print(f"{name}, node {index} emulated: identical estimates", flush=True)
 
 
 if __name__ == "__main__":

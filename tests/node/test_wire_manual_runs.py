@@ -129,6 +129,7 @@ def test_captured_payloads_of_a_plan_that_is_fitted_to_its_readings(tmp_path):
     ("kind", "samples", "form"),
     [("white", 301, "plain"), ("smooth", 1501, "wavelet"), ("white", 2, "empty")],
 )
+@pytest.mark.slow
 def test_captured_payloads_of_a_lifetime_plan_with_turns(kind, samples, form, tmp_path):
     schedule = lifetime_plan()
     assert len(schedule.coefficients.shares) > 1

@@ -144,6 +144,7 @@ def test_on_fast_readings_the_tolerance_is_narrow_and_on_the_largest_it_still_ho
         inline(schedule, data=DATA + 8e13)
 
 
+@pytest.mark.slow
 def test_readings_that_move_only_at_every_fourth_are_not_taken_to_move_always():
     data = np.tile(DATA[0], (4096, 1))
     data[::4] = slow_readings(1024, pace=30)

@@ -218,6 +218,7 @@ print(node.codec.digest.fingerprint())
 
 
 @pytest.mark.parametrize("cause", ["constriction is not available", "MEANWIRE_CODER is"])
+@pytest.mark.slow
 def test_a_run_on_the_portable_coder_says_so_once(cause, tmp_path):
     environment = {**os.environ, "MEANWIRE_CODER": "portable"}
     if "constriction" in cause:

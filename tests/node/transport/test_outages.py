@@ -39,6 +39,7 @@ def dead_end():
             server.shutdown(socket.SHUT_RDWR)
 
 
+@pytest.mark.slow
 def test_a_tunnel_that_never_comes_up_is_named_when_the_timeout_ends():
     with (
         dead_end() as (address, _),
@@ -50,6 +51,7 @@ def test_a_tunnel_that_never_comes_up_is_named_when_the_timeout_ends():
 @pytest.mark.parametrize(
     ("secret", "said"), [(SECRET, "you got through"), (SECRET.upper(), "the secret is wrong")]
 )
+@pytest.mark.slow
 def test_a_node_keeps_trying_until_the_tunnel_is_up(secret, said):
     def dismiss_callers():
         for route, _ in control.receive(0.05):
@@ -67,6 +69,7 @@ def test_a_node_keeps_trying_until_the_tunnel_is_up(secret, said):
         guest.result()
 
 
+@pytest.mark.slow
 def test_handshakes_that_run_out_of_time_are_no_wrong_secret(monkeypatch):
     """The kernel of a suspended orchestrator still accepts connections."""
     monkeypatch.setitem(sockets._OPTIONS, sockets.zmq.HANDSHAKE_IVL, 100)

@@ -113,6 +113,7 @@ def test_bad_input_exits_2_with_one_sentence(command, words, meanwire):
 
 
 @pytest.mark.parametrize("command", ["--help", "run s.json -o out --samples 10"])
+@pytest.mark.slow
 def test_the_heavy_libraries_stay_unloaded(command, meanwire):
     meanwire(RING, "--mse 0.01 -o s.json")
     words = [sys.executable, "-X", "importtime", "-m", "orchestrator", *command.split()]

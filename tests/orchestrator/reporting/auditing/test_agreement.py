@@ -113,6 +113,7 @@ def test_a_correct_run_passes_at_any_length(options):
         assert run(schedule, backend="inline", samples=samples, seed=seed).audit.findings == []
 
 
+@pytest.mark.slow
 def test_the_stated_sampling_error_is_the_real_one():
     schedule = plan("ring:nodes=4", rounds=2, emse_db=1, **PAPER)
     runs = [run(schedule, backend="inline", samples=400, seed=seed).measured for seed in range(150)]

@@ -211,6 +211,7 @@ def test_faults_are_read_from_the_folder_as_far_as_the_log_goes(report, tmp_path
     assert words(panel(page, "faults")).count("node 4 was lost in round 0") == 1
 
 
+@pytest.mark.slow
 def test_a_run_writes_the_page_without_heavy_imports(report, tmp_path):
     save_schedule(report.schedule, tmp_path / "schedule.json")
     command = ["-X", "importtime", "-m", "orchestrator", "run", "schedule.json", "-o", "out"]

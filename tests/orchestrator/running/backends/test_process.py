@@ -99,6 +99,7 @@ Run(job, lambda run, event: print(json.dumps(event), flush=True)).on("process")
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.parametrize("blow", ["ctrl-c", "kill", "kill the fork server too"])
+@pytest.mark.slow
 def test_no_process_outlives_the_orchestrator(tmp_path, blow):
     (tmp_path / "script.py").write_text(UNGUARDED_SCRIPT)
     with subprocess.Popen(

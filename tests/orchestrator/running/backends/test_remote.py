@@ -70,6 +70,7 @@ def test_a_node_that_cannot_take_part_is_told_why_and_the_run_goes_on(options, r
     assert_same_result(run)
 
 
+@pytest.mark.slow
 def test_nodes_that_never_come_are_named_and_the_others_are_told():
     run = RemoteRun(ring_job(nodes=3, timeout=2), [{"label": "n1"}])
     with pytest.raises(RunFailedError, match=r"^node 'n0', node 'n2' did not join .* round 0"):
@@ -78,6 +79,7 @@ def test_nodes_that_never_come_are_named_and_the_others_are_told():
         run.guests[0].result()
 
 
+@pytest.mark.slow
 def test_a_spare_takes_the_place_of_a_killed_node():
     processes = []
 

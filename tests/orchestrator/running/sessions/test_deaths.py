@@ -151,6 +151,7 @@ def test_a_remote_node_that_never_comes_back(ring, tmp_path):
     ],
     ids=lambda options: "-".join(options),
 )
+@pytest.mark.slow
 def test_the_survivors_keep_the_scheme_and_the_target(options):
     before = plan(RING, **options)
     after = replan(before, [0])

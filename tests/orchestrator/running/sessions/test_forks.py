@@ -53,7 +53,8 @@ with ExitStack() as stack:
 """
 
 
-@pytest.mark.parametrize("style", ["with", pytest.param("open", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("style", ["with", "open"])
+@pytest.mark.slow
 def test_a_child_can_neither_use_nor_end_its_parents_nodes(style, tmp_path):
     command = [sys.executable, "-c", PROGRAM, style]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)

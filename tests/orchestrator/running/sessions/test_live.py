@@ -93,6 +93,7 @@ def test_a_bad_call_changes_nothing(schedule, values, mse, words):
         assert network.payload_bytes == 0
 
 
+@pytest.mark.slow
 def test_deaths_between_calls_and_during_one_change_nothing(schedule):
     killer, values = Killer(), readings(500)
     with (

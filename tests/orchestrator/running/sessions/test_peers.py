@@ -307,6 +307,7 @@ with node.join(sys.argv[1], secret_file=sys.argv[2], label="shed") as peer:
 
 @pytest.mark.filterwarnings("ignore:this average leaves out")
 @pytest.mark.parametrize("on_death", ["replan", "fail"])
+@pytest.mark.slow
 def test_a_frozen_peer_is_waited_for_until_the_peer_timeout(hub, tmp_path, on_death):
     words = "node 'shed' did not make the call that the others were in"
     with hub(("roof", "cellar"), on_death=on_death, peer_timeout=1) as (ran, peers, call):

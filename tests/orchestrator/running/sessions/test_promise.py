@@ -92,6 +92,7 @@ def test_so_does_a_node_that_keeps_its_readings(star, raised, tmp_path):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_so_does_a_live_network(graph, options, tmp_path):
     save_schedule(plan(graph, **options), tmp_path / "plan.json")
     schedule = load_schedule(tmp_path / "plan.json")

@@ -74,8 +74,9 @@ def test_processes_send_the_same_bytes_as_inline_nodes():
 
 @pytest.mark.parametrize(
     "victims",
-    [{70: [1]}, pytest.param({3: [0], 70: [1, 4, 0], 140: range(6)}, marks=pytest.mark.slow)],
+    [{70: [1]}, {3: [0], 70: [1, 4, 0], 140: range(6)}],
 )
+@pytest.mark.slow
 def test_nodes_that_die_come_back_without_the_history_and_no_estimate_changes(victims, killer):
     killer.victims = dict(victims)
     report = run(stream_plan(), data=DATA, on_event=killer)

@@ -42,6 +42,7 @@ def test_the_figure_has_the_means_their_range_and_the_floor():
         ("lifetime", "worst_node_joules_per_sample", "at the hardest-worked node"),
     ],
 )
+@pytest.mark.slow
 def test_the_joules_that_were_minimised_are_drawn(minimise, field, label):
     radio = {"radio": "cc2420", "minimise": minimise}
     found = swept("path:nodes=3", scheme="meanwire,tree", mse=[1e-3, 1e-2], **radio)

@@ -54,6 +54,7 @@ def cells_of(schedule):
         ]
     ),
 )
+@pytest.mark.slow
 def test_cells_serve_every_listener_in_order_and_never_collide(nodes, seed, channels, options):
     graph = fading(nodes, seed)
     schedule = plan(graph, radio="cc2420", channels=channels, **{"mse": 1e-2, **options})
