@@ -28,7 +28,9 @@ def of_readings(schedule, data, **options):
 
 def of_updates(schedule, data, **options):
     """Each node's readings become a matrix with a low-rank part."""
-    updates = [one.reshape(100, -1) + 10 * np.outer(one[:100], one[-SAMPLES // 100 :]) for one in data.T]
+    updates = [
+        one.reshape(100, -1) + 10 * np.outer(one[:100], one[-SAMPLES // 100 :]) for one in data.T
+    ]
     with orchestrator.connect(schedule, **options) as network:
         return np.array(network.average(updates, relative_mse=1e-4))
 

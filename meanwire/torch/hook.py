@@ -10,7 +10,7 @@ import torch
 import torch.distributed as dist
 
 from meanwire.torch.meeting import meet
-from node.errors import InputError, NotFiniteError
+from node.errors import InputError, NotFiniteError, RunEndedError
 from node.updates.targets import checked_target
 
 if TYPE_CHECKING:
@@ -85,7 +85,10 @@ class HookState:
             else:
                 future.set_result(mean)
 
-        self._worker.submit(work)
+        try:
+            self._worker.submit(work)
+        except RuntimeError:
+            raise RunEndedError("this HookState has been closed, so it averages no more") from None
         # DDP would take an exception that was set for a value. One that is raised, it passes on.
         return future.then(torch.futures.Future.wait)
 

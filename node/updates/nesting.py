@@ -28,7 +28,7 @@ def is_nested(given: object, *, stacks: bool) -> bool:
 def stacked_shape(given: Any) -> tuple[int, ...] | None:
     """That of the array that NumPy would make, without making it. None if it is ragged."""
     if not isinstance(given, list | tuple):
-        return tuple(getattr(given, "shape", ()))
+        return tuple(np.shape(given))
     shapes = set(map(stacked_shape, given)) or {()}
     inner = shapes.pop()
     return None if shapes or inner is None else (len(given), *inner)

@@ -4,6 +4,7 @@ import copy
 import sys
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 import torch
@@ -146,6 +147,8 @@ def a_rank_that_has_left_is_named():
         with pytest.raises(RuntimeError, match="node 1 has left"):
             loss.backward()
     assert state.close() is None
+    with pytest.raises(meanwire.RunEndedError, match="has been closed"):
+        state.average(Mock(**{"buffer.return_value": torch.ones(1)}))
 
 
 def main(folder):
@@ -170,7 +173,7 @@ def main(folder):
     group = dist.new_group(members)
     if dist.get_rank() in members:
         schedule = meanwire.plan(f"path:nodes={len(members)}", mse=1e-2, identical=True)
-        state = HookState(mse=1e-8, process_group=group, schedule=schedule)
+        state = HookState(mse=1e-8, process_group=group, schedule=schedule, out=folder / "at_exit")
         replicas_stay_identical(state, torch.float32, group)
     dist.barrier()
     dist.destroy_process_group()

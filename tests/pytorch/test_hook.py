@@ -29,6 +29,7 @@ def torchrun(ranks, *arguments):
 def test_ranks_train_together(ranks, tmp_path):
     torchrun(ranks, Path(__file__).with_name("ranks.py"), tmp_path)
     assert meanwire.audit(tmp_path / "run").passed
+    assert meanwire.audit(tmp_path / "at_exit").passed
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import TypeVar
@@ -10,8 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from node.assignment import StreamPart
-from node.codec.shapes.tiles import Shape, strip_shapes
-from node.updates.targets import DROWNED
+from node.codec.shapes.tiles import Shape
 from orchestrator.errors import MemoryLostError, NodesLostError, RunFailedError
 from orchestrator.jobs.assignments import Assigner, takes_shapes
 from orchestrator.jobs.job import Job, Promise
@@ -19,19 +18,17 @@ from orchestrator.jobs.observations import Log, Observations
 from orchestrator.jobs.shaped import ShapedUpdates
 from orchestrator.reporting.auditing.history import Loss
 from orchestrator.reporting.auditing.reports import Report
-from orchestrator.running.group import Call, Magnitude, NodeGroup
+from orchestrator.running.group import Call, NodeGroup
 from orchestrator.running.sessions.parts import Parts, StepProgress, as_part
 from orchestrator.running.sessions.setup import Setup
 from orchestrator.running.sessions.targets import (
-    absolute_mse,
-    check_magnitudes,
     checked_mse,
     magnitudes_of,
-    mean_square,
     planned_mse,
+    promise_for,
 )
 from orchestrator.running.sessions.totals import SessionTotals
-from orchestrator.running.sessions.updates import Updates
+from orchestrator.running.sessions.updates import Updates, strips_in
 from planner.arrays import Floats, check_known
 from planner.callbacks import say_nothing
 from planner.errors import InputError
@@ -132,13 +129,18 @@ class Session:
             self._allow_own_target(call.is_relative)
         private = group.private()
         samples = self._samples(call, supply, private, parts.start)
-        self.promise = Promise(named or planned_mse(self.schedule))
-        strips = _strips_of(call, samples)
+        strips = strips_in(call, samples)
+        mse = named or planned_mse(self.schedule)
+        promise = Promise(mse)
         # Otherwise nothing is promised, and the audit measures whatever rounding does.
         if is_unaudited or self.schedule.robust:
-            self._make_promise(magnitudes_of(samples, private), call.is_relative, bool(strips))
+            magnitudes = magnitudes_of(samples, private)
+            promise = promise_for(self.schedule, mse, call.is_relative, magnitudes, bool(strips))
+        if self._warning:
+            promise = promise._replace(warnings=(self._warning, *promise.warnings))
+        self.promise = promise
         self._check_length(call.samples)
-        self._use_coding(self._factor(self.promise.mse) if named else 1.0, strips)
+        self._use_coding(self._factor(promise.mse) if named else 1.0, strips)
         self._next_number = self._number + 1
         for span in parts.remaining(call.samples, has_peers):
             part = samples if isinstance(samples, ShapedUpdates) else samples[span]
@@ -156,21 +158,6 @@ class Session:
         if is_shaped:  # all are peers
             return ShapedUpdates([None] * len(self.schedule.nodes), call.samples, None)
         return self._to_hand_out(supply(call.samples, self._seed, start), private)
-
-    def _make_promise(
-        self, magnitudes: Sequence[Magnitude], is_relative: bool, keeps_zeros: bool
-    ) -> None:
-        """Settle the call's MSE, refuse it if it cannot be kept, and gather what speaks against it.
-
-        A stream's readings may well pass through zero, which is no cause for a warning.
-        """
-        mse = absolute_mse(self.promise.mse, magnitudes) if is_relative else self.promise.mse
-        check_magnitudes(self.schedule, magnitudes, mse)
-        warnings = [self._warning] if self._warning else []
-        power = None if is_relative or self.schedule.window else mean_square(magnitudes)
-        if power is not None and power < mse and (power > 0 or not keeps_zeros):
-            warnings.append(DROWNED)
-        self.promise = Promise(mse, tuple(warnings))
 
     def _execute(
         self, group: NodeGroup, samples: Floats | ShapedUpdates, progress: StepProgress
@@ -363,13 +350,6 @@ class Session:
         self._last_run = b""
         self._longest_checked = schedule.usual_samples
         self.totals.switch_to(schedule)
-
-
-def _strips_of(call: Call, samples: Floats | ShapedUpdates) -> tuple[Shape, ...]:
-    """Empty unless the call takes the shaped quantizer. For a table, each column is one vector."""
-    if isinstance(samples, ShapedUpdates):
-        return strip_shapes(shape for _, shape in call.shapes)
-    return strip_shapes([(call.samples,)] if call.is_relative else [])
 
 
 def _replan(schedule: Schedule, lost: Collection[int] = (), robust: bool = False) -> Schedule:

@@ -8,7 +8,8 @@ from numbers import Real
 import numpy as np
 
 from node.arrays import exponent_of
-from node.updates.targets import ZEROS_EXPONENT
+from node.updates.targets import DROWNED, ZEROS_EXPONENT
+from orchestrator.jobs.job import Promise
 from orchestrator.jobs.shaped import ShapedUpdates
 from orchestrator.running.group import Magnitude
 from planner.arrays import Floats
@@ -50,7 +51,8 @@ def magnitudes_of(
         extremes = np.column_stack([inputs.min(axis=0), inputs.max(axis=0)])
         powers = (np.einsum("ij,ij->j", inputs, inputs) / len(inputs)).tolist()
         own = [
-            Magnitude(exponent_of(one), power=p) for one, p in zip(extremes, powers, strict=True)
+            Magnitude(exponent_of(ends), power=power)
+            for ends, power in zip(extremes, powers, strict=True)
         ]
     else:
         own = [
@@ -60,15 +62,33 @@ def magnitudes_of(
     return [private.get(place) or one for place, one in enumerate(own)]
 
 
-def mean_square(magnitudes: Sequence[Magnitude]) -> float | None:
+def promise_for(
+    schedule: Schedule,
+    target: float,
+    is_relative: bool,
+    magnitudes: Sequence[Magnitude],
+    keeps_zeros: bool,
+) -> Promise:
+    """Settle a call's MSE, refuse it if it cannot be kept, and warn if it drowns the inputs.
+
+    A stream's readings may well pass through zero, which is no cause for a warning.
+    """
+    mse = _absolute_mse(target, magnitudes) if is_relative else target
+    _check_magnitudes(schedule, magnitudes, mse)
+    power = None if is_relative or schedule.window else _mean_square(magnitudes)
+    is_drowned = power is not None and power < mse and (power > 0 or not keeps_zeros)
+    return Promise(mse, (DROWNED,) if is_drowned else ())
+
+
+def _mean_square(magnitudes: Sequence[Magnitude]) -> float | None:
     """Over all nodes, unless one does not show its own."""
     powers = [one.power for one in magnitudes if one.power is not None]
     return sum(powers) / len(powers) if len(powers) == len(magnitudes) else None
 
 
-def absolute_mse(share: float, magnitudes: Sequence[Magnitude]) -> float:
+def _absolute_mse(share: float, magnitudes: Sequence[Magnitude]) -> float:
     """The MSE that a `relative_mse` stands for. It is 0 if all inputs are."""
-    power = mean_square(magnitudes)
+    power = _mean_square(magnitudes)
     if power is None:
         raise InputError(
             "relative_mse needs every node's mean square, which a node with a file of its own "
@@ -84,7 +104,7 @@ def absolute_mse(share: float, magnitudes: Sequence[Magnitude]) -> float:
     return share * power
 
 
-def check_magnitudes(schedule: Schedule, magnitudes: Sequence[Magnitude], mse: float) -> None:
+def _check_magnitudes(schedule: Schedule, magnitudes: Sequence[Magnitude], mse: float) -> None:
     """Refuse readings that are too large to be averaged to `mse`."""
     places = range(len(magnitudes))
     loudest = max(places, key=lambda place: magnitudes[place].exponent)

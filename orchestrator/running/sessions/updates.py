@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from node.codec.shapes.tiles import Shape, strip_shapes
 from node.updates.averaging import Averaging
 from node.updates.nesting import is_nested, stacked_shape
 from node.updates.update import Update
 from orchestrator.jobs.shaped import ShapedUpdates
+from orchestrator.running.group import Call
 from orchestrator.running.supervision.agreement import check_same_tensors
 from planner.arrays import Floats
 from planner.errors import InputError
@@ -29,6 +31,13 @@ def are_updates(given: object, nodes: int, is_relative: bool) -> bool:
     if shape is None or len(shape) != 2:
         return True
     return len(given) == nodes and is_nested(given, stacks=not is_relative)
+
+
+def strips_in(call: Call, samples: Floats | ShapedUpdates) -> tuple[Shape, ...]:
+    """Empty unless the call takes the shaped quantizer. For a table, each column is one vector."""
+    if isinstance(samples, ShapedUpdates):
+        return strip_shapes(shape for _, shape in call.shapes)
+    return strip_shapes([(call.samples,)] if call.is_relative else [])
 
 
 class Updates:

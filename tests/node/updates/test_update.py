@@ -22,7 +22,7 @@ ONE = np.ones(2)
         ([np.float32(1), np.float32(2)], False, False),
         (ONE, False, False),
         ([ONE, ONE], False, True),
-        ((ONE, [1, 2]), False, True),
+        ((ONE, [1, 2], range(2)), False, True),
         ([ONE, np.ones(3)], True, True),
         ([[ONE], [ONE, ONE]], True, True),
         ([{"w": 1.0}], True, True),

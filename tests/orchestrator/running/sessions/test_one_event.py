@@ -91,6 +91,7 @@ def in_loops(averages, calls, pauses=None):
         return list(zip(*pool.map(outcomes, averages, calls, pauses), strict=True))
 
 
+@pytest.mark.filterwarnings("ignore:the target for the MSE is above")  # step 0 is all zeros
 def test_an_overflow_at_one_peer_does_not_shift_its_later_steps(hub):
     calls = [[([np.inf if k == i + 1 else 100.0 * k],) for k in range(6)] for i in range(3)]
     with hub() as (ran, peers, _):
