@@ -4,7 +4,6 @@ Three peers each bring float32 matrices that have a low-rank part. It reads Linu
 """
 
 import multiprocessing
-import os
 import sys
 import tempfile
 import time
@@ -86,7 +85,6 @@ def call(schedule, layers):
 
 
 def main() -> int:
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the peers, as torchrun sets it
     schedule = meanwire.plan(f"path:nodes={PEERS}", mse=SHARE, robust=True)
     before = resident_bytes("VmHWM")
     (_, small_pace, small_passed), (growth, pace, passed) = (call(schedule, one) for one in LAYERS)

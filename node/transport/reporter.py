@@ -96,9 +96,8 @@ class Reporter:
         assignment = self._node.assignment
         ends_long_vector = self._node.done and assignment.blocks > assignment.windows
         # A peer's process is large and mostly the user's, so measuring it would slow every call.
-        if (
-            ends_long_vector and not self._control.caller
-        ) or time.monotonic() >= self._control.memory_due:
+        is_wanted_now = ends_long_vector and not self._control.caller
+        if is_wanted_now or time.monotonic() >= self._control.memory_due:
             self._control.memory_due = time.monotonic() + _MEMORY_SECONDS
             measured = private_bytes()
             if measured:

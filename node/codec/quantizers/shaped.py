@@ -6,7 +6,6 @@ is all zero stays so. Every other error is uniform over one step, and independen
 """
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from node.arrays import Flags, Floats
 from node.codec.base import Context, Decoded, Quantizer
 from node.codec.entropy.mixtures import MixtureCode
 from node.codec.entropy.stream import Reader, Writer
+from node.codec.shapes.process import tuned_process
 from node.codec.shapes.scales import Scales, fit_scales, laws_of, read_scales, write_scales
 from node.codec.shapes.tile_model import (
     Support,
@@ -28,14 +28,13 @@ from node.codec.shapes.tiles import Shape, as_matrices
 from node.errors import PayloadError
 
 _LARGEST = 2.0**53  # steps: past this, float64 has no room for a whole number
-_HEAP_BYTES = 24 << 20  # about a block's arrays together
 
 
 class ShapedQuantizer(Quantizer):
     """Values must be finite, and smaller than 2^52 steps."""
 
+    @tuned_process()
     def encode(self, writer: Writer, values: Floats, context: Context) -> Decoded:
-        _keep_heap()
         tiles = as_matrices(values, context.tiles)
         supports = list(map(Support.of, tiles))
         shapes = [support.shape for support in supports]
@@ -58,8 +57,8 @@ class ShapedQuantizer(Quantizer):
         code.write(writer, np.subtract(indices, nearest, out=nearest).astype(np.int64))
         return Decoded(_rebuilt(indices, dither, sent, len(values), context))
 
+    @tuned_process()
     def decode(self, reader: Reader, count: int, context: Context) -> Decoded:
-        _keep_heap()
         models = read_models(reader, context.tiles)
         supports = [model.support for model in models]
         shapes = [support.shape for support in supports]
@@ -74,15 +73,6 @@ class ShapedQuantizer(Quantizer):
         code, indices = _code(expected, dither, scales, shapes)
         indices += code.read(reader)
         return Decoded(_rebuilt(indices, dither, sent, count, context))
-
-
-@cache
-def _keep_heap() -> None:
-    """glibc returns freed memory to the system unless it has seen a larger array freed.
-
-    Taking it back for every block would double the codec's time. This array is never touched.
-    """
-    np.empty(_HEAP_BYTES, dtype=np.uint8)
 
 
 def _filled(shapes: Sequence[Shape]) -> list[Shape]:
@@ -110,7 +100,7 @@ def _expected(
 def _code(
     expected: Floats, dither: Floats, scales: Sequence[Scales], shapes: Sequence[Shape]
 ) -> tuple[MixtureCode, Floats]:
-    """The likeliest indices, and the code for the distance from them. It uses `expected` up."""
+    """The code for the distance from the likeliest indices, and those. It uses `expected` up."""
     expected += dither
     nearest = np.rint(expected)
     expected -= nearest

@@ -23,10 +23,11 @@ _FINEST_SHARE = 2.0**-20  # of the largest singular value: finer factors might m
 _EXACT = 2.0**53
 _RANKS = np.unique(np.geomspace(1, 256, 48).round().astype(np.int64))  # those that are tried
 _RIDGE = 1e-6  # in case a component rounds to nothing
-# A wide tile first shows on a corner of this size that its columns are correlated.
+# A wide tile first shows on a sample of this size that its columns are correlated.
 _PROBE_ROWS = 512
 _PROBE_COLUMNS = 48
 _LEAST_CORRELATION = 1.25  # its mean square, as a multiple of what chance gives
+_PRICED_LINES = 48  # rows and columns, on which the bits without factors are estimated
 
 
 class Factors(NamedTuple):
@@ -84,9 +85,14 @@ def fit_factors(matrix: Floats) -> Factors | None:
     return Factors(left, exponents, right)
 
 
+def _at_most(count: int, length: int) -> slice:
+    """So many of `length` items, evenly spaced."""
+    return slice(None, None, math.ceil(length / count))
+
+
 def _is_correlated(matrix: Floats) -> bool:
     rows, columns = matrix.shape
-    probe = matrix[:: -(-rows // _PROBE_ROWS), :: -(-columns // _PROBE_COLUMNS)].copy()
+    probe = matrix[_at_most(_PROBE_ROWS, rows), _at_most(_PROBE_COLUMNS, columns)].copy()
     gram = probe.T @ probe
     powers = gram.diagonal() + _RIDGE
     count = len(powers)
@@ -99,10 +105,10 @@ def _bits_without_factors(matrix: Floats, column_powers: Floats) -> float:
     rows: int = len(matrix)
     columns = len(column_powers)
     column_powers = column_powers / rows + _RIDGE
-    some_rows = matrix[:: -(-rows // _PROBE_COLUMNS)]
+    some_rows = matrix[_at_most(_PRICED_LINES, rows)]
     row_powers = (some_rows * some_rows) @ (1 / column_powers)
     row_powers /= row_powers.sum() / len(row_powers) + _RIDGE
-    deviations = np.sqrt(row_powers[:, None] * column_powers[:: -(-columns // _PROBE_COLUMNS)])
+    deviations = np.sqrt(row_powers[:, None] * column_powers[_at_most(_PRICED_LINES, columns)])
     each = float(dithered_bits(deviations).sum()) / deviations.size
     return rows * columns * each + _SCALE_BITS * (rows + columns)
 
