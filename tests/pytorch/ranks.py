@@ -159,7 +159,8 @@ def main(folder):
     replicas_stay_identical(state, torch.float32)
     replicas_stay_identical(state, torch.bfloat16)
     an_overflow_skips_the_step_everywhere(state)
-    the_hook_returns_before_the_others_have_called(state, folder)
+    if dist.get_world_size() > 1:
+        the_hook_returns_before_the_others_have_called(state, folder)
     ranks_may_run_out_of_batches_one_by_one(state)
     sparse_gradients_are_averaged_and_stay_sparse(state)
     sent = from_all([torch.tensor(state.link_bytes)]).sum()
