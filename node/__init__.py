@@ -13,13 +13,19 @@ if TYPE_CHECKING:
     from node.updates.packing import decode as decode, encode as encode
 
 __all__ = ["InputError", "JoinError", "Peer", "RunEndedError", "decode", "encode", "join"]
-_MODULES = ("node.errors", "node.updates.packing", "node.peer")  # the lightest first
+_MODULE_OF = {
+    "InputError": "node.errors",
+    "JoinError": "node.errors",
+    "RunEndedError": "node.errors",
+    "Peer": "node.peer",
+    "join": "node.peer",
+    "decode": "node.updates.packing",
+    "encode": "node.updates.packing",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, since `python -m node` must set up signals before it loads numpy."""
-    if name in __all__:
-        for module in map(import_module, _MODULES):
-            if hasattr(module, name):
-                return getattr(module, name)
-    raise AttributeError(f"module 'node' has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module 'node' has no attribute {name!r}")
+    return getattr(import_module(_MODULE_OF[name]), name)

@@ -13,7 +13,7 @@ import msgpack
 from node.errors import FrameError
 
 FRAME_FORMAT = 1
-_CHECKSUM_BYTES = 4
+CHECKSUM_BYTES = 4
 _FIELD_TYPES = (bytes, int, int, int, bytes, bytes)
 
 
@@ -28,14 +28,14 @@ class Frame(NamedTuple):
 
     def pack(self) -> bytes:
         """The bytes that go on the wire."""
-        fields = (FRAME_FORMAT, *self, bytes(_CHECKSUM_BYTES))
-        body: bytes = msgpack.packb(fields)[:-_CHECKSUM_BYTES]
-        return body + _checksum(body)
+        fields = (FRAME_FORMAT, *self, bytes(CHECKSUM_BYTES))
+        body: bytes = msgpack.packb(fields)[:-CHECKSUM_BYTES]
+        return body + checksum(body)
 
     @classmethod
     def unpack(cls, data: bytes) -> "Frame":
         """The inverse of `pack`. Any other bytes raise `FrameError`."""
-        if _checksum(data[:-_CHECKSUM_BYTES]) != data[-_CHECKSUM_BYTES:]:
+        if checksum(data[:-CHECKSUM_BYTES]) != data[-CHECKSUM_BYTES:]:
             raise FrameError("the frame's checksum is wrong")
         try:
             version, *fields = msgpack.unpackb(data, max_array_len=16, max_map_len=0)
@@ -53,5 +53,6 @@ def frame_limit(block: int) -> int:
     return 24 * block + 256
 
 
-def _checksum(body: bytes) -> bytes:
-    return zlib.crc32(body).to_bytes(_CHECKSUM_BYTES, "big")
+def checksum(body: bytes | memoryview) -> bytes:
+    """The big-endian CRC-32."""
+    return zlib.crc32(body).to_bytes(CHECKSUM_BYTES, "big")

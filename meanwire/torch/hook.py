@@ -37,11 +37,7 @@ class HookState:
         seed: int = 0,
         out: str | Path | None = None,
     ) -> None:
-        try:
-            target = checked_target(mse, relative_mse)
-        except ValueError as error:
-            raise InputError(str(error)) from None
-        if target.mse is None:
+        if checked_target(mse, relative_mse).mse is None:
             raise InputError("give relative_mse or mse, to say how much error is allowed")
         if not dist.is_initialized():
             raise InputError("call torch.distributed.init_process_group before making a HookState")

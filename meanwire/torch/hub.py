@@ -59,7 +59,7 @@ class Hub:
 
 
 def _tree_for(ranks: int) -> Schedule:
-    """Any rank can reach any other, so a tree needs no search."""
+    """Any rank can reach any other, so the planner is given just one tree."""
     edges = [((rank - 1) // _MOST_CHILDREN, rank) for rank in range(1, ranks)]
     return plan(edges or "path:nodes=1", mse=_PLANNED_MSE, identical=True, minimise="traffic")
 

@@ -1,7 +1,6 @@
 """The messages of the join and link protocols: msgpack `[format, kind, {field: value}]`."""
 
 import hashlib
-import zlib
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
 import msgpack
 import numpy as np
 
+from node import frames
 from node.arrays import Floats
 from node.errors import MessageError
 
@@ -302,7 +302,7 @@ def digest(readings: Floats) -> bytes:
 
 def checksum(estimate: Floats) -> bytes:
     """Shows whether two estimates are the same, without sending them."""
-    return zlib.crc32(np.ascontiguousarray(estimate, dtype="<f8").data).to_bytes(4, "big")
+    return frames.checksum(np.ascontiguousarray(estimate, dtype="<f8").data)
 
 
 def unpack_floats(data: bytes) -> Floats:

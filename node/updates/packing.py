@@ -19,6 +19,7 @@ from node import codec
 from node.codec.base import LONGEST_SHAPED_BLOCK, SHAPED, Coding, Context
 from node.codec.dither import Dither
 from node.errors import InputError
+from node.frames import CHECKSUM_BYTES, checksum
 from node.updates.averaging import Averaging
 from node.updates.description import blank_update, described
 from node.updates.targets import DROWNED, ZEROS_EXPONENT, checked_target
@@ -27,7 +28,6 @@ from node.updates.update import Update
 PACKED_FORMAT = 1
 _MAGIC = b"MWU"
 _HEAD_BYTES = len(_MAGIC) + 1
-_CHECKSUM_BYTES = 4
 _SEED_HASH_BYTES = 4  # this guards against accidents, not against forgery
 _SEED_BITS = 63  # as for a run's
 _MOST_INDEX_BITS = 48  # float64 then rounds a value by under a fiftieth of a step
@@ -51,8 +51,8 @@ def encode(
     >>> [round(value, 2) for value in update["bias"]], update["steps"]
     ([0.5, -2.0], 3)
     """
+    target = checked_target(mse, relative_mse)
     try:
-        target = checked_target(mse, relative_mse)
         checked = Update(update, wants_shapes=True)
     except ValueError as error:
         raise InputError(str(error)) from None
@@ -73,7 +73,7 @@ def encode(
     shown_seed = used_seed if seed is None else _hash_of(used_seed)
     fields: bytes = msgpack.packb([shown_seed, step, block, description, payloads])
     body = _MAGIC + bytes([PACKED_FORMAT]) + fields
-    return body + _checksum(body)
+    return body + checksum(body)
 
 
 def decode(payload: bytes, *, seed: int | None = None) -> Any:
@@ -140,14 +140,14 @@ def _checked_fields(payload: object) -> bytes:
     data = bytes(payload)
     if len(data) < _HEAD_BYTES or not data.startswith(_MAGIC):
         raise InputError("the payload is damaged, or was not made by meanwire.encode")
-    if _checksum(data[:-_CHECKSUM_BYTES]) != data[-_CHECKSUM_BYTES:]:
+    if checksum(data[:-CHECKSUM_BYTES]) != data[-CHECKSUM_BYTES:]:
         raise InputError("the payload is damaged or cut short: its checksum is wrong")
     version = data[len(_MAGIC)]
     if version != PACKED_FORMAT:
         raise InputError(
             f"the payload has format {version}, but this version of meanwire reads {PACKED_FORMAT}"
         )
-    return data[_HEAD_BYTES:-_CHECKSUM_BYTES]
+    return data[_HEAD_BYTES:-CHECKSUM_BYTES]
 
 
 def _matching_seed(shown: int | bytes, seed: object) -> int:
@@ -171,7 +171,3 @@ def _checked_seed(seed: object) -> int:
 
 def _hash_of(seed: int) -> bytes:
     return hashlib.sha256(seed.to_bytes(8, "little")).digest()[:_SEED_HASH_BYTES]
-
-
-def _checksum(body: bytes) -> bytes:
-    return zlib.crc32(body).to_bytes(_CHECKSUM_BYTES, "big")

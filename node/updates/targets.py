@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from node.arrays import exponent_of
+from node.errors import InputError
 
 ZEROS_EXPONENT = exponent_of(np.zeros(1))  # a mean square may vanish where the values do not
 DROWNED = (
@@ -23,13 +24,13 @@ class Target(NamedTuple):
 
 
 def checked_target(mse: object, relative_mse: object) -> Target:
-    """Raises `ValueError` unless there is at most one, and that is a number above zero."""
+    """Raises `InputError` unless there is at most one, and that is a number above zero."""
     if mse is not None and relative_mse is not None:
-        raise ValueError("give mse or relative_mse, but not both")
+        raise InputError("give mse or relative_mse, but not both")
     is_relative = relative_mse is not None
     name, given = ("relative_mse", relative_mse) if is_relative else ("mse", mse)
     if given is None:
         return Target()
     if isinstance(given, bool) or not (isinstance(given, Real) and 0 < float(given) < math.inf):
-        raise ValueError(f"{name} must be a number above zero, not {given!r}")
+        raise InputError(f"{name} must be a number above zero, not {given!r}")
     return Target(float(given), is_relative)

@@ -115,7 +115,7 @@ class MixtureCode:
         return integers
 
 
-def group_weights(group: int) -> Floats:
+def _weights(group: int) -> Floats:
     """Of the symbols from -half_width to half_width, and then of the escape."""
     groups = _groups()
     tail, scale = divmod(int(groups.law[group]), SCALES)
@@ -133,7 +133,7 @@ def group_weights(group: int) -> Floats:
 
 @cache
 def _model(group: int) -> EntropyModel:
-    return categorical(group_weights(group))
+    return categorical(_weights(group))
 
 
 def _raw_bits(scale: int) -> int:

@@ -164,7 +164,8 @@ class LiveNetwork:
             try:
                 with _safe_interrupts(self._group) if self._has_sockets else nullcontext():
                     self._group.open_call()
-                    estimates, remarks = self._call(readings, _target(mse, relative_mse))
+                    target = checked_target(checked_mse(mse), relative_mse)
+                    estimates, remarks = self._call(readings, target)
             except RunFailedError as error:
                 self._failure = str(error)
                 self.__exit__(type(error), error, error.__traceback__)
@@ -232,13 +233,6 @@ class LiveNetwork:
             raise RunFailedError(
                 "this network belongs to the process that connected, not to a fork of it"
             )
-
-
-def _target(mse: object, relative_mse: object) -> Target:
-    try:
-        return checked_target(checked_mse(mse), relative_mse)
-    except ValueError as error:
-        raise InputError(str(error)) from None
 
 
 @contextmanager
