@@ -14,6 +14,7 @@ import numpy as np
 from orchestrator.inputs import (
     ReadOptions,
     plain_readings,
+    read_matrices,
     read_matrix,
     read_network,
     read_readings,
@@ -30,9 +31,9 @@ from planner.arrays import finite_array, real_array
 from planner.callbacks import Say
 from planner.declarations import declared, only
 from planner.errors import InputError
+from planner.graphs.cycles import WEIGHT_NAMES
 from planner.graphs.labels import by_node
 from planner.graphs.network import Network
-from planner.graphs.weights import DESIGNS
 from planner.limits import default_samples
 from planner.options import NETWORK_OPTIONS, SOURCE_OPTIONS, PlanOptions
 from planner.problem.posing import (
@@ -154,6 +155,8 @@ def _with_tables_read(
             options[name] = read_vector(table, network, option.contents, reading, note)
         elif option.file == "matrix":
             options[name] = read_matrix(table, network, option.contents, reading, note)
+        elif option.file == "matrices":
+            options[name] = read_matrices(table, network, option.contents, reading, note)
         elif option.file == "readings":
             options[name] = read_readings(table, network, reading, note)
     _align_statistics(options, given, network)
@@ -166,7 +169,7 @@ def _serves_as_array(
     """Whether the planner can take `frame` as it stands, and match its names to the nodes."""
     if kind != "readings":
         rows, columns = frame.shape
-        return kind == "matrix" and rows == columns and not reading.by_order
+        return kind in ("matrix", "matrices") and rows == columns and not reading.by_order
     if plain_readings(frame, network, reading, may_have_gaps=True) is None:
         return False
     # A fit uses every column, even one that is no node's.
@@ -191,4 +194,4 @@ def _align_statistics(options: dict[str, Any], given: Mapping[str, Any], network
 
 def _is_name(weights: str | Path) -> bool:
     """Whether it is meant for a design, and not for a file."""
-    return weights in DESIGNS or not (Path(weights).suffix or Path(weights).exists())
+    return weights in WEIGHT_NAMES or not (Path(weights).suffix or Path(weights).exists())

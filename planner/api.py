@@ -55,7 +55,7 @@ def plan(
         schedule = _with_floor(schedule, problem)
 
     deployment = problem.deployment
-    notes = schedule.notes
+    notes = problem.notes + schedule.notes
     if deployment and schedule.simulated:
         deployment = None
         notes += ("a simulated quantizer sends no real bytes, so no joules are counted",)
@@ -117,11 +117,13 @@ def _scheme_record(
     """How the schedule came about, from which it can be planned anew."""
     scheme = options.get("scheme") or DEFAULT_SCHEME
     weights = options.get("weights", "metropolis")
+    if not isinstance(weights, str):
+        weights = "matrix" if len(problem.consensus.cycle) == 1 else "cycle"
     may_relay = problem.settings.relay
     may_be_robust = bool(options.get("robust", True))
     record: dict[str, Setting] = {
         "name": scheme,
-        "weights": weights if isinstance(weights, str) else "matrix",
+        "weights": weights,
         **schedule.scheme,
         "target": problem.target.name,
         "target_value": problem.target.value,
@@ -131,4 +133,6 @@ def _scheme_record(
     }
     if problem.settings.minimise == "traffic" and problem.window is None:
         record["samples"] = problem.samples
+    if problem.consensus.link_failure:
+        record["link_failure"] = problem.consensus.link_failure
     return record

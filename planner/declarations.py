@@ -46,7 +46,7 @@ class Option:
     check: Callable[[Any, str], object] | None = None
     needs: tuple[str, str] | None = None  # another option, and the value that it must have
     # What a file that is given for it holds. A scenario's paths are relative to the scenario.
-    file: Literal["vector", "matrix", "readings", "other"] | None = None
+    file: Literal["vector", "matrix", "matrices", "readings", "other"] | None = None
     contents: str = ""  # what a message calls that file's vector or matrix
     # Its type as a flag or a scenario key, where Python also takes objects such as arrays.
     written: Any = None

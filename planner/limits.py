@@ -12,6 +12,7 @@ MAX_ROUNDS = 10_000  # of a table
 MAX_RELAY_ROUNDS = 4 * MAX_NODES  # along a path: out with a first estimate, in, and out again
 MAX_MESSAGES = 2_000_000  # nodes x rounds in a table
 MAX_COEFFICIENTS = 20_000_000  # entries in any one array of a schedule
+MAX_CYCLE_WEIGHTS = 50_000_000  # matrices x nodes^2 in a cycle of weights: 400 MB
 DEFAULT_SAMPLES = 10_000  # a run of this length measures its MSE to about a percent
 _DEFAULT_WINDOWS = 1_000  # each takes about as long as a short vector does
 MAX_SAMPLES = 100_000_000

@@ -85,6 +85,16 @@ class PlanOptions(SharedOptions, total=False):
         ),
     ]
 
+    link_failure: Annotated[
+        str | float | None,
+        Option(
+            Topic.LINKS,
+            "The chance that a link is down for a whole round, with nothing sent again; selects "
+            "consensus, which meets the target in expectation",
+            placeholder="P",
+        ),
+    ]
+
     signal_variance: Annotated[
         float | None, Option(Topic.SOURCE, "Variance of the signal that all nodes see (default 1)")
     ]
@@ -189,8 +199,9 @@ class PlanOptions(SharedOptions, total=False):
         "str | Path | ArrayLike | None",
         Option(
             Topic.SCHEME,
-            "Consensus weights: metropolis, max-degree, best-constant, fastest, or a matrix",
-            file="matrix",
+            "Consensus weights: metropolis, max-degree, best-constant, fastest, one-peer, or a "
+            "matrix or a cycle of them",
+            file="matrices",
             contents="the weight matrix",
             placeholder="NAME|FILE",
             is_setting=True,

@@ -1,6 +1,7 @@
 """Plans anew from what a schedule records: for fewer nodes, or robustly."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ from planner.api import plan
 from planner.comparators import COMPARATORS
 from planner.errors import InputError
 from planner.graphs.building import without
+from planner.graphs.cycles import ONE_PEER, mixing_cycle
 from planner.graphs.network import Network
 from planner.graphs.weights import DESIGNS
 from planner.options import SCHEME_DEFAULTS
@@ -37,8 +39,8 @@ def is_default(schedule: Schedule) -> bool:
 def replan(schedule: Schedule, lost: Collection[int] = (), *, robust: bool = False) -> Schedule:
     """The same scheme and target, on the largest part that is left without the nodes `lost`.
 
-    A user's own weight matrix gives way to the default. A limit on the rounds is kept, unless
-    nodes were lost and the others cannot keep it; a note then says so.
+    A user's own weights give way to the default. A limit on the rounds is kept, unless nodes were
+    lost and the others cannot keep it; a note then says so.
     """
     limit = schedule.scheme.get("most_rounds")
     try:
@@ -58,6 +60,11 @@ def _replan(schedule: Schedule, lost: Collection[int], robust: bool, rounds: obj
     options = _scheme_options(schedule) | _target_options(schedule, kept)
     options["window"] = schedule.window
     options["identical"] = schedule.identical
+    options["link_failure"] = schedule.link_failure
+    if schedule.scheme.get("weights") == ONE_PEER:
+        with suppress(InputError):  # the survivors may lack its links
+            mixing_cycle(network, ONE_PEER)
+            options["weights"] = ONE_PEER
     if rounds is not None:
         options["rounds"] = rounds
     if schedule.node_weights is not None:

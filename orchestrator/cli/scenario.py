@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, get_args
 
 from orchestrator.cli.terminal import note
-from orchestrator.options import FOR_RUNNING, StudyArguments
+from orchestrator.options import FOR_RUNNING, RunOptions, StudyArguments
 from planner.declarations import EntryPoint, Option, Topic, declared, names_under
 from planner.errors import InputError, suggest
 from planner.options import SCHEME_DEFAULTS, TARGETS
@@ -31,7 +31,7 @@ class Scenario(StudyArguments, total=False):
 KEYS = {name: option for name, option in declared(Scenario).items() if option.has_key}
 # What a `[[links]]` table may hold beside its ends.
 _LINK_KEYS = [
-    name for name in names_under(Topic.LINKS, Scenario) if declared(Scenario)[name].has_flag
+    name for name in names_under(Topic.LINKS, RunOptions) if declared(RunOptions)[name].has_flag
 ]
 # Ways to say the same thing. A flag for one way replaces whatever the file says in another.
 _RIVAL_WAYS = (
@@ -162,12 +162,12 @@ def _checked_link(table: Mapping[str, Any], place: int, path: Path) -> dict[str,
 def _is_name(key: str, value: str) -> bool:
     """Whether `value` names something that is built in, and not a file."""
     from orchestrator.inputs import is_generator
-    from planner.graphs.weights import DESIGNS
+    from planner.graphs.cycles import WEIGHT_NAMES
     from planner.radio import RADIOS
 
     if key == "graph":
         return is_generator(value)
-    names: dict[str, Collection[str]] = {"weights": DESIGNS, "radio": RADIOS}
+    names: dict[str, Collection[str]] = {"weights": WEIGHT_NAMES, "radio": RADIOS}
     return value.lower() in names.get(key, ())
 
 

@@ -56,7 +56,7 @@ def print_audit(report: "Report", *, by_node: bool) -> None:
 def _print_rounds(report: "Report") -> None:
     """A relay plan has no states, and so no columns for them."""
     measured = report.measured
-    schedule = report.schedule
+    schedule = report.judged
     messages = schedule.messages
     columns: dict[str, Iterable[object]] = {
         "round": range(schedule.rounds),

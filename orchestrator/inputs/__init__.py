@@ -8,7 +8,7 @@ as a file does. The rules for names, links and positions are in `planner.tables`
 
 from orchestrator.inputs.files import read_text
 from orchestrator.inputs.options import ReadOptions
-from orchestrator.inputs.tables.matrices import read_matrix, read_vector
+from orchestrator.inputs.tables.matrices import read_matrices, read_matrix, read_vector
 from orchestrator.inputs.tables.plain_readings import (
     checked_readings,
     plain_readings,
@@ -22,6 +22,7 @@ __all__ = [
     "checked_readings",
     "is_generator",
     "plain_readings",
+    "read_matrices",
     "read_matrix",
     "read_network",
     "read_own_readings",

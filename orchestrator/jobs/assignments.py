@@ -6,6 +6,7 @@ from collections.abc import Collection
 from node.assignment import Assignment, StreamPart
 from node.codec.base import LONGEST_BLOCK, LONGEST_SHAPED_BLOCK
 from node.codec.shapes.tiles import Shape
+from orchestrator.jobs.failures import Pattern
 from orchestrator.jobs.programs import held_programs, relay_programs, table_programs
 from planner.schedules.blocks import block_lengths
 from planner.schedules.schedule import Schedule
@@ -29,7 +30,10 @@ def takes_shapes(schedule: Schedule) -> bool:
 
 
 class Assigner:
-    """Writes each node's program once, for any number of runs, which may all be `shaped`."""
+    """Writes each node's program once, for any number of runs, which may all be `shaped`.
+
+    Where links fail, each run has a pattern of its own, and so programs of its own.
+    """
 
     def __init__(self, schedule: Schedule, shaped: bool = False) -> None:
         self._schedule = schedule
@@ -64,7 +68,11 @@ class Assigner:
         if strips and schedule.deployment is None:  # a radio's slots are laid out for plain blocks
             longest = LONGEST_SHAPED_BLOCK
         block = min(_block_size(part.window if part else samples, longest), samples)
-        parts = [part] * len(self._programs)
+        programs = self._programs
+        if schedule.link_failure:
+            pattern = Pattern(schedule, seed, part.first_block if part else 0)
+            programs, _ = table_programs(pattern.messages, pattern.table, schedule.network)
+        parts = [part] * len(programs)
         if part and forgetful:
             parts = [part._replace(forgotten=one) for one in self._forgotten(forgetful)]
         has_state = not schedule.relays
@@ -86,7 +94,7 @@ class Assigner:
                 stream=parts[node],
                 strips=strips,
             )
-            for node, program in enumerate(self._programs)
+            for node, program in enumerate(programs)
         )
 
     def _forgotten(self, forgetful: Collection[int]) -> list[tuple[tuple[int, int], ...]]:

@@ -74,8 +74,8 @@ def row_of(key: Key, report: Report, is_emulated: bool, of_traffic: bool) -> Row
         mse=measured.mse,
         rounds=schedule.rounds,
         worst_node_mse=max(measured.node_mse or [0.0]),
-        predicted_bits_per_sample=report.predicted.bits_per_sample,
-        predicted_mse=report.predicted.mse,
+        predicted_bits_per_sample=schedule.predicted.bits_per_sample,
+        predicted_mse=schedule.predicted.mse,
         floor_bits_per_sample=report.predicted.floor_bits_per_sample,
         met_target=_met_target(report),
         audit=report.verdict,
@@ -108,24 +108,27 @@ def _delay(window: int | None, period: float | None, latency: float | None) -> f
 
 
 def _met_target(report: Report) -> bool:
-    """A plan aims right at its limit, so the audit's margin above the prediction is allowed."""
+    """A plan aims right at its limit, so the audit's margin above the prediction is allowed.
+
+    Where links fail, the limit is for the expectation, so what this pattern adds is allowed too.
+    """
     schedule = report.schedule
+    planned = schedule.predicted
     conditions = report.conditions
     lengths = dict(conditions.lengths or ())
     expected = expectations_of(
-        schedule, report.measured, conditions.samples, conditions.blocks, lengths
+        report.judged, report.measured, conditions.samples, conditions.blocks, lengths
     )
     target = schedule.scheme["target"]
     limit = np.array(schedule.scheme["target_value"])
     if target == "emse_db":
-        limit = schedule.predicted.lossless_mse * 10 ** (limit / 10)
+        limit = planned.lossless_mse * 10 ** (limit / 10)
     if target == "bits":
-        figure = np.array(report.measured.bits_per_sample)
-        interval = expected.bits
+        name, interval = "bits_per_sample", expected.bits
     elif target in ("mse", "emse_db"):
-        figure = np.array(report.measured.mse)
-        interval = expected.mse
+        name, interval = "mse", expected.mse
     else:
-        figure = np.array(report.measured.node_mse)
-        interval = expected.node_mse
-    return bool((figure <= limit + interval.high - interval.expected).all())
+        name, interval = "node_mse", expected.node_mse
+    from_pattern = getattr(report.predicted, name) - getattr(planned, name)
+    allowed = limit + np.maximum(from_pattern, 0) + interval.high - interval.expected
+    return bool((np.array(getattr(report.measured, name)) <= allowed).all())

@@ -14,7 +14,7 @@ from planner.api import check_scheme
 from planner.callbacks import Say
 from planner.declarations import flag, only
 from planner.errors import InputError, UnsuitedSchemeError
-from planner.graphs.weights import mixing_matrix
+from planner.graphs.cycles import mixing_cycle
 from planner.limits import check_length
 from planner.options import SETTINGS, PlanOptions
 from planner.problem.posing import pose_problem
@@ -127,7 +127,7 @@ def _checked_plans(case: Case, plans: Mapping[Key, Options]) -> dict[Key, PlanOp
     unsuited = []
     weights: Any = case.plan_options.get("weights")
     if weights is not None:
-        weights = mixing_matrix(case.network, weights)  # once, since a design may be slow to make
+        weights = mixing_cycle(case.network, weights)  # once, since a design may be slow to make
     for options in checked.values():
         posed: Any = {**options, "weights": weights} if "weights" in options else options
         try:

@@ -9,10 +9,10 @@ from planner.comparators import tree
 from planner.comparators.rounding import with_simulated_rounding
 from planner.errors import UnreachableTargetError
 from planner.evolution.forecast import forecast
+from planner.evolution.recursion import state_moments
 from planner.precision import NEGLIGIBLE_SHARE
 from planner.problem.problem import Problem
 from planner.schedules.schedule import Margins, Schedule
-from planner.schedules.table import Table
 
 _ROUNDING = 2.0**-48 / 3  # the most that the error's variance is, as a share of a value's square
 _POWERS = (1e-50, 1e70)  # between these, nothing overflows and subnormal numbers do not matter
@@ -41,21 +41,19 @@ def plan(problem: Problem) -> Schedule:
         needed = consensus.least_rounds(target.limits - floor)
         rounds = problem.rounds or needed
         if needed > min(rounds, consensus.most_rounds):
-            raise UnreachableTargetError(f"plain consensus needs {needed:,} rounds for {target}")
+            count = consensus.rounds_in_words(needed)
+            raise UnreachableTargetError(f"plain consensus needs {count} for {target}")
     return _schedule(problem, min(rounds, consensus.most_rounds), floor)
 
 
 def _schedule(problem: Problem, rounds: int, floor: float) -> Schedule:
     consensus = problem.consensus
     shape = (rounds, consensus.size)
-    paths = np.column_stack([consensus.source.factor, consensus.source.mean])
-    squares = []
-    for _ in range(rounds):
-        squares.append((paths**2).sum(axis=1))
-        paths = consensus.mixer @ paths
+    states = state_moments(consensus.mixing, consensus.source, np.zeros(shape))
+    squares = [one.variance + one.mean**2 for one in states]
     variance = np.maximum(squares, NEGLIGIBLE_SHARE * consensus.power)
     table = replace(
-        Table.plain(consensus.slots, consensus.weights, rounds),
+        consensus.plain_table(rounds),
         quantizer=np.full(shape, "float32"),
         distortion=_ROUNDING / 2 * variance,
         variance=variance,
@@ -64,6 +62,11 @@ def _schedule(problem: Problem, rounds: int, floor: float) -> Schedule:
     rate = np.full(shape, float(SINGLE_BITS))
     schedule = forecast(consensus, table, rate, consensus.mse_by_round(table.distortion))
     if floor > _SLIGHT_SHARE * schedule.predicted.node_mse.min():
+        if consensus.link_failure:
+            raise UnreachableTargetError(
+                "rounding to 32-bit floats would be a real part of this error, and it is not "
+                "forecast on links that fail"
+            )
         schedule = with_simulated_rounding(schedule, consensus)
     predicted = schedule.predicted
     if problem.target.usage(predicted.bits_per_sample, predicted.node_mse).max() > 1:

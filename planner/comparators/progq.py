@@ -11,6 +11,7 @@ from planner.arrays import Floats, Ints
 from planner.comparators.recipes import WIDEST, Recipe, safe_loading, unclipped_levels
 from planner.comparators.search import SearchSpace, best_schedule
 from planner.errors import InputError
+from planner.graphs.cycles import slowest_mode
 from planner.problem.consensus import Consensus
 from planner.problem.problem import Problem
 from planner.schedules.schedule import Schedule, Setting
@@ -21,7 +22,7 @@ _LEAST_REACH = 7.0  # deviations
 
 def plan(problem: Problem, quantizer: str) -> Schedule:
     """Choose the bits (or if entropy-coded, the first step), the second range and the decay."""
-    mixing = max(_spectrum(problem.consensus)[0], 0.3)
+    mixing = max(_slowest_factor(problem.consensus), 0.3)
 
     def decay(pace: float) -> float:
         return float(mixing ** math.exp(pace))
@@ -51,6 +52,13 @@ def by_formula(consensus: Consensus, bits: int, quantizer: str) -> Recipe:
         return _spanning(half, bits, len(deviation))
 
     return Recipe(quantizer, sizing, {"bits": bits, "decay": second})
+
+
+def _slowest_factor(consensus: Consensus) -> float:
+    """By which a round, on average, scales the disagreement that lasts longest."""
+    if consensus.is_fixed:
+        return _spectrum(consensus)[0]
+    return float(abs(slowest_mode(consensus.cycle)) ** (1 / len(consensus.cycle)))
 
 
 def _spectrum(consensus: Consensus) -> tuple[float, float]:

@@ -51,9 +51,9 @@ class Recipe:
     stressed: bool = False
 
     def mix(self, consensus: Consensus) -> Floats:
-        """The weights of the broadcasts, by slot."""
-        own = np.eye(consensus.size) * self.keeps_average
-        return self.gain * consensus.slots.gather(consensus.weights - own)
+        """The weights of the broadcasts, [K, slots] for a cycle of K rounds."""
+        slots = consensus.slots
+        return self.gain * (slots.gather(consensus.cycle) - slots.is_own * self.keeps_average)
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def matched_readings(source: Source, samples: int, seed: int) -> Floats:
 def trial(recipe: Recipe, consensus: Consensus, readings: Floats) -> Iterator[Tried]:
     """Run `recipe` round after round, until it breaks down or the caller stops."""
     random = np.random.default_rng(0)
-    mixer = consensus.slots.operator(recipe.mix(consensus))
+    mixers = [consensus.slots.operator(one) for one in recipe.mix(consensus)]
     average = readings.mean(axis=0)
     usual = np.s_[:, : readings.shape[1]]
     stressed = _STRESSED_SAMPLES if recipe.stressed else 0
@@ -125,6 +125,7 @@ def trial(recipe: Recipe, consensus: Consensus, readings: Floats) -> Iterator[Tr
             return
         coded = code(recipe.quantizer, residual, steps, random)
         heard += coded.decoded if sent.all() else coded.decoded * sent[:, None]
+        mixer = mixers[t % len(mixers)]
         state = state + mixer @ heard if recipe.keeps_average else mixer @ heard
         bits += float(coded.bits @ sent)
         node_mse = power(state[usual] - average)
@@ -136,7 +137,7 @@ def trial(recipe: Recipe, consensus: Consensus, readings: Floats) -> Iterator[Tr
 
 def table_of(recipe: Recipe, consensus: Consensus, rounds: Sequence[Tried]) -> Table:
     """The table that repeats a trial, with the source's means put back."""
-    plain = Table.plain(consensus.slots, consensus.weights, len(rounds))
+    plain = consensus.plain_table(len(rounds))
     sent = np.array([one.sent for one in rounds])
     predictor = np.array([one.weight for one in rounds])[:, :, None]
     predictor[0] = 0
@@ -148,6 +149,6 @@ def table_of(recipe: Recipe, consensus: Consensus, rounds: Sequence[Tried]) -> T
         levels=np.array([one.steps.levels for one in rounds]) * sent,
         predictor=predictor,
         keep=plain.keep * recipe.keeps_average,
-        mix=np.broadcast_to(recipe.mix(consensus), plain.mix.shape),
+        mix=np.resize(recipe.mix(consensus), plain.mix.shape),
     )
     return centred(table, consensus.slots, consensus.source.mean, unbiased=True)

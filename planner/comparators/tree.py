@@ -155,7 +155,7 @@ def to_schedule(problem: Problem, found: TreeRates, quantizer: str, levels: int 
         rate[when[speaks], speaks] = found.rate[way, speaks]
     distortion[0] *= size**2
     table = replace(
-        Table.plain(slots, consensus.weights, rounds),
+        Table.plain(slots, np.eye(size), rounds),
         quantizer=np.where(distortion > 0, quantizer, SILENT),
         levels=np.where(distortion > 0, levels, 0),
         distortion=distortion,

@@ -2,17 +2,22 @@
 
 The estimates are linear in the readings and the noises. One backward pass through the rounds finds
 all those coefficients, and the errors are sums of their squares: nothing cancels, however small.
+Failures add the link noise of `recursion`, whose variance is itself affine in the distortions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.arrays import Floats, Ints
+from planner.evolution.recursion import adjoint, evolve
+from planner.graphs.mixing import Mixing
 from planner.graphs.slots import Slots
 from planner.schedules.table import Table
 from planner.source import Source
+
+_CHUNK_VALUES = 1 << 20  # worked on at a time, so that no array is links x nodes
 
 
 @dataclass(frozen=True)
@@ -31,11 +36,18 @@ def affine_error(
     table: Table, slots: Slots, source: Source, *, by_node: bool, unbiased: bool = False
 ) -> AffineError:
     """How the MSE depends on the distortions. `unbiased` assumes that `constant` cancels bias."""
-    cost = np.empty((slots.size if by_node else 1, table.rounds, slots.size))
+    rows = slots.size if by_node else 1
+    cost = np.empty((rows, table.rounds, slots.size))
+    link_cost = np.zeros((rows, table.rounds, len(slots) if table.link_failure else 0))
 
-    def note(round_number: int, paths: Floats) -> None:
+    def summed(paths: Floats) -> Floats:
         squares = paths * paths
-        cost[:, round_number] = squares.T if by_node else squares.mean(axis=1)
+        return np.asarray(squares.T if by_node else squares.mean(axis=1))
+
+    def note(t: int, paths: Floats, following: Floats) -> None:
+        cost[:, t] = summed(paths)
+        for links, link_paths in _link_paths(table, slots, t, following):
+            link_cost[:, t, links] = summed(link_paths)
 
     paths, bias = _trace_back(table, slots, source, note)
     floor = (paths * paths).sum(axis=0)
@@ -43,28 +55,80 @@ def affine_error(
         floor += bias**2
     if not by_node:
         floor = floor.mean(keepdims=True)
+    if table.link_failure:
+        zeros = np.zeros(cost.shape[1:])
+        mixing = _mixing_of(table, slots)
+        floor += np.tensordot(link_cost, _link_noise(mixing, source, zeros), 2)
+        for row, on_link_noise in zip(cost, link_cost, strict=True):
+            row += adjoint(mixing, zeros, on_link_noise=on_link_noise).clip(0)
     return AffineError(floor, cost.reshape(len(cost), -1))
 
 
 def error_moments(table: Table, slots: Slots, source: Source) -> tuple[Floats, Floats]:
     """The mean [m] and covariance [m, m] of the nodes' errors."""
     covariance = np.zeros((slots.size, slots.size))
+    if table.link_failure:
+        link_noise = _link_noise(_mixing_of(table, slots), source, table.distortion)
 
-    def note(round_number: int, paths: Floats) -> None:
-        scaled = paths * np.sqrt(table.distortion[round_number])[:, None]
+    def add(paths: Floats, variance: Floats) -> None:
+        scaled = paths * np.sqrt(variance)[:, None]
         covariance[...] += scaled.T @ scaled
+
+    def note(t: int, paths: Floats, following: Floats) -> None:
+        add(paths, table.distortion[t])
+        for links, link_paths in _link_paths(table, slots, t, following):
+            add(link_paths, link_noise[t, links])
 
     paths, bias = _trace_back(table, slots, source, note)
     return bias, covariance + paths.T @ paths
 
 
+def _mixing_of(table: Table, slots: Slots) -> Mixing:
+    """Of a table whose links fail, which always has the paper's update."""
+    is_constant = (table.mix == table.mix[0]).all()
+    return Mixing(slots, table.mix[:1] if is_constant else table.mix, table.link_failure)
+
+
+def _link_noise(mixing: Mixing, source: Source, distortion: Floats) -> Floats:
+    """Its variance, [T, slots]."""
+    rows = source.factor - source.factor.mean(axis=0)
+    evolved = evolve(mixing, source.mean[:, None], rows @ rows.T, distortion)
+    return np.array([one.link_noise for one in evolved])
+
+
+def _link_paths(
+    table: Table, slots: Slots, t: int, following: Floats
+) -> Iterator[tuple[Ints, Floats]]:
+    """Some links' slots at a time, with the coefficients [link, estimate] of their noise.
+
+    A link's noise is added to what one end takes in, and taken off what the other does.
+    `following` holds the coefficients of the states after round `t`.
+    """
+    if not table.link_failure:
+        return
+    is_used = (table.mix[t] != 0) | (table.readout[t] != 0)
+    used = slots.links[(is_used | is_used[slots.reverse])[slots.links]]
+    count = max(_CHUNK_VALUES // slots.size, 1)
+    for start in range(0, len(used), count):
+        links = used[start : start + count]
+        first = slots.hearer[links]
+        second = slots.sender[links]
+        paths = following[first] - following[second]
+        paths *= table.mix[t, links, None]
+        paths[np.arange(len(links)), first] += table.readout[t, links]
+        paths[np.arange(len(links)), second] -= table.readout[t, slots.reverse[links]]
+        yield links, paths
+
+
 def _trace_back(
-    table: Table, slots: Slots, source: Source, note: Callable[[int, Floats], None]
+    table: Table, slots: Slots, source: Source, note: Callable[[int, Floats, Floats], None]
 ) -> tuple[Floats, Floats]:
     """Pass `note` each round's noise coefficients [sender, estimate], last round first.
 
+    It also gets those of the states after that round.
     Returns the coefficients of the whitened source [column, estimate], and the biases.
     """
+    table = table.in_the_mean(slots)
     state = np.diag(table.final_weight)
     bias = table.constant.copy()
     later: dict[int, Floats] = {}  # what later predictions make of an earlier broadcast
@@ -87,7 +151,7 @@ def _trace_back(
             for lag in range(min(t, table.predictor.shape[2])):
                 earlier = table.predictor[t, :, lag, None] * predicted
                 later[t - 1 - lag] = later.get(t - 1 - lag, 0) + earlier
-        note(t, heard)
+        note(t, heard, state)
         state = table.keep[t][:, None] * state + heard
     state += np.diag(table.initial_weight) - 1 / slots.size
     return source.factor.T @ state, bias + source.mean @ state

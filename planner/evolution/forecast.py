@@ -53,20 +53,33 @@ def forecast(
     )
     messages = table.messages(consensus.slots)
     lengths = length_deviations(messages).reshape(rate.shape)
-    scale = predicted.mse or 1.0  # squares of errors can overflow where the errors do not
-    spread = covariance / scale
-    shift = bias / math.sqrt(scale)
+    mse_deviation, node_mse_deviation = error_deviations(bias, covariance)
     total_length = np.linalg.norm(lengths, axis=0).sum() if whitened else lengths.sum()
     sampling = Margins(
         bits_per_sample=float(total_length),
         rate=lengths.ravel(),
         variance=math.sqrt(2) * messages.variance,
-        mse=scale * math.sqrt(2 * (spread**2).sum() + 4 * abs(shift @ spread @ shift)) / len(bias),
-        node_mse=scale * np.sqrt(2 * spread.diagonal() * (spread.diagonal() + 2 * shift**2)),
+        mse=mse_deviation,
+        node_mse=node_mse_deviation,
     )
     return Schedule(
         consensus.network, consensus.source, messages, table, rate.ravel(), predicted, sampling
     )
+
+
+def error_deviations(bias: Floats, covariance: Floats) -> tuple[float, Floats]:
+    """The standard deviation of one sample's square error: the nodes' mean, and each node's."""
+    variance = covariance.diagonal()
+    scale = float((variance + bias**2).mean()) or 1.0  # squares of errors can overflow
+    spread = covariance / scale
+    shift = bias / math.sqrt(scale)
+    of_sum = scale * math.sqrt(2 * (spread**2).sum() + 4 * abs(shift @ spread @ shift))
+    return of_sum / len(bias), square_deviation(bias, variance)
+
+
+def square_deviation(mean: Floats, variance: Floats) -> Floats:
+    """The standard deviation of a Gaussian's square."""
+    return np.asarray(np.sqrt(2 * variance) * np.sqrt(variance + 2 * mean**2))
 
 
 def length_deviations(messages: Messages) -> Floats:

@@ -53,6 +53,7 @@ def _forward(
     table: Table, slots: Slots, state: Floats, one: Floats | float, quantize: Quantize, count: int
 ) -> Moments:
     """`one` is the constant 1 as a row, and sums of squares are divided by `count`."""
+    assert not table.link_failure  # a pattern of failures gives a table of its own
     average = state.mean(axis=0)
     estimate = table.initial_weight[:, None] * state + table.constant[:, None] * one
     history = deque[Floats](maxlen=table.predictor.shape[2])

@@ -23,13 +23,14 @@ def _state_means(table: Table, slots: Slots, mean: Floats) -> Floats:
 
 def centred(table: Table, slots: Slots, mean: Floats, *, unbiased: bool) -> Table:
     """Set the offsets so that every residual has mean zero, and if `unbiased`, every error too."""
-    means = _state_means(table, slots, mean)
+    usual = table.in_the_mean(slots)
+    means = _state_means(usual, slots, mean)
     offset = means[:-1].copy()
     for lag in range(1, min(table.predictor.shape[2] + 1, table.rounds)):
         offset[lag:] -= table.predictor[lag:, :, lag - 1] * means[: -1 - lag]
     if not unbiased:
         return replace(table, offset=offset)
-    heard = np.bincount(slots.hearer, (table.readout * means[:-1, slots.sender]).sum(axis=0))
+    heard = np.bincount(slots.hearer, (usual.readout * means[:-1, slots.sender]).sum(axis=0))
     estimate = table.initial_weight * mean + heard + table.final_weight * means[-1]
     return replace(table, offset=offset, constant=mean.mean() - estimate)
 
@@ -38,5 +39,10 @@ def silent_table(consensus: Consensus, rounds: int) -> Table:
     """Nothing is sent, and each node takes its known bias off its own reading."""
     plain = Table.plain(consensus.slots, np.eye(consensus.size), rounds)
     variance = plain.keep * consensus.source.covariance.diagonal()
-    table = replace(plain, quantizer=np.full(variance.shape, SILENT), variance=variance)
+    table = replace(
+        plain,
+        quantizer=np.full(variance.shape, SILENT),
+        variance=variance,
+        link_failure=consensus.link_failure,
+    )
     return centred(table, consensus.slots, consensus.source.mean, unbiased=True)

@@ -76,7 +76,8 @@ def finished(
     table = replace(table, quantizer=np.where(sent, codes, SILENT), levels=levels)
     rate = rate * sent
     gp_bits = float(quantizer.program_curve(settings.predictive)(ratio)[sent].sum())
-    whitened = settings.predictive and "predictor_order" not in changed
+    is_fully_predicted = "predictor_order" not in changed and consensus.mixing.keeps_listeners
+    whitened = settings.predictive and is_fully_predicted
     schedule = forecast(consensus, table, rate, mse_by_round, gp_bits=gp_bits, whitened=whitened)
     predicted = schedule.predicted
     slack = None

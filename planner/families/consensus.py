@@ -7,6 +7,7 @@ import numpy as np
 from node.codec.base import SILENT
 from planner.arrays import Floats
 from planner.evolution.means import centred, silent_table
+from planner.evolution.recursion import state_moments
 from planner.families.candidate import DRAFT_GAIN, Candidate, finished
 from planner.problem.problem import Problem
 from planner.schedules.schedule import Setting
@@ -74,7 +75,10 @@ def _challenge_rounds(problem: Problem, rival: Candidate) -> int:
 
 
 def _table(program: GeometricProgram, distortion: Floats) -> Table:
-    """A state that is known in advance is not sent, and so adds no noise to later ones."""
+    """A state that is known in advance is not sent, and so adds no noise to later ones.
+
+    Nor is a message that has no listener.
+    """
     consensus = program.consensus
     table = program.table(distortion)
     sent = np.ones(program.shape, dtype=bool)
@@ -85,11 +89,16 @@ def _table(program: GeometricProgram, distortion: Floats) -> Table:
             break
         sent &= ~known
         distortion = np.where(sent, distortion, _UNSENT_SHARE * program.negligible)
+    variance = residuals.variance
+    if not (consensus.is_fixed or sent.all()):  # the audit measures the states that are not sent
+        states = state_moments(consensus.mixing, consensus.source, distortion * sent)
+        is_coded = sent | residuals.predictor.any(axis=2)
+        variance = np.where(is_coded, variance, [one.variance for one in states])
     table = replace(
         table,
         quantizer=np.where(sent, "dithered", SILENT),
         distortion=distortion * sent,
-        variance=residuals.variance,
+        variance=variance,
         predictor=residuals.predictor,
     )
     return centred(table, consensus.slots, consensus.source.mean, unbiased=program.linear_readout)

@@ -102,7 +102,7 @@ def _trimmed(table: Table) -> Table:
     """The readout ignores the last state, so silent rounds at the end do nothing."""
     rounds = int(np.flatnonzero(table.sent.any(axis=1)).max(initial=0)) + 1
     arrays = {one.name: getattr(table, one.name) for one in fields(table)}
-    by_round = {name: values[:rounds] for name, values in arrays.items() if values.ndim > 1}
+    by_round = {name: values[:rounds] for name, values in arrays.items() if np.ndim(values) > 1}
     table = replace(table, **by_round)
     return replace(table, predictor=table.predictor[:, :, : rounds - 1])
 

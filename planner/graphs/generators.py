@@ -165,6 +165,14 @@ def _complete(nodes: int) -> _Draw:
     return _Draw(nodes, np.column_stack(np.triu_indices(nodes, 1)), _circle(nodes))
 
 
+def _exponential(nodes: int) -> _Draw:
+    """Node i is linked to i + 1, i + 2, i + 4, ..., which are the links of one-peer weights."""
+    starts = np.arange(nodes)[:, None]
+    ends = (starts + (1 << np.arange((nodes - 1).bit_length()))) % nodes
+    pairs = np.stack(np.broadcast_arrays(starts, ends), axis=2).reshape(-1, 2)
+    return _Draw(nodes, np.unique(np.sort(pairs, axis=1), axis=0), _circle(nodes))
+
+
 def _regular(random: np.random.Generator, nodes: int, degree: int = 4) -> _Draw:
     import networkx as nx
 
@@ -205,6 +213,7 @@ GENERATORS: dict[str, Callable[..., _Draw]] = {
     "grid": _grid,
     "star": _star,
     "complete": _complete,
+    "exponential": _exponential,
     "regular": _regular,
     "small-world": _small_world,
 }

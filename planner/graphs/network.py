@@ -69,11 +69,15 @@ class Network:
         """i * size + j for each edge, and so in ascending order."""
         return np.array([i * self.size + j for i, j in self.edges], dtype=np.int64)
 
+    def link_between(self, ones: Ints, others: Ints) -> Ints:
+        """The place in `edges` of the link between each of `ones` and its neighbour in `others`."""
+        keys = np.minimum(ones, others) * self.size + np.maximum(ones, others)
+        return np.asarray(np.searchsorted(self.edge_keys, keys))
+
     def delivery_between(self, senders: Ints, listeners: Ints) -> Floats:
         """The share of packets that get from each sender to its listener."""
         if self.delivery is None:
             return np.ones(len(senders))
-        keys = np.minimum(senders, listeners) * self.size + np.maximum(senders, listeners)
-        link = np.searchsorted(self.edge_keys, keys)
+        link = self.link_between(senders, listeners)
         direction = np.where(senders > listeners, 1, 0)
         return np.asarray(self.delivery[link, direction]).clip(LEAST_DELIVERY)

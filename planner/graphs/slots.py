@@ -1,8 +1,10 @@
 """Where a node's weights on itself and its neighbours are kept."""
 
+from functools import cached_property
+
 import numpy as np
 
-from planner.arrays import Floats, Ints
+from planner.arrays import Flags, Floats, Ints
 from planner.graphs.network import Network
 
 Matrix = Floats  # or a scipy sparse array, which multiplies alike
@@ -25,6 +27,21 @@ class Slots:
 
     def __len__(self) -> int:
         return len(self.sender)
+
+    @cached_property
+    def is_own(self) -> Flags:
+        """Which slots pair a node with itself."""
+        return np.asarray(self.hearer == self.sender)
+
+    @cached_property
+    def reverse(self) -> Ints:
+        """For each slot (i, j), the slot (j, i). It also sorts the slots by sender."""
+        return np.lexsort((self.hearer, self.sender))
+
+    @cached_property
+    def links(self) -> Ints:
+        """The slot (i, j), i < j, of each link, in the order of the network's edges."""
+        return np.flatnonzero(self.hearer < self.sender)
 
     def of(self, node: int) -> slice:
         """The slots in which `node` is the hearer."""

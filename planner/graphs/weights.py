@@ -8,36 +8,24 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from planner.arrays import Floats, Ints, finite_array
-from planner.errors import InputError, suggest
+from planner.arrays import Floats, Ints
+from planner.errors import InputError
 from planner.graphs.network import Network
-from planner.precision import SUM_ROUNDING
-from planner.tables.frames import square_by_name
 
 # The semidefinite program's time grows steeply with both.
 MAX_FASTEST_NODES = 150
 MAX_FASTEST_LINKS = 3_000
-# How far an entry may be from its true value: a file with five significant digits passes.
-_ROUNDING = 1e-5
 
 
-def mixing_matrix(network: Network, weights: str | ArrayLike = "metropolis") -> Floats:
-    """The matrix W [m, m] of the design that `weights` names, or the caller's own, checked.
+def mixing_matrix(network: Network, design: str = "metropolis") -> Floats:
+    """The matrix W [m, m] of one of the `DESIGNS`.
 
     W is symmetric, zero between nodes without a link, has rows that sum to 1, and its powers
     converge to the average.
     """
     links = np.array(network.edges, dtype=np.int64).reshape(-1, 2)
-    if not isinstance(weights, str):
-        return _checked(network, links, weights)
-    if weights not in DESIGNS:
-        raise InputError(
-            f"--weights must be {', '.join(DESIGNS)} or a matrix, not {weights!r}"
-            f"{suggest(weights, DESIGNS)}"
-        )
-    link_weights = DESIGNS[weights](network.size, links) if len(links) else np.zeros(0)
+    link_weights = DESIGNS[design](network.size, links) if len(links) else np.zeros(0)
     return _matrix(network.size, links, link_weights)
 
 
@@ -118,52 +106,6 @@ def _fastest(size: int, links: Ints) -> Floats:
 def _modes(matrix: Floats) -> Floats:
     """The factors, ascending, by which a round scales each pattern of disagreement."""
     return np.asarray(np.linalg.eigvalsh(matrix - 1 / len(matrix)), dtype=np.float64)
-
-
-def _checked(network: Network, links: Ints, weights: ArrayLike) -> Floats:
-    given = finite_array(weights, "the weight matrix")
-    size = network.size
-    nodes = network.nodes
-    if given.shape != (size, size):
-        raise InputError(
-            f"the weight matrix must be {size} x {size}, a row and a column a node, but its "
-            f"shape is {given.shape}"
-        )
-    given = square_by_name(weights, given, nodes, "the weight matrix")
-    i, j = np.unravel_index(np.abs(given - given.T).argmax(), given.shape)
-    if abs(given[i, j] - given[j, i]) > 1.5 * _ROUNDING:
-        raise InputError(
-            f"the weight matrix is not symmetric: it has {given[i, j]:g} from node {nodes[i]!r} "
-            f"to {nodes[j]!r} and {given[j, i]:g} back"
-        )
-    first, second = links.T
-    matrix = _matrix(size, links, (given[first, second] + given[second, first]) / 2)
-    stray = np.abs(given - matrix)
-    np.fill_diagonal(stray, 0)
-    i, j = np.unravel_index(stray.argmax(), stray.shape)
-    if stray[i, j] > _ROUNDING:
-        raise InputError(
-            f"the weight matrix has {given[i, j]:g} between nodes {nodes[i]!r} and {nodes[j]!r}, "
-            "which have no link"
-        )
-    sums = given.sum(axis=1)
-    slack = _ROUNDING * np.count_nonzero(given, axis=1)
-    wrong = np.flatnonzero(np.abs(sums - 1) > slack)
-    if len(wrong):
-        raise InputError(
-            f"each row of the weight matrix must sum to 1, but that of node {nodes[wrong[0]]!r} "
-            f"sums to {sums[wrong[0]]:.7g}"
-        )
-    modes = _modes(matrix)
-    # Rounding can lift an eigenvalue of -1 slightly, but leaves one of +1 where it is.
-    oscillates = modes[0] <= -1 + 2 * np.abs(sums - 1).max() + SUM_ROUNDING
-    if oscillates or modes[-1] >= 1 - SUM_ROUNDING:
-        raise InputError(
-            "the weight matrix does not converge to the average: it has an eigenvalue of "
-            f"{modes[0 if oscillates else -1]:.4g} besides the average's own, and all those must "
-            "be strictly between -1 and 1"
-        )
-    return matrix
 
 
 DESIGNS: dict[str, Callable[[int, Ints], Floats]] = {

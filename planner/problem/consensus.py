@@ -1,55 +1,87 @@
 """A network, its weights and its source, and what consensus does there without quantization."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from planner.arrays import Floats
 from planner.errors import InputError
+from planner.evolution.lossless import ByModes, BySteps
+from planner.evolution.recursion import state_moments, to_last_state
+from planner.graphs.cycles import is_symmetric
+from planner.graphs.mixing import Mixing
 from planner.graphs.network import Network
-from planner.graphs.slots import Matrix, Slots
+from planner.graphs.slots import Slots
 from planner.graphs.sparse_graph import SparseGraph
 from planner.graphs.weights import mixing_matrix, sparse_metropolis
 from planner.limits import MAX_COEFFICIENTS, MAX_DENSE_NODES, MAX_MESSAGES, MAX_ROUNDS, check_limit
-from planner.precision import NEGLIGIBLE_SHARE, RIDGE
+from planner.precision import NEGLIGIBLE_SHARE
+from planner.schedules.table import Table
 from planner.source import Source
 
 _MOST_EXACT_NODES = 1_000  # a decomposition takes under a second up to there
 _DRAWS = 16  # past that size: few will do, since each is averaged over all the nodes
-_MOST_ROUNDS_NAMED = 1 << 40  # where the search for a sufficient round count gives up
 
 
 class Consensus:
-    """`weights` is a matrix or the name of a design. Nothing large is made until it is used."""
+    """`weights` is a matrix, a cycle of them, or the name of a design.
 
-    def __init__(self, network: Network, weights: str | Floats, source: Source) -> None:
+    Each link is down for a whole round with the chance `link_failure`, and every error is then a
+    mean over the failures. Nothing large is made until it is used.
+    """
+
+    def __init__(
+        self, network: Network, weights: str | Floats, source: Source, link_failure: float = 0.0
+    ) -> None:
         if source.size != network.size:
             raise InputError(
                 f"the source describes {source.size} nodes, but the graph has {network.size}"
             )
         self.network = network
         self.source = source
+        self.link_failure = link_failure
         self._given = weights
         self.size = network.size
         self.power = source.power
+        is_design = isinstance(weights, str)
+        self.is_symmetric = is_design or is_symmetric(self.cycle)
+        self._has_one_symmetric_matrix = is_design or (self.is_symmetric and len(self.cycle) == 1)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it is as in the paper: one symmetric matrix, on links that never fail."""
+        return self._has_one_symmetric_matrix and not self.link_failure
 
     @cached_property
-    def weights(self) -> Floats:
-        """The mixing matrix, W."""
+    def cycle(self) -> Floats:
+        """The mixing matrices, [K, m, m]."""
         if not isinstance(self._given, str):
-            return np.asarray(self._given)
+            return np.reshape(self._given, (-1, self.size, self.size))
         check_limit(self.size, MAX_DENSE_NODES, "nodes for a consensus scheme")
-        return mixing_matrix(self.network, self._given)
+        return mixing_matrix(self.network, self._given)[None]
+
+    @property
+    def weights(self) -> Floats:
+        """The one mixing matrix, W, for what needs it to be fixed."""
+        assert self.is_fixed
+        return np.asarray(self.cycle[0])
 
     @cached_property
     def slots(self) -> Slots:
-        """Who hears whom."""
+        """Who can hear whom."""
         return Slots(self.network)
 
     @cached_property
-    def mixer(self) -> Matrix:
-        """W, in the form that multiplies fastest."""
-        return self.slots.operator(self.slots.gather(self.weights))
+    def mixing(self) -> Mixing:
+        """With one symmetric matrix, a readout may use a neighbour that has no weight."""
+        changes = self.slots.gather(self.cycle) - self.slots.is_own
+        all_listen = self._has_one_symmetric_matrix
+        return Mixing(self.slots, changes, self.link_failure, all_listen=all_listen)
+
+    def plain_table(self, rounds: int) -> Table:
+        """The paper's update on these links, with no noise yet."""
+        return replace(Table.plain(self.slots, self.cycle, rounds), link_failure=self.link_failure)
 
     @property
     def most_rounds(self) -> int:
@@ -80,11 +112,10 @@ class Consensus:
         return int(distances[far])
 
     @cached_property
-    def _modes(self) -> tuple[Floats, Floats, Floats]:
-        """The eigenvalues and eigenvectors of W off the average, and each one's share of error."""
-        values, vectors = np.linalg.eigh(self.weights - 1 / self.size)
-        values[np.abs(values) < RIDGE] = 0
-        return values, vectors, ((vectors.T @ self.disagreement) ** 2).sum(axis=1) / self.size
+    def _lossless(self) -> ByModes | BySteps:
+        if self.is_fixed:
+            return ByModes(self.weights, self.disagreement)
+        return BySteps(self.mixing, self.source, self.most_rounds)
 
     def quickened(self) -> "Consensus":
         """The same with all link weights scaled by the one factor that mixes fastest."""
@@ -95,8 +126,7 @@ class Consensus:
 
     def lossless_mse(self, rounds: int) -> float:
         """The network MSE of unquantized consensus after `rounds` rounds."""
-        values, _, shares = self._modes
-        error = float(shares @ np.abs(values) ** (2.0 * rounds))
+        error = self._lossless.mse(rounds)
         return error if error > NEGLIGIBLE_SHARE * self.power else 0.0
 
     def lossless_by_round(self, rounds: int) -> Floats:
@@ -104,8 +134,8 @@ class Consensus:
 
         On a large graph whose weights nothing else has needed, it is estimated from a few draws.
         """
-        has_weights = "weights" in vars(self)  # where `cached_property` keeps them
-        if self.size <= _MOST_EXACT_NODES or has_weights:
+        has_weights = "cycle" in vars(self)  # where `cached_property` keeps them
+        if self.size <= _MOST_EXACT_NODES or has_weights or self.link_failure:
             return np.array([self.lossless_mse(t) for t in range(rounds + 1)])
         factors = self.source.factors
         random = np.random.default_rng(0)
@@ -120,47 +150,21 @@ class Consensus:
             states = mixer @ states
         return np.array(errors)
 
-    def lossless_node_mse(self, rounds: int) -> Floats:
-        """Each node's MSE under unquantized consensus, [m]."""
-        values, vectors, _ = self._modes
-        rows = (vectors * values**rounds) @ (vectors.T @ self.disagreement)
-        return np.asarray((rows**2).sum(axis=1))
-
     def mse_by_round(self, distortion: Floats) -> Floats:
         """The network MSE of the state under the paper's update, before each round and after."""
-        values, vectors, shares = self._modes
-        # Noise enters through W - I, which has no part along the average.
-        injected = ((self.weights - np.eye(self.size)) @ vectors) ** 2 / self.size
-        errors = [shares.sum()]
-        for noise in distortion @ injected:
-            shares = values**2 * shares + noise
-            errors.append(shares.sum())
-        return np.array(errors)
+        states = state_moments(self.mixing, self.source, to_last_state(distortion))
+        return np.array([one.error.mean() for one in states])
 
     def least_rounds(self, limits: Floats) -> int:
         """The fewest rounds, one or more, whose lossless error is under `limits`.
 
-        `limits` holds one network MSE, or one MSE a node.
+        `limits` holds one network MSE, or one MSE a node. Unless the links are fixed, a count
+        past `most_rounds` stands for any such count.
         """
-        low = 0
-        high = _MOST_ROUNDS_NAMED
-        while high - low > 1:
-            middle = (low + high) // 2
-            if self.lossless_mse(middle) < limits.mean():
-                high = middle
-            else:
-                low = middle
-        if len(limits) == 1:
-            return high
-        # A node's error can rise in some rounds, so bisection alone could miss the first count.
-        first = high
-        while (self.lossless_node_mse(high) >= limits).any() and high < _MOST_ROUNDS_NAMED:
-            low = high
-            high += 1 + (high - first) // 16  # one by one at first, and then in growing strides
-        while high - low > 1:
-            middle = (low + high) // 2
-            if (self.lossless_node_mse(middle) < limits).all():
-                high = middle
-            else:
-                low = middle
-        return high
+        return self._lossless.least_rounds(limits)
+
+    def rounds_in_words(self, least: int) -> str:
+        """A count that `least_rounds` gave."""
+        if least > self.most_rounds and not self.is_fixed:
+            return f"more than {self.most_rounds:,} rounds"
+        return f"{least:,} rounds"

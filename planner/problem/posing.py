@@ -17,12 +17,14 @@ from planner.declarations import flag
 from planner.errors import InputError, UnsuitedSchemeError
 from planner.graphs import as_network, from_positions
 from planner.graphs.conversion import for_radio
+from planner.graphs.cycles import mixing_cycle
 from planner.graphs.labels import by_node
 from planner.graphs.network import LEAST_DELIVERY, Network
-from planner.graphs.weights import DESIGNS, mixing_matrix
+from planner.graphs.weights import DESIGNS
 from planner.limits import DEFAULT_SAMPLES, MAX_RELAY_ROUNDS, check_length, check_limit, check_whole
 from planner.options import PlanOptions, SharedOptions
 from planner.precision import WIDEST_MSE
+from planner.problem.changing_links import suit_options
 from planner.problem.consensus import Consensus
 from planner.problem.problem import Problem
 from planner.problem.settings import Settings, make_settings
@@ -52,14 +54,17 @@ def pose_problem(graph: object, source: object, options: PlanOptions) -> Problem
         network = with_losses(network, np.full(len(network.edges), _loss(options["loss"])))
     posed_source = pose_source(network, source, options)
     node_weights = pose_node_weights(options.get("node_weights"), network)
-    settings = make_settings(options, fitted=posed_source.readings is not None)
+    link_failure = pose_link_failure(options)
+    consensus = Consensus(network, _pose_weights(network, options), posed_source, link_failure)
+    rounds = pose_rounds(options.get("rounds", "auto"))
+    options, notes = suit_options(options, consensus, rounds)
+    fitted = posed_source.readings is not None
+    settings = make_settings(options, fitted=fitted, links_fail=link_failure > 0)
     samples = options.get("window") or options.get("samples", DEFAULT_SAMPLES)
     assert samples is not None
     deployment = _pose_deployment(options, settings, samples)
     _check_objective(options, settings)
     check_length(samples, 1)
-    consensus = Consensus(network, _pose_weights(network, options), posed_source)
-    rounds = pose_rounds(options.get("rounds", "auto"))
     _check_size(consensus, settings, rounds or 1)
     with one_thread():
         target = make_target(consensus, rounds, options)
@@ -72,6 +77,7 @@ def pose_problem(graph: object, source: object, options: PlanOptions) -> Problem
         node_weights=node_weights,
         window=_pose_window(options, target),
         samples=int(samples),
+        notes=notes,
     )
 
 
@@ -127,6 +133,18 @@ def _loss(given: object) -> float:
             f"not {given!r}"
         )
     return loss
+
+
+def pose_link_failure(options: Mapping[str, Any]) -> float:
+    """Zero if links never fail."""
+    given = options.get("link_failure", 0.0)
+    chance = quantity(given, FRACTION)
+    if not 0 <= chance < 1:
+        raise InputError(
+            f"--link-failure must be a probability from 0 and below 1, such as 0.1 or 10%, not "
+            f"{given!r}"
+        )
+    return chance
 
 
 def pose_source(network: Network, source: object, options: Mapping[str, Any]) -> Source:
@@ -186,7 +204,7 @@ def _pose_weights(network: Network, options: Mapping[str, Any]) -> str | Floats:
     weights = options.get("weights", "metropolis")
     if isinstance(weights, str) and weights in DESIGNS:
         return weights
-    return mixing_matrix(network, weights)
+    return mixing_cycle(network, weights)
 
 
 def _check_size(consensus: Consensus, settings: Settings, rounds: int) -> None:

@@ -19,7 +19,8 @@ class Problem:
 
     `node_weights` sum to one, and are None for the plain average.
     `samples` is the length of the vector, or of a window, which decides what headers cost.
-    `progress` is told of each step, and `note` of a compromise as soon as it is made.
+    `progress` is told of each step, and `note` of a compromise as soon as it is made. `notes` are
+    those that were made in posing it.
     """
 
     consensus: Consensus
@@ -32,6 +33,7 @@ class Problem:
     node_weights: Floats | None = None
     window: int | None = None
     samples: int = DEFAULT_SAMPLES
+    notes: tuple[str, ...] = ()
 
     @property
     def shares(self) -> Floats:

@@ -65,13 +65,13 @@ class Settings:
         return self.readout == "linear"
 
 
-def make_settings(options: PlanOptions, *, fitted: bool) -> Settings:
+def make_settings(options: PlanOptions, *, fitted: bool, links_fail: bool = False) -> Settings:
     """Fill in what the scheme and the defaults settle. `fitted` is true of a fitted source."""
     scheme = options.get("scheme") or DEFAULT_SCHEME
     minimise = options.get("minimise") or "bits"
     identical = bool(options.get("identical"))
     chosen = _with_scheme(scheme, options)
-    for_consensus = _asking_for_consensus(chosen, options)
+    for_consensus = _asking_for_consensus(chosen, options, links_fail)
     for_relay = _asking_for_relay(minimise, options)
     if scheme == "relay" and for_consensus:
         raise _settled_by(scheme, for_consensus[0])
@@ -134,16 +134,18 @@ def _settled_by(scheme: str, setting: str) -> InputError:
     )
 
 
-def _asking_for_consensus(chosen: dict[str, str], options: PlanOptions) -> list[str]:
-    """Any flag that describes consensus asks for it."""
-    flags = [
+def _asking_for_consensus(
+    chosen: dict[str, str], options: PlanOptions, links_fail: bool
+) -> list[str]:
+    """Any flag that describes consensus asks for it. Those that may settle others come first."""
+    flags = ["--link-failure"] if links_fail else []
+    if "weights" in options:
+        flags.append("--weights")
+    return flags + [
         f"{flag(name)} {value}"
         for name, value in chosen.items()
         if name != "quantizer" or value not in RELAYING
     ]
-    if "weights" in options:
-        flags.append("--weights")
-    return flags
 
 
 def _asking_for_relay(minimise: str, options: PlanOptions) -> list[str]:

@@ -1,9 +1,9 @@
 """A schedule as versioned JSON, and back.
 
 Format 1 always holds a table, to which every neighbour listens. Format 2 lists its messages.
-Format 3 adds a stream's window, format 4 a link layer and a period, and format 5 identical
-estimates and plans for traffic. A schedule is written in the earliest format from 2 on that holds
-it, so that earlier versions read all that they can.
+Format 3 adds a stream's window, format 4 a link layer and a period, format 5 identical estimates
+and plans for traffic, and format 6 links that fail. A schedule is written in the earliest format
+from 2 on that holds it, so that earlier versions read all that they can.
 """
 
 from dataclasses import fields, replace
@@ -34,11 +34,12 @@ from planner.schedules.stored_deployment import (
     with_slotframe,
 )
 from planner.schedules.stored_relay import load_relay, store_relay
-from planner.schedules.stored_table import load_table, store_table
+from planner.schedules.stored_table import load_table, store_table, with_link_failure
 from planner.schedules.table import Table
 from planner.source import Source
 
-SCHEDULE_FORMAT = 5
+SCHEDULE_FORMAT = 6
+_IDENTICAL_FORMAT = 5
 _LINK_LAYER_FORMAT = 4
 _STREAM_FORMAT = 3
 _PLAIN_FORMAT = 2
@@ -137,9 +138,11 @@ class _ScheduleFile(_Record):
 
 def format_of(schedule: Schedule) -> int:
     """The format that it is written in, and its reports too."""
+    if schedule.link_failure:
+        return SCHEDULE_FORMAT
     # An earlier version would not copy payloads, and would lose either aim when it plans anew.
     if schedule.identical or schedule.minimises_traffic:
-        return SCHEDULE_FORMAT
+        return _IDENTICAL_FORMAT
     deployment = schedule.deployment
     if deployment and (deployment.is_slotted or deployment.period_seconds):
         return _LINK_LAYER_FORMAT
@@ -252,6 +255,13 @@ def _build(stored: _ScheduleFile) -> Schedule:
             drawn_rate = array(stored.messages["drawn_rate"], "messages.drawn_rate", shape, least=0)
     else:
         raise InputError("it has neither a table nor a relay")
+
+    if "link_failure" in stored.scheme:
+        if not isinstance(coefficients, Table) or stored.deployment:
+            raise InputError("links cannot fail in a relay plan, or with a radio")
+        coefficients = with_link_failure(coefficients, stored.scheme["link_failure"], network)
+    elif stored.format == SCHEDULE_FORMAT:
+        raise InputError("scheme.link_failure is missing")
 
     deployment = _deployment(stored)
     weights = _node_weights(stored)

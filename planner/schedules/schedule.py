@@ -78,6 +78,11 @@ class Margins:
     mse: float
     node_mse: Floats
 
+    @classmethod
+    def zeros(cls, messages: int, nodes: int) -> "Margins":
+        """No margin at all."""
+        return cls(0, np.zeros(messages), np.zeros(messages), 0, np.zeros(nodes))
+
 
 @dataclass(frozen=True)
 class SolverReport:
@@ -204,6 +209,11 @@ class Schedule:
         return self.scheme.get("identical") is True
 
     @property
+    def link_failure(self) -> float:
+        """The chance that a link is down in a round. The forecast is a mean over the failures."""
+        return self.coefficients.link_failure if isinstance(self.coefficients, Table) else 0.0
+
+    @property
     def minimises_traffic(self) -> bool:
         """Whether it was planned for the fewest bytes on the links."""
         return self.scheme.get("minimise") == "traffic"
@@ -276,6 +286,11 @@ class Schedule:
         """The plan in a few lines. They hold the user's labels, so escape them for display."""
         lines = life_lines(self.nodes, self.deployment, self.predicted)
         lines += [self._size_line(), self._scheme_line(), self._forecast_line()]
+        if self.link_failure:
+            lines.append(
+                f"failures: each link is down in {100 * self.link_failure:.4g}% of the rounds, and "
+                "the prediction is the expectation over that"
+            )
         if self.window:
             lines.append(self._stream_line())
         if self.minimises_traffic:

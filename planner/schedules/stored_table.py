@@ -20,10 +20,11 @@ from planner.schedules.stored_arrays import LARGEST, array, quantizers, ragged, 
 from planner.schedules.table import Table
 
 _MOST_LEVELS = 1 << 52  # whole numbers in a float64
+_UNDER_FAILURES = ("dithered", "e8", "fixed-rate", "ideal-vq", "float32", SILENT)
 
 
 def store_table(messages: Messages, table: Table) -> dict[str, Any]:
-    """The keys `messages` and `table`. The distortions are stored beside them."""
+    """The keys `messages` and `table`. The distortions and any failures are stored beside them."""
 
     def squeezed(value: Any) -> Any:
         if value.ndim > 1 and (value == value[:1]).all():
@@ -32,7 +33,7 @@ def store_table(messages: Messages, table: Table) -> dict[str, Any]:
 
     sent = messages.sent
     listeners = messages.listeners.tolist()
-    names = [one.name for one in fields(table) if one.name != "distortion"]
+    names = [one.name for one in fields(table) if one.name not in ("distortion", "link_failure")]
     return {
         "messages": {
             "round": messages.round[sent].tolist(),
@@ -75,6 +76,20 @@ def load_table(
             "messages.listeners must be ascending neighbours, with all that use the message"
         )
     return replace(everyone, listeners=listeners), table
+
+
+def with_link_failure(table: Table, chance: object, network: Network) -> Table:
+    """Refuse a table that would not keep the average, or could not be decoded, under failures."""
+    if not isinstance(chance, float) or not 0 < chance < 1:
+        raise InputError("scheme.link_failure must be a number above 0 and below 1")
+    is_plain = (table.keep == 1).all() and (table.gain == 1).all() and not table.predictor.any()
+    is_symmetric = (table.mix == table.mix[:, Slots(network).reverse]).all()
+    if not (is_plain and is_symmetric and np.isin(table.quantizer, _UNDER_FAILURES).all()):
+        raise InputError(
+            "links can fail only under the paper's update, with symmetric weights, no predictor "
+            f"and the quantizers {', '.join(_UNDER_FAILURES)}"
+        )
+    return replace(table, link_failure=chance)
 
 
 def _table(given: dict[str, Any], distortion: Any, slots: Slots, rounds: int) -> Table:

@@ -8,9 +8,11 @@ In round t, for node i, with j running over i and its neighbours:
     y_i <- y_i + sum of readout[t, (i, j)] * q_j
 
 The estimate is constant + y + initial_weight * z(0) + final_weight * z(T).
+
+Where a link is down, each end takes its own q in place of the one that it missed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,7 +29,8 @@ class Table:
     """Arrays are [T, m] unless marked.
 
     `distortion` is the error variance that fixes each quantizer's step, `variance` that of what it
-    quantizes, and `levels` its alphabet size if it has a fixed width, else 0.
+    quantizes, and `levels` its alphabet size if it has a fixed width, else 0. Each link is down for
+    a whole round with the chance `link_failure`.
     """
 
     quantizer: NDArray[np.str_]
@@ -43,12 +46,19 @@ class Table:
     initial_weight: Floats  # [m]
     final_weight: Floats  # [m]
     constant: Floats  # [m]
+    link_failure: float = 0.0
 
     @classmethod
     def plain(cls, slots: Slots, weights: Floats, rounds: int) -> "Table":
-        """The paper's update z <- z + (W - I) q, read from the last state, with no noise yet."""
+        """The paper's update z <- z + (W - I) q, read from the last state, with no noise yet.
+
+        `weights` is one matrix, or a cycle of them.
+        """
         shape = (rounds, slots.size)
         size = slots.size
+        changes = np.atleast_2d(slots.gather(weights)) - slots.is_own
+        if len(changes) > 1:
+            changes = changes[np.arange(rounds) % len(changes)]
         zeros = np.broadcast_to(0.0, shape)
         ones = np.broadcast_to(1.0, shape)
         return cls(
@@ -60,7 +70,7 @@ class Table:
             predictor=np.zeros((*shape, 0)),
             gain=ones,
             keep=ones,
-            mix=np.broadcast_to(slots.gather(weights - np.eye(size)), (rounds, len(slots))),
+            mix=np.broadcast_to(changes, (rounds, len(slots))),
             readout=np.broadcast_to(0.0, (rounds, len(slots))),
             initial_weight=np.zeros(size),
             final_weight=np.ones(size),
@@ -83,9 +93,25 @@ class Table:
         ones = np.ones(self.distortion.shape)
         return np.log(np.divide(self.variance, self.distortion, out=ones, where=self.sent))
 
+    def with_links(self, slots: Slots, up: Floats | Flags | float) -> "Table":
+        """The table that is in force when these links are `up`, [T, slots]: 1 or 0, or a mean."""
+
+        def moved_to_own(weights: Floats) -> Floats:
+            missed = weights * (1.0 - up) * ~slots.is_own
+            kept = weights - missed
+            kept[:, slots.is_own] += np.add.reduceat(missed, slots.starts[:-1], axis=1)
+            return np.asarray(kept)
+
+        mix = moved_to_own(self.mix)
+        return replace(self, mix=mix, readout=moved_to_own(self.readout), link_failure=0.0)
+
+    def in_the_mean(self, slots: Slots) -> "Table":
+        """With each weight's mean over the failures."""
+        return self.with_links(slots, 1 - self.link_failure) if self.link_failure else self
+
     def needed(self, slots: Slots) -> Flags:
         """[T, slots]: whether the hearer uses that q, directly or in a later prediction."""
-        needed = (self.mix != 0) | (self.readout != 0) | (slots.hearer == slots.sender)
+        needed = (self.mix != 0) | (self.readout != 0) | slots.is_own
         if not self.predictor.size:
             return np.asarray(needed)
         for t in reversed(range(1, self.rounds)):
@@ -96,7 +122,7 @@ class Table:
 
     def messages(self, slots: Slots, *, all_listen: bool = False) -> Messages:
         """An entry for every node in every round. Unless `all_listen`, only those in need do."""
-        order = np.lexsort((slots.hearer, slots.sender))
+        order = slots.reverse
         sender = slots.sender[order]
         hearer = slots.hearer[order]
         listens = self.sent[:, sender] & (sender != hearer)

@@ -126,6 +126,10 @@ class Allocator:
             high = min(least, consensus.most_rounds)
             least = least_true(self._reachable, rounds, high) or least
         most = consensus.most_rounds
+        if least > most and not consensus.is_fixed:
+            return UnreachableTargetError(
+                f"{target} cannot be met on these links in this graph's limit of {most:,} rounds"
+            )
         beyond = f", past this graph's limit of {most:,}" if least > most else ""
         return UnreachableTargetError(
             f"{target} cannot be met in {rounds} round(s); the least that reach it are "
@@ -179,7 +183,8 @@ class Allocator:
             return curve.convex
         # With prediction only the log determinant is convex, not each message's own term.
         chain_rule = curve is self._quantizer.program_curve(True)
-        return chain_rule and self._effort.order >= rounds - 1
+        is_whole = self._effort.order >= rounds - 1
+        return chain_rule and is_whole and self._consensus.mixing.predicts_in_chains(rounds)
 
     def _solve(
         self, program: GeometricProgram, near: Solution | None, tolerance: float, steps: int
@@ -201,7 +206,7 @@ class Allocator:
         effort = self._effort
         rounds = program.rounds
         bounded = 0 < effort.order < rounds - 1 or 0 < effort.window < rounds
-        if bounded or not (effort.order or effort.window):
+        if bounded or not (effort.order or effort.window) or self._consensus.link_failure:
             return False
         return found is None or found.distortion.min() < COVARIANCE_SHARE * self._consensus.power
 

@@ -29,6 +29,9 @@ _TUNER_NODE = 5e-5  # for a node's readout in the tuner
 _TUNER_COPIES = 7
 _QR_COPIES = 4
 
+_FAILING_GRAMS = 3  # where links fail, a readout builds about so many Gram matrices for one
+_STEPS_A_STATE_ERROR = 20  # without a readout, the error is found once for a whole solve
+
 _SMALL_NODES = 100  # up to here, all pairs of nodes are taken to share a hearer
 _MOST_LOOKUPS = 1e8  # past this, counting the pairs that share a hearer is itself too dear
 
@@ -39,21 +42,33 @@ class StepCosts:
     def __init__(self, consensus: Consensus) -> None:
         self._slots = consensus.slots
         self._size = consensus.size
-        self._heard = np.diff(self._slots.starts).astype(np.float64)
+        self._fails = consensus.link_failure > 0
+        ever_heard = consensus.mixing.ever_heard
+        self._heard = np.bincount(self._slots.hearer[ever_heard]).astype(np.float64)
         self._lookups = float((self._heard**2).sum())
         dense = self._size**3 / _DENSE_SPEED
         sparse = len(self._slots) * self._size / _SPARSE_SPEED
         self._product = min(dense, sparse) + _PASS * self._size**2 + _CALL
         self._pairs = self._size**2
         if self._size > _SMALL_NODES and self._lookups < _MOST_LOOKUPS:
-            linked = csr_array((np.ones(len(self._slots)), self._slots.sender, self._slots.starts))
-            self._pairs = (linked @ linked).nnz
+            ends = self._slots.hearer[ever_heard], self._slots.sender[ever_heard]
+            linked = csr_array((np.ones(len(ends[0])), ends))
+            self._pairs = (linked.T @ linked).nnz
 
     def step(self, rounds: int, order: int, window: int, by_node: bool = False) -> float:
         """One step of the structured solver."""
         passes = (8 if window else 4) * rounds * self._product
         limits = rounds * self._size**2 * _LIMIT if by_node else 0.0
-        return passes + self.predictor(order, rounds) + self.readout(window) + limits
+        links = self.link_noise(rounds, by_node) / (1 if window else _STEPS_A_STATE_ERROR)
+        return passes + self.predictor(order, rounds) + self.readout(window) + limits + links
+
+    def link_noise(self, rounds: int, by_node: bool) -> float:
+        """Finding what the failures add to the targeted errors."""
+        if not self._fails:
+            return 0.0
+        adjoints = self._size if by_node else 1
+        paths = _GATHER * len(self._slots.links) * self._size
+        return rounds * (paths + 3 * (1 + adjoints) * self._product)
 
     def predictor(self, order: int, rounds: int) -> float:
         """Fitting every message's predictor."""
@@ -66,12 +81,14 @@ class StepCosts:
             return 0.0
         heard = (window + 1) * self._heard
         gathering = window**2 / 2 * (self._product + _GATHER * self._pairs)
-        return gathering + float((_GRAM * heard**2 + heard**3 / _CHOLESKY_SPEED).sum())
+        grams = _GRAM * heard**2 * (_FAILING_GRAMS if self._fails else 1)
+        return gathering + float((grams + heard**3 / _CHOLESKY_SPEED).sum())
 
     def readout_bytes(self, window: int) -> float:
         """The memory for that."""
         widest = 3 * float(self._heard.max()) ** 2
-        return 8 * ((window + 1) ** 2 * (self._pairs + widest) + self._lookups)
+        copies = 2 if self._fails else 1
+        return 8 * (copies * (window + 1) ** 2 * (self._pairs + widest) + self._lookups)
 
     def tuning(self, rounds: int) -> tuple[float, float]:
         """The seconds and bytes of one step of the tuner."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from planner.arrays import Floats
 from planner.errors import InputError
+from planner.evolution.recursion import evolve
 from planner.precision import RIDGE, SAFETY
 from planner.rates import HIGH_RATE_SLOPE
 from planner.solvers.geometric_program import GeometricProgram, Solution
@@ -46,16 +47,11 @@ def solve(program: GeometricProgram, offset: float) -> Solution | None:
             terms = cp.hstack([terms, math.log(constant)])
         return cp.log_sum_exp(terms)
 
-    # State evolution: variance(t) = lossless(t) + sum over s < t of kernel(t - 1 - s) D(s).
-    weights = program.consensus.weights
-    factor = program.consensus.source.factor
-    powers = [np.linalg.matrix_power(weights, t) for t in range(rounds)]
-    kernels = [(power @ (weights - np.eye(size))) ** 2 for power in powers]
-    log_variance = []
-    for t in range(rounds):
-        lossless = ((powers[t] @ factor) ** 2).sum(axis=1)
-        earlier = np.hstack([np.zeros((size, 0)), *kernels[:t][::-1]])
-        log_variance += [log_posynomial(lossless[i], earlier[i]) for i in range(size)]
+    lossless, per_distortion = _variances(program)
+    log_variance = [
+        log_posynomial(constant, coefficients)
+        for constant, coefficients in zip(lossless, per_distortion, strict=True)
+    ]
     bits = cp.sum(cp.pos(HIGH_RATE_SLOPE * (cp.hstack(log_variance) - log_distortion) + offset))
 
     # Each targeted MSE is a floor plus a linear function of the distortions.
@@ -83,3 +79,19 @@ def solve(program: GeometricProgram, offset: float) -> Solution | None:
         return within_bits(program, distortion, target.budget)
     distortion = within_limits(distortion, error, target.limits)
     return Solution(distortion, program.bits(distortion), float(error(distortion).mean()))
+
+
+def _variances(program: GeometricProgram) -> tuple[Floats, Floats]:
+    """State evolution: the messages' variances are a constant plus a matrix times the distortions.
+
+    Each column is the response to one unit of noise. It needs only the forward recursion, so this
+    program checks the adjoint too.
+    """
+    size = program.consensus.size
+    lossless = program.residuals(np.zeros(program.shape)).variance
+    columns = []
+    for unit in np.eye(lossless.size):
+        no_readings = np.zeros((size, 1)), np.zeros((size, size))
+        response = evolve(program.consensus.mixing, *no_readings, unit.reshape(program.shape))
+        columns.append([one.covariance.diagonal().copy() for one in response] * program.speaks)
+    return lossless.ravel(), np.reshape(columns, (lossless.size, -1)).T

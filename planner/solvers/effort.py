@@ -18,6 +18,7 @@ UNTUNED = "tuning is too large here, so every node speaks in every round, with p
 
 _DEPTHS = (128, 96, 64, 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)  # of predictors and readouts
 _PART_SECONDS = 2.0  # a step, for each of those two
+_LINK_SECONDS = 5.0  # a step, for the link noise that each new readout must be traced through
 _PART_BYTES = 6e8  # for each of those two: a plan then stays under 2 GB
 _MOST_NODE_COSTS = 60_000_000  # half a gigabyte for the per-node limits' matrix
 
@@ -90,7 +91,8 @@ def choose_effort(problem: Problem) -> Effort:
 
     window = 0
     if problem.settings.linear_readout:
-        window = _deepest_readout(costs, rounds)
+        if costs.link_noise(min(guess, consensus.most_rounds), target.by_node) <= _LINK_SECONDS:
+            window = _deepest_readout(costs, rounds)
         guess = rounds or _rounds_with_readout(problem, guess, window)
         if not window:
             notes.append("the linear readout is too large here, so estimates are the last states")
@@ -107,6 +109,10 @@ def choose_effort(problem: Problem) -> Effort:
     if target.by_node:
         entries = guess * consensus.size**2
         check_limit(entries, _MOST_NODE_COSTS, "terms in per-node limits (nodes^2 x rounds)")
+        if consensus.link_failure:
+            entries = guess * consensus.size * len(consensus.slots)
+            what = "terms in per-node limits under failures (nodes x links x 2 x rounds)"
+            check_limit(entries, _MOST_NODE_COSTS, what)
     step = costs.step(guess, min(order, guess - 1), min(window, guess), target.by_node)
     if step > _STEP_SECONDS:
         raise InputError(
@@ -188,10 +194,12 @@ def _deepest_readout(costs: StepCosts, given_rounds: int | None) -> int:
 def _deepest_predictor(problem: Problem, costs: StepCosts, rounds: int) -> int:
     """The highest order that fits in time and memory, and at least 1."""
     size = problem.consensus.size
+    phases = min(problem.consensus.mixing.period, rounds)  # each has its own products of matrices
     for depth in _DEPTHS:
         order = min(depth, rounds - 1) if problem.rounds else depth
         used = min(order, rounds)
-        small = 8 * order * size**2 <= _PART_BYTES and used * rounds * size <= MAX_COEFFICIENTS
+        held_bytes = 8 * phases * order * size**2
+        small = held_bytes <= _PART_BYTES and used * rounds * size <= MAX_COEFFICIENTS
         if small and costs.predictor(used, rounds) <= _PART_SECONDS:
             return depth
     return 1

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.arrays import Flags, Floats
 from planner.evolution.error import AffineError, affine_error
 from planner.evolution.model import EvolutionModel, StateResiduals
 from planner.precision import NEGLIGIBLE_SHARE, SAFETY
@@ -59,10 +59,22 @@ class GeometricProgram:
         scale = self.consensus.power or float(np.minimum(self.target.limits.min(), 1))
         return NEGLIGIBLE_SHARE * scale
 
+    @cached_property
+    def speaks(self) -> Flags:
+        """[T, m]: which messages have a listener."""
+        return self.consensus.mixing.speaks(self.rounds)
+
     def residuals(self, distortion: Floats) -> StateResiduals:
-        """The model's residuals, with variances that are safe to take the logarithm of."""
+        """The model's residuals, with variances that are safe to take the logarithm of.
+
+        A message that nobody listens to has nothing to code.
+        """
         found = self.model.residuals(distortion)
-        return replace(found, variance=np.maximum(found.variance, self.negligible))
+        return StateResiduals(
+            np.maximum(found.variance * self.speaks, self.negligible),
+            found.predictor,
+            lambda weights: found.gradient(weights * self.speaks),
+        )
 
     def log_ratio(self, distortion: Floats) -> Floats:
         """ln(variance / distortion) for each message."""
@@ -74,7 +86,7 @@ class GeometricProgram:
 
     def table(self, distortion: Floats) -> Table:
         """The update and the readout that suit these distortions."""
-        table = Table.plain(self.consensus.slots, self.consensus.weights, self.rounds)
+        table = self.consensus.plain_table(self.rounds)
         if not self.linear_readout:
             return table
         readout = self.model.readout(distortion)

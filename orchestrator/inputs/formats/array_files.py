@@ -1,6 +1,7 @@
-"""Arrays from .npy, .npz, MATLAB and Matrix Market files. Nothing is unpickled."""
+"""Arrays from .npy, .npz, MATLAB, Matrix Market and JSON files. Nothing is unpickled."""
 
 import io
+import json
 import math
 import re
 import struct
@@ -20,6 +21,7 @@ from planner.limits import MAX_ARRAY_BYTES, MAX_VALUES, check_limit
 from planner.tables.spellings import name_some
 
 MATRIX_MARKET = re.compile(r"\s*%+MatrixMarket", re.IGNORECASE)
+_NESTED_LISTS = re.compile(r"\s*\[\s*\[")
 _NOT_NUMERIC = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
 _MAT4_HEADER_BYTES = 20
 # The tens give one of six precisions, and the units say full, text or sparse.
@@ -130,6 +132,14 @@ def read_matrix_market(text: str, path: str) -> Floats | Sparse:
         if entries > 2 * len(data):
             raise ValueError(f"it is too short for the {entries:,} entries that it declares")
         return _typed(mmread(io.BytesIO(data)), path)
+
+
+def json_array(text: str, path: str) -> Floats | None:
+    """The array in `text`, or None unless that begins as a JSON list of lists does."""
+    if not _NESTED_LISTS.match(text):
+        return None
+    with _refusing(f"{path} is not JSON with lists of numbers that all have one length"):
+        return _floats(np.array(json.loads(text)), path)
 
 
 @contextmanager

@@ -26,6 +26,57 @@ def read_matrix(
 ) -> Floats:
     """A matrix [m, m] in the network's order. `what` names it in messages: "the covariance"."""
     content, title, _ = open_table(path, options, note, rows_are_nodes=True)
+    return _square(content, title, network, what)
+
+
+def read_matrices(
+    path: str | Path | Any,
+    network: Network,
+    what: str,
+    options: ReadOptions = DEFAULTS,
+    note: Note = no_note,
+) -> Floats:
+    """One matrix [m, m], or several [K, m, m]: along a third axis, or one below another."""
+    content, title, note = open_table(path, options, note, rows_are_nodes=True)
+    sides = (network.size, network.size + len(network.left_out))
+    parts = _cut_sheet(content, sides) if isinstance(content, Sheet) else _cut_array(content)
+    matrices = [_square(part, title, network, what) for part in parts]
+    if len(matrices) == 1:
+        return matrices[0]
+    note(f"read a cycle of {len(matrices):,} matrices from {title}")
+    return np.array(matrices)
+
+
+def _cut_array(array: Floats) -> list[Floats]:
+    """MATLAB puts the matrices along the last axis, which shows unless there are m of them."""
+    if not array.size:
+        return [array]
+    if array.ndim == 3:
+        is_last = array.shape[0] == array.shape[1] != array.shape[2]
+        return list(np.moveaxis(array, 2, 0) if is_last else array)
+    if array.ndim == 2 and len(array) % array.shape[1] == 0:
+        return list(array.reshape(-1, array.shape[1], array.shape[1]))
+    return [array]
+
+
+def _cut_sheet(table: Sheet, sides: tuple[int, int]) -> list[Sheet]:
+    """Into the squares of one of these `sides`, each under the table's header, if that fits."""
+    rows = [(line, [cell.strip() for cell in row]) for line, row in table.rows()]
+    for side in sides:
+        if not side <= table.width <= side + 1 or len(rows) < 2 * side:
+            continue
+        body = table
+        first = table.sample[0]
+        if len(rows) % side == 1 and not table.headings and are_distinct_integers(first[-side:]):
+            body = table.below_first_row()
+        # The header may be repeated above each matrix.
+        lines = [line for line, row in rows if line >= body.first_line and row not in body.headings]
+        if len(lines) % side == 0:
+            return [body.keeping(lines[at : at + side]) for at in range(0, len(lines), side)]
+    return [table]
+
+
+def _square(content: Sheet | Floats, title: str, network: Network, what: str) -> Floats:
     where = f"the rows and columns of {what} in {title}"
     places = None
     if isinstance(content, Sheet):

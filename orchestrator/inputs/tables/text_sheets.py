@@ -11,7 +11,7 @@ import numpy as np
 
 from orchestrator.inputs import cells
 from orchestrator.inputs.files import load, plain_text
-from orchestrator.inputs.formats.array_files import Sparse
+from orchestrator.inputs.formats.array_files import Sparse, json_array
 from orchestrator.inputs.formats.records import (
     HEAD_ROWS,
     SPACES,
@@ -175,7 +175,7 @@ class TextSheet(Sheet):
 def read_sheet(
     path: str | Path, options: ReadOptions, note: Note, *, one_column: bool = False
 ) -> Sheet | Floats:
-    """The table in a text file, a workbook or a Parquet file, or the array in a binary one."""
+    """The table in a text file, a workbook or a Parquet file, or the array in any other."""
     content = load(path, options.encoding, note, options.value_column)
     if isinstance(content, Sparse):
         return content.dense(str(path))
@@ -183,6 +183,8 @@ def read_sheet(
         return parse_tabbed(content, str(path), options, note)
     if not isinstance(content, str):
         return content
+    if (array := json_array(content, str(path))) is not None:
+        return array
     return parse_table(plain_text(content), str(path), options, note, one_column=one_column)
 
 

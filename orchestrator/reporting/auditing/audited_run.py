@@ -1,10 +1,12 @@
 """What is known of a run: how it was made, what it measured, and how that was judged."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from orchestrator.jobs.links import Link
 from orchestrator.reporting.auditing.history import History
 from orchestrator.reporting.auditing.measured import Measured
+from orchestrator.reporting.auditing.patterns import as_it_fell
 from orchestrator.reporting.auditing.verdict import Audit
 from planner.arrays import Floats
 from planner.graphs.network import Label
@@ -61,10 +63,20 @@ class AuditedRun:
             return 0
         return sum(stage.samples or 0 for stage in self.history.earlier)
 
+    @cached_property
+    def judged(self) -> Schedule:
+        """The schedule with the forecasts that the run is held to."""
+        return as_it_fell(self.schedule, self.measured.failures)
+
     @property
     def predicted(self) -> Forecast:
-        """The schedule's prediction."""
-        return self.schedule.predicted
+        """The schedule's prediction, or where links fail, that for the failures that were drawn."""
+        return self.judged.predicted
+
+    @property
+    def expectation(self) -> Forecast | None:
+        """Where links fail, the schedule's own prediction, which is a mean over all failures."""
+        return self.schedule.predicted if self.schedule.link_failure else None
 
     @property
     def passed(self) -> bool:

@@ -46,8 +46,7 @@ class Expectations:
         self.lengths = lengths or block_lengths(samples, blocks)
         self.carried = schedule.samples_in(self.lengths)  # the samples in each message
 
-        zeros = np.zeros(len(messages))
-        slack = schedule.slack or Margins(0, zeros, zeros, 0, np.zeros(len(schedule.nodes)))
+        slack = schedule.slack or Margins.zeros(len(messages), len(schedule.nodes))
         # The power of float64's own rounding.
         self._noise = ROUNDING_SHARE * (source.power + float(messages.variance.max(initial=0)))
         # A step that follows the block's norm scales each round's noise by the last one's luck.

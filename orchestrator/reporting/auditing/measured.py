@@ -7,6 +7,7 @@ from pydantic import InstanceOf
 
 from orchestrator.air.records import InSlots, OnAir
 from orchestrator.jobs.observations import Traffic
+from orchestrator.reporting.auditing.patterns import Failures
 from orchestrator.reporting.auditing.persistence import Persistence
 from orchestrator.reporting.auditing.timeline import Timeline
 from planner.schedules.messages import Messages
@@ -27,7 +28,8 @@ class Measured:
     `timeline`. If it holds its dither, `largest_errors` has each quantizer's, in place of
     `sent_power`. `persistence` alone is simulated, on the run's readings.
 
-    The fields from `latency_seconds` on need a radio too, and mean what they do in a forecast.
+    The fields from `latency_seconds` to `in_slots` need a radio too, and mean what they do in a
+    forecast. Where links fail, `failures` says which did, and holds the forecast for that.
     """
 
     messages: InstanceOf[Messages] = field(repr=False, compare=False)
@@ -70,6 +72,7 @@ class Measured:
     receive_seconds_per_sample: list[float] | None = None
     joules_by_cause: dict[str, list[float]] | None = None
     in_slots: InSlots | None = field(default=None, repr=False)
+    failures: Failures | None = field(default=None, repr=False)
 
     @property
     def rate(self) -> list[list[float]]:

@@ -68,10 +68,12 @@ def report_to_json(report: AuditedRun) -> str:
         "history": asdict(report.history) if report.history else None,
         "rounds": report.schedule.rounds,
         "conditions": asdict(report.conditions),
-        "predicted": _predicted_section(report.schedule),
+        "predicted": _predicted_section(report.judged),
         "measured": _measured_section(report),
         "audit": _audit_section(report),
     }
+    if report.expectation:
+        document["expectation"] = _predicted_section(report.schedule)
     return to_json(document)
 
 
@@ -89,7 +91,7 @@ def _measured_section(report: AuditedRun) -> dict[str, Any]:
     section = dict(vars(measured))
     del section["messages"]
     section["traffic"] = [vars(one) for one in measured.traffic]
-    for name in ("on_air", "timeline", "persistence"):
+    for name in ("on_air", "timeline", "persistence", "failures"):
         section[name] = vars(section[name]) if section[name] else None
     section["in_slots"] = asdict(measured.in_slots) if measured.in_slots else None
     section["averages_per_battery"] = report.averages_per_battery
@@ -159,6 +161,7 @@ def _fits(stored: StoredFigures, schedule: Schedule) -> bool:
         and _history_fits(stored.history, schedule)
         and _blocks_fit(stored.conditions)
         and _stream_fits(stored, schedule)
+        and _failures_fit(stored.measured, schedule)
     )
 
 
@@ -258,6 +261,12 @@ def _stream_fits(stored: StoredFigures, schedule: Schedule) -> bool:
         and all(len(one) == len(timeline.positions) for one in rows)
         and [len(counts) for counts in timeline.spoke] == [periods] * size
     )
+
+
+def _failures_fit(measured: Measured, schedule: Schedule) -> bool:
+    if measured.failures is None:
+        return not schedule.link_failure
+    return schedule.link_failure > 0 and measured.failures.is_possible(schedule)
 
 
 def _history_fits(history: History | None, schedule: Schedule) -> bool:

@@ -7,6 +7,7 @@ from orchestrator.reporting.auditing import summary
 from orchestrator.reporting.auditing.audited_run import AuditedRun, Conditions
 from orchestrator.reporting.auditing.history import History, Stage
 from orchestrator.reporting.auditing.measured import Measured
+from orchestrator.reporting.auditing.patterns import as_it_fell
 from orchestrator.reporting.auditing.report_file import read_estimates, read_figures, report_to_json
 from orchestrator.reporting.auditing.verdict import Audit, judge
 from planner.notebook import display
@@ -46,10 +47,10 @@ def make_report(
         schedule = schedule.as_drawn()
     lengths = dict(conditions.lengths or block_lengths(conditions.samples, conditions.blocks))
     schedule = with_energy(schedule, lengths, conditions.calls)
-    judged = schedule
+    judged = as_it_fell(schedule, measured.failures)
     if conditions.retargeted:
         # A call that names its own error is no longer held to a bit budget.
-        judged = replace(schedule, scheme={**schedule.scheme, "target": "mse"})
+        judged = replace(judged, scheme={**schedule.scheme, "target": "mse"})
     audited = judge(
         judged,
         measured,
@@ -68,6 +69,8 @@ def make_report(
         if schedule.holds_dither:
             limit += "; at each change of target, every message speaks afresh"
         audited = replace(audited, limits=[limit, *audited.limits])
+    if measured.failures:
+        audited = replace(audited, notes=[measured.failures.note(schedule), *audited.notes])
     if history:
         audited = _with_history(audited, history)
     return Report(schedule, conditions, measured, audited, failure, history=history)

@@ -12,16 +12,19 @@ from node.assignment import Assignment
 from orchestrator.air import air_for
 from orchestrator.air.records import UNSENT, Sent
 from orchestrator.jobs.error_sums import ErrorSums, error_sums
+from orchestrator.jobs.failures import Pattern
 from orchestrator.jobs.job import Job
 from orchestrator.jobs.observations import Observations, Traffic
 from orchestrator.jobs.shaped import ShapedUpdates
 from orchestrator.reporting.auditing.measured import Measured
+from orchestrator.reporting.auditing.patterns import FailureTotals
 from orchestrator.reporting.auditing.persistence import persistence_on
 from orchestrator.reporting.auditing.timeline import Timeline, TimelineTotals
 from planner.arrays import Flags, Floats, Ints
 from planner.graphs.network import Network
 from planner.quantizers import QUANTIZERS
 from planner.schedules.documents import as_lists
+from planner.schedules.messages import Messages
 from planner.schedules.schedule import Schedule
 
 _CHUNK_VALUES = 1 << 20  # 8 MB for each temporary array
@@ -35,6 +38,18 @@ class _SentTotals(NamedTuple):
     payload_bytes: Floats
     frame_bytes: Floats
     residual_squares: Floats
+
+
+class _Copies(NamedTuple):
+    """For each copy that arrives, in the order of the listeners' ledgers: whose, and of what."""
+
+    listener: Ints
+    message: Ints
+
+    @classmethod
+    def of(cls, messages: Messages) -> "_Copies":
+        by_listener = np.argsort(messages.listeners.values, kind="stable")
+        return cls(messages.listeners.values[by_listener], messages.listeners.rows[by_listener])
 
 
 class Totals:
@@ -55,14 +70,13 @@ class Totals:
 
         # Where each message is, if the senders' ledgers are laid end to end.
         self._place_in_ledgers = np.argsort(np.argsort(messages.sender, kind="stable"))
-        # For each copy, in the order of the listeners' ledgers: who hears it, and which message.
-        by_listener = np.argsort(messages.listeners.values, kind="stable")
-        self._copy_listener = messages.listeners.values[by_listener]
-        self._copy_message = messages.listeners.rows[by_listener]
+        self._copies = _Copies.of(messages)
+        self._failures = FailureTotals(schedule) if schedule.link_failure else None
 
         self._sent = _SentTotals(*np.zeros((4, len(messages))))
         self._largest_errors = np.zeros(len(messages))
         self._heard_payload = np.zeros(len(messages))
+        self._unheard_payload = 0  # the bytes of messages that reached nobody
         self._radio_links = radio_links
         self._drawn = drawn
         self._air = air_for(schedule, radio_links)
@@ -97,7 +111,13 @@ class Totals:
         sent = Sent(first, self._payload_sizes(seen, first.blocks), seen.all_blocks_done)
         self.lengths.update(sent.lengths)
         self._finished &= seen.all_blocks_done
-        self._add_ledgers(seen, sent.sizes, factor)
+        copies = self._copies
+        if self._failures:
+            pattern = Pattern(self.schedule, first.seed, first.first_block)
+            copies = _Copies.of(pattern.messages)
+            self._failures.add(pattern, first.samples, first.block)
+            self._failures.lose(*self._pay_for_lost(pattern, seen, sent.sizes))
+        self._add_ledgers(seen, sent.sizes, copies, factor)
         if self._air:
             self._air.add(sent)
         if isinstance(job.samples, ShapedUpdates):
@@ -143,7 +163,16 @@ class Totals:
         """From the order of the senders' ledgers."""
         return np.array(by_sender, dtype=np.float64)[self._place_in_ledgers]
 
-    def _add_ledgers(self, seen: Observations, sizes: Ints, factor: float) -> None:
+    def _pay_for_lost(self, pattern: Pattern, seen: Observations, sizes: Ints) -> tuple[int, int]:
+        """Add the copies for links that were down to their senders' traffic: frames, and bytes."""
+        messages = self.schedule.messages
+        lost = messages.listeners.counts - pattern.messages.listeners.counts
+        lost_bytes = lost * self._by_message(_joined(seen, "frame_bytes"))
+        for traffic, size in zip(self._traffic, messages.by_node(lost_bytes), strict=True):
+            traffic.link_bytes += int(size)
+        return int(lost @ (sizes != UNSENT).sum(axis=0)), int(lost_bytes.sum())
+
+    def _add_ledgers(self, seen: Observations, sizes: Ints, copies: _Copies, factor: float) -> None:
         messages = self.schedule.messages
         sent = _SentTotals(
             payloads=(sizes > 0).sum(axis=0),
@@ -158,17 +187,19 @@ class Totals:
         copy_payloads = np.array(_joined(seen, "heard_payload_bytes"))
         copy_frames = np.array(_joined(seen, "heard_frame_bytes"))
         most_heard = np.zeros(len(messages))
-        np.maximum.at(most_heard, self._copy_message, copy_payloads)
+        np.maximum.at(most_heard, copies.message, copy_payloads)
         self._heard_payload += most_heard
+        reached_nobody = np.bincount(copies.message, minlength=len(messages)) == 0
+        self._unheard_payload += int(sent.payload_bytes[reached_nobody].sum())
 
         if self._finished and len(self._unmatched) < _MOST_UNMATCHED:
-            differs = copy_payloads != sent.payload_bytes[self._copy_message]
-            differs |= copy_frames != sent.frame_bytes[self._copy_message]
-            differs |= _joined(seen, "heard_payloads") != sent.payloads[self._copy_message]
-            wrong = self._copy_message[differs]
+            differs = copy_payloads != sent.payload_bytes[copies.message]
+            differs |= copy_frames != sent.frame_bytes[copies.message]
+            differs |= _joined(seen, "heard_payloads") != sent.payloads[copies.message]
+            wrong = copies.message[differs]
             self._unmatched += zip(
                 messages.sender[wrong].tolist(),
-                self._copy_listener[differs].tolist(),
+                copies.listener[differs].tolist(),
                 messages.round[wrong].tolist(),
                 strict=True,
             )
@@ -209,7 +240,6 @@ class Totals:
 
         payload_bytes = _integers(self._sent.payload_bytes)
         frame_bytes = _integers(self._sent.frame_bytes)
-        unheard = payload_bytes * (messages.listeners.counts == 0)
         carried = schedule.samples_in(self.lengths)
         power = self._sent.residual_squares / carried
         power_unknown = private[messages.sender] | (not self._finished) | (carried == 0)
@@ -243,9 +273,10 @@ class Totals:
             round_seconds=self._round_seconds.tolist(),
             startup_seconds=self._startup_seconds,
             seconds=self._seconds,
-            heard_payload_bytes=int(self._heard_payload.sum() + unheard.sum()),
+            heard_payload_bytes=int(self._heard_payload.sum()) + self._unheard_payload,
             messages_per_sample=float(self._sent.payloads.sum() / samples),
             sent_payloads=_integers(self._sent.payloads).tolist(),
+            failures=self._failures.failures() if self._failures else None,
             **self._radio_figures(),
             **self._stream_figures(is_average_known, power_unknown),
         )

@@ -34,7 +34,7 @@ def rate_chart(report: Report) -> Drawing:
     schedule = report.schedule
     messages = schedule.messages
     measured = messages.by_round(report.measured.sent_rate).tolist()
-    predicted = messages.by_round(schedule.message_rate).tolist()
+    predicted = messages.by_round(report.judged.message_rate).tolist()
     senders = messages.by_round(messages.sent).tolist()
     hints = [
         f"round {t}: {number(measured[t])} bits measured, {number(predicted[t])} predicted, "

@@ -161,7 +161,7 @@ def _draw_cells(
     cell_width = width / rounds
     cell_height = 100 / size
     measured = report.measured.rate
-    planned = schedule.rate.tolist()
+    planned = report.judged.rate.tolist()
     for i, t in np.ndindex(size, rounds):
         if silent[i, t]:
             rate = "silent"

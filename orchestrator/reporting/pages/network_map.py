@@ -181,7 +181,7 @@ def _draw_nodes(drawing: Drawing, report: Report, points: Floats, radius: float)
     if joules is None:
         unit = "bits"
         amounts = messages.by_node(np.minimum(report.measured.sent_rate, OVERFLOW))
-        predicted = messages.by_node(schedule.message_rate)
+        predicted = messages.by_node(report.judged.message_rate)
     else:
         unit = "microjoules"
         amounts = 1e6 * np.array(joules)

@@ -88,7 +88,7 @@ def node_table(report: Report) -> Listing:
         ("links", [len(neighbours) for neighbours in schedule.network.neighbours]),
         ("messages", messages.by_node(messages.sent)),
         ("bits", bits),
-        ("predicted", messages.by_node(schedule.message_rate)),
+        ("predicted", messages.by_node(report.judged.message_rate)),
         ("MSE", measured.node_mse or [None] * len(schedule.nodes)),
         ("predicted", report.predicted.node_mse),
         ("link bytes", [traffic.link_bytes for traffic in measured.traffic]),
@@ -192,7 +192,10 @@ def run_facts(report: Report) -> list[tuple[str, str]]:
     ]
     if memory := max(one.private_bytes or 0 for one in measured.traffic):
         facts.append(("memory", f"at most {number(memory / 1e6, 3)} MB private to a node"))
-    facts.append(("other links" if conditions.links else "links", _emulation(conditions.link)))
+    if failures := measured.failures:
+        facts.append(("lost on links that were down", counted(failures.lost_frames, "frame")))
+    usual = "links that were up" if failures else "links"
+    facts.append((f"other {usual}" if conditions.links else usual, _emulation(conditions.link)))
     for i, j, link in conditions.links[:_MOST_LINKS]:
         facts.append((f"link {_name(nodes[i])} to {_name(nodes[j])}", _emulation(link)))
     if rest := len(conditions.links[_MOST_LINKS:]):

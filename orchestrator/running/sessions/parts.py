@@ -8,6 +8,7 @@ import numpy as np
 
 from node.codec.base import LONGEST_BLOCK
 from planner.arrays import Floats
+from planner.schedules.schedule import Schedule
 
 StepProgress = Callable[[int, int], None]  # the steps that are done, and all that there are
 
@@ -22,9 +23,11 @@ class Parts:
     The call comes after `start` samples of its stream, and its clock has run since `started`.
     """
 
-    def __init__(self, window: int | None, start: int, started: float) -> None:
+    def __init__(self, schedule: Schedule, start: int, started: float) -> None:
         self.start = start
-        self._window = window
+        self._window = schedule.window
+        # A part has one pattern of failures, and each window should draw its own.
+        self._most_windows = 1 if schedule.link_failure else _MOST_WINDOWS
         self._lap_started = started
         self._estimates: list[Floats] = []
 
@@ -32,7 +35,7 @@ class Parts:
         """A peer's call is never cut, since a peer that starts again needs every estimate anew."""
         length = samples
         if self._window and not has_peers:
-            length = self._window * min(max(LONGEST_BLOCK // self._window, 1), _MOST_WINDOWS)
+            length = self._window * min(max(LONGEST_BLOCK // self._window, 1), self._most_windows)
         starts = range(sum(map(len, self._estimates)), samples, length)
         return [slice(start, min(start + length, samples)) for start in starts]
 

@@ -98,7 +98,7 @@ class Session:
         nothing; the owner then declines it.
         """
         started = time.perf_counter() if self.totals.calls else self._opened
-        parts = Parts(self.schedule.window, self.totals.streamed, started)
+        parts = Parts(self.schedule, self.totals.streamed, started)
         try:
             return self._surviving(group, partial(self._attempt, group, call, supply, parts))
         finally:  # a call that was given up has used its dither too
@@ -238,7 +238,9 @@ class Session:
 
     @property
     def _can_be_robust(self) -> bool:
-        return self.schedule.relays or self.schedule.scheme.get("name") == "meanwire"
+        schedule = self.schedule
+        is_ours = schedule.scheme.get("name") == "meanwire"
+        return schedule.relays or (is_ours and not schedule.link_failure)
 
     @property
     def _usual_mse(self) -> float | None:
@@ -256,7 +258,9 @@ class Session:
         from planner.replanning import is_default  # the solvers take a while to load
 
         reason = "the default scheme with --robust meets it on any readings"
-        if is_default(self.schedule):
+        if self.schedule.link_failure:
+            reason = "a robust plan needs links that send again, as with --loss"
+        elif is_default(self.schedule):
             try:
                 self._become_robust()
                 return

@@ -15,7 +15,7 @@ from orchestrator.studies.sweeps.axes import SweepAxes
 from orchestrator.studies.sweeps.windows import reading_seconds, rounded_period
 from planner.declarations import flag
 from planner.graphs.network import Network
-from planner.problem.posing import pose_rounds
+from planner.problem.posing import pose_link_failure, pose_rounds
 from planner.radio import Radio, as_radio
 from planner.radio.deployment import DEPLOYMENT_OPTIONS, Deployment
 from planner.radio.figures import TABLES
@@ -44,6 +44,9 @@ def identity(study: Study, axes: SweepAxes) -> Identity:
         options["rounds"] = rounds
     if not options.get("identical"):  # naming the default changes nothing
         options.pop("identical", None)
+    options["link_failure"] = pose_link_failure(options)
+    if not options["link_failure"]:
+        del options["link_failure"]
     radio_options = {name: options.pop(name) for name in _RADIO_OPTIONS if name in options}
     parts = {
         "the graph": (network.nodes, network.edges, network.positions, network.delivery),

@@ -92,7 +92,7 @@ def test_readouts_are_the_best_that_follow_an_offset(consensus, window):
 def test_the_sparse_path_agrees_with_brute_force():
     network = as_network("ring:nodes=120")
     consensus = Consensus(network, mixing_matrix(network), Source.signal_plus_noise(120))
-    assert not isinstance(consensus.mixer, np.ndarray)
+    assert not isinstance(consensus.mixing.mixer(0), np.ndarray)
     distortion = np.random.default_rng(2).uniform(0.01, 0.1, (3, 120))
     states, _ = written_out(consensus, distortion)
     assert CovarianceModel(consensus, 0, 0).residuals(distortion).variance == pytest.approx(

@@ -4,6 +4,7 @@ import pytest
 
 from planner.errors import InputError
 from planner.graphs import as_network
+from planner.graphs.cycles import mixing_cycle
 from planner.graphs.weights import DESIGNS, mixing_matrix
 
 
@@ -49,7 +50,7 @@ def test_fastest_refuses_a_graph_it_would_take_minutes_on():
 def test_a_matrix_rounded_to_six_digits_is_repaired():
     network = as_network("rgg:nodes=20,radius=0.35")
     exact = mixing_matrix(network, "metropolis")
-    repaired = mixing_matrix(network, exact.round(6))
+    repaired = mixing_cycle(network, exact.round(6))[0]
     assert np.abs(repaired.sum(axis=1) - 1).max() < 1e-15
     assert np.array_equal(repaired, repaired.T)
     assert repaired == pytest.approx(exact, abs=1e-5)
@@ -62,17 +63,20 @@ def test_a_matrix_rounded_to_six_digits_is_repaired():
         (np.eye(2), "must be 3 x 3"),
         (np.eye(3), "does not converge"),
         (np.full((3, 3), 1 / 3), "no link"),
-        ([[0.5, 0.5, 0], [0.25, 0.5, 0.25], [0, 0.5, 0.5]], "not symmetric"),
+        (
+            [[0.5, 0.5, 0], [0.25, 0.5, 0.25], [0, 0.5, 0.5]],
+            "keep the average.*sums to 0.75",
+        ),
         ([[0.6, 0.3, 0], [0.3, 0.4, 0.3], [0, 0.3, 0.7]], "node 0 sums to 0.9"),
         ([[0, 1, 0], [1, -1, 1], [0, 1, 0]], "eigenvalue of -2"),
     ],
 )
 def test_bad_weights(weights, message):
     with pytest.raises(InputError, match=message):
-        mixing_matrix(as_network("path:nodes=3"), weights)
+        mixing_cycle(as_network("path:nodes=3"), weights)
 
 
 def test_rounding_does_not_hide_an_oscillation():
     cube = nx.to_numpy_array(nx.hypercube_graph(3))
     with pytest.raises(InputError, match="does not converge"):
-        mixing_matrix(as_network(cube), (cube / 3).round(6))
+        mixing_cycle(as_network(cube), (cube / 3).round(6))

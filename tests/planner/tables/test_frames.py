@@ -9,7 +9,7 @@ from orchestrator import run
 from planner import Source, plan
 from planner.errors import InputError
 from planner.graphs import as_network, from_positions
-from planner.graphs.weights import mixing_matrix
+from planner.graphs.cycles import mixing_cycle
 
 
 def links(network):
@@ -130,4 +130,4 @@ def test_columns_that_only_count_are_taken_in_order(columns):
 def test_weights_are_matched_by_name():
     weights = [[0.5, 0.5, 0], [0.5, 0.25, 0.25], [0, 0.25, 0.75]]
     frame = pd.DataFrame(weights, list("abc"), list("abc")).loc[list("cba"), list("cba")]
-    assert mixing_matrix(as_network([("a", "b"), ("b", "c")]), frame).tolist() == weights
+    assert mixing_cycle(as_network([("a", "b"), ("b", "c")]), frame).tolist() == [weights]
