@@ -80,7 +80,10 @@ def main() -> int:
         (f"memoryless, {m} nodes, 30 rounds", 6, {"graph": torus(m), "rounds": 30, **PAPER})
         for m in (100, 300, 1000)
     ]
+    failing = {"graph": torus(1000), "rounds": 30, "link_failure": 0.1}
     cases += [
+        ("the same, with failures", 6, failing | PAPER),
+        ("the same, with the default readout", 6, failing | {"emse_db": PAPER["emse_db"]}),
         ("default, 20 nodes", 0.1, {"graph": "rgg:nodes=20,radius=0.35,seed=0", "mse": 1e-4}),
         ("default, 250 nodes", 1, {"graph": "rgg:nodes=250,radius=0.12,seed=1", "mse": 1e-4}),
         ("default, sparse, 750 nodes", 3, {"graph": SPARSE, "mse": 1e-4}),

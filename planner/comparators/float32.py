@@ -9,9 +9,9 @@ from planner.comparators import tree
 from planner.comparators.rounding import with_simulated_rounding
 from planner.errors import UnreachableTargetError
 from planner.evolution.forecast import forecast
-from planner.evolution.recursion import state_moments
 from planner.precision import NEGLIGIBLE_SHARE
 from planner.problem.problem import Problem
+from planner.recursion.moments import state_moments
 from planner.schedules.schedule import Margins, Schedule
 
 _ROUNDING = 2.0**-48 / 3  # the most that the error's variance is, as a share of a value's square

@@ -12,9 +12,9 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from planner.arrays import Flags, Floats, Ints
 from planner.evolution.model import ReadoutWeights, StateResiduals
-from planner.evolution.recursion import RoundMoments, adjoint, evolve, to_last_state
 from planner.precision import REGRESSION_SHARE, RIDGE
 from planner.problem.consensus import Consensus
+from planner.recursion.moments import RoundMoments, adjoint, evolve, to_last_state
 
 _LEAST_PIVOT = 1e-290  # keeps a solve regular when the readings are all zero, without overflow
 _RIDGE_GROWTH = 30  # after each failed factorisation, so that few are needed

@@ -2,7 +2,7 @@
 
 The estimates are linear in the readings and the noises. One backward pass through the rounds finds
 all those coefficients, and the errors are sums of their squares: nothing cancels, however small.
-Failures add the link noise of `recursion`, whose variance is itself affine in the distortions.
+Failures add a link noise, whose variance is itself affine in the distortions.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,13 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.arrays import Floats, Ints
-from planner.evolution.recursion import adjoint, evolve
-from planner.graphs.mixing import Mixing
 from planner.graphs.slots import Slots
+from planner.recursion.mixing import Mixing
+from planner.recursion.moments import adjoint, evolve
 from planner.schedules.table import Table
 from planner.source import Source
 
-_CHUNK_VALUES = 1 << 20  # worked on at a time, so that no array is links x nodes
+_CHUNK_VALUES = 1 << 16  # summed at a time, and so in the processor's cache
+_PRODUCT_VALUES = 1 << 21  # multiplied at a time, since larger products are faster
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,13 @@ def affine_error(
     link_cost = np.zeros((rows, table.rounds, len(slots) if table.link_failure else 0))
 
     def summed(paths: Floats) -> Floats:
-        squares = paths * paths
-        return np.asarray(squares.T if by_node else squares.mean(axis=1))
+        if by_node:
+            return np.asarray(paths * paths).T
+        return np.asarray(np.einsum("ij,ij->i", paths, paths) / slots.size)
 
     def note(t: int, paths: Floats, following: Floats) -> None:
         cost[:, t] = summed(paths)
-        for links, link_paths in _link_paths(table, slots, t, following):
+        for links, link_paths in _link_paths(table, slots, t, following, _CHUNK_VALUES):
             link_cost[:, t, links] = summed(link_paths)
 
     paths, bias = _trace_back(table, slots, source, note)
@@ -76,7 +78,7 @@ def error_moments(table: Table, slots: Slots, source: Source) -> tuple[Floats, F
 
     def note(t: int, paths: Floats, following: Floats) -> None:
         add(paths, table.distortion[t])
-        for links, link_paths in _link_paths(table, slots, t, following):
+        for links, link_paths in _link_paths(table, slots, t, following, _PRODUCT_VALUES):
             add(link_paths, link_noise[t, links])
 
     paths, bias = _trace_back(table, slots, source, note)
@@ -97,9 +99,9 @@ def _link_noise(mixing: Mixing, source: Source, distortion: Floats) -> Floats:
 
 
 def _link_paths(
-    table: Table, slots: Slots, t: int, following: Floats
+    table: Table, slots: Slots, t: int, following: Floats, values: int
 ) -> Iterator[tuple[Ints, Floats]]:
-    """Some links' slots at a time, with the coefficients [link, estimate] of their noise.
+    """Links' slots, with the coefficients [link, estimate] of their noise, so many at a time.
 
     A link's noise is added to what one end takes in, and taken off what the other does.
     `following` holds the coefficients of the states after round `t`.
@@ -108,12 +110,13 @@ def _link_paths(
         return
     is_used = (table.mix[t] != 0) | (table.readout[t] != 0)
     used = slots.links[(is_used | is_used[slots.reverse])[slots.links]]
-    count = max(_CHUNK_VALUES // slots.size, 1)
+    count = max(values // slots.size, 1)
     for start in range(0, len(used), count):
         links = used[start : start + count]
         first = slots.hearer[links]
         second = slots.sender[links]
-        paths = following[first] - following[second]
+        paths = following[first]
+        paths -= following[second]
         paths *= table.mix[t, links, None]
         paths[np.arange(len(links)), first] += table.readout[t, links]
         paths[np.arange(len(links)), second] -= table.readout[t, slots.reverse[links]]

@@ -14,12 +14,12 @@ from node.codec.quantizers.spread import OWN_GRADE_BITS
 from planner.arrays import Floats
 from planner.evolution.error import error_moments
 from planner.evolution.forecast import error_deviations, length_deviations, square_deviation
-from planner.evolution.recursion import state_moments, to_last_state
-from planner.graphs.mixing import Mixing
 from planner.graphs.slots import Slots
 from planner.precision import TINY
 from planner.quantizers import QUANTIZERS, SIMULATED
 from planner.rates import HIGH_RATE_SLOPE
+from planner.recursion.mixing import Mixing
+from planner.recursion.moments import state_moments, to_last_state
 from planner.schedules.messages import Messages
 from planner.schedules.schedule import Schedule
 from planner.schedules.table import Table

@@ -7,9 +7,9 @@ import numpy as np
 from node.codec.base import SILENT
 from planner.arrays import Floats
 from planner.evolution.means import centred, silent_table
-from planner.evolution.recursion import state_moments
 from planner.families.candidate import DRAFT_GAIN, Candidate, finished
 from planner.problem.problem import Problem
+from planner.recursion.moments import state_moments
 from planner.schedules.schedule import Setting
 from planner.schedules.table import Table
 from planner.solvers.allocation import Allocator

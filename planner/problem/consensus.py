@@ -7,16 +7,15 @@ import numpy as np
 
 from planner.arrays import Floats
 from planner.errors import InputError
-from planner.evolution.lossless import ByModes, BySteps
-from planner.evolution.recursion import state_moments, to_last_state
 from planner.graphs.cycles import is_symmetric
-from planner.graphs.mixing import Mixing
 from planner.graphs.network import Network
 from planner.graphs.slots import Slots
 from planner.graphs.sparse_graph import SparseGraph
 from planner.graphs.weights import mixing_matrix, sparse_metropolis
 from planner.limits import MAX_COEFFICIENTS, MAX_DENSE_NODES, MAX_MESSAGES, MAX_ROUNDS, check_limit
 from planner.precision import NEGLIGIBLE_SHARE
+from planner.recursion.mixing import Mixing
+from planner.recursion.state_errors import ByModes, BySteps
 from planner.schedules.table import Table
 from planner.source import Source
 
@@ -112,7 +111,7 @@ class Consensus:
         return int(distances[far])
 
     @cached_property
-    def _lossless(self) -> ByModes | BySteps:
+    def _errors(self) -> ByModes | BySteps:
         if self.is_fixed:
             return ByModes(self.weights, self.disagreement)
         return BySteps(self.mixing, self.source, self.most_rounds)
@@ -126,7 +125,7 @@ class Consensus:
 
     def lossless_mse(self, rounds: int) -> float:
         """The network MSE of unquantized consensus after `rounds` rounds."""
-        error = self._lossless.mse(rounds)
+        error = self._errors.mse(rounds)
         return error if error > NEGLIGIBLE_SHARE * self.power else 0.0
 
     def lossless_by_round(self, rounds: int) -> Floats:
@@ -152,8 +151,7 @@ class Consensus:
 
     def mse_by_round(self, distortion: Floats) -> Floats:
         """The network MSE of the state under the paper's update, before each round and after."""
-        states = state_moments(self.mixing, self.source, to_last_state(distortion))
-        return np.array([one.error.mean() for one in states])
+        return self._errors.mse_by_round(distortion)
 
     def least_rounds(self, limits: Floats) -> int:
         """The fewest rounds, one or more, whose lossless error is under `limits`.
@@ -161,7 +159,7 @@ class Consensus:
         `limits` holds one network MSE, or one MSE a node. Unless the links are fixed, a count
         past `most_rounds` stands for any such count.
         """
-        return self._lossless.least_rounds(limits)
+        return self._errors.least_rounds(limits)
 
     def rounds_in_words(self, least: int) -> str:
         """A count that `least_rounds` gave."""

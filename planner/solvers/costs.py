@@ -67,7 +67,7 @@ class StepCosts:
         if not self._fails:
             return 0.0
         adjoints = self._size if by_node else 1
-        paths = _GATHER * len(self._slots.links) * self._size
+        paths = 2 * _PASS * len(self._slots.links) * self._size
         return rounds * (paths + 3 * (1 + adjoints) * self._product)
 
     def predictor(self, order: int, rounds: int) -> float:

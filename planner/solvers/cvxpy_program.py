@@ -13,9 +13,9 @@ import numpy as np
 
 from planner.arrays import Floats
 from planner.errors import InputError
-from planner.evolution.recursion import evolve
 from planner.precision import RIDGE, SAFETY
 from planner.rates import HIGH_RATE_SLOPE
+from planner.recursion.moments import evolve
 from planner.solvers.geometric_program import GeometricProgram, Solution
 from planner.solvers.structured import within_bits, within_limits
 

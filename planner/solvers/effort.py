@@ -18,7 +18,6 @@ UNTUNED = "tuning is too large here, so every node speaks in every round, with p
 
 _DEPTHS = (128, 96, 64, 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)  # of predictors and readouts
 _PART_SECONDS = 2.0  # a step, for each of those two
-_LINK_SECONDS = 5.0  # a step, for the link noise that each new readout must be traced through
 _PART_BYTES = 6e8  # for each of those two: a plan then stays under 2 GB
 _MOST_NODE_COSTS = 60_000_000  # half a gigabyte for the per-node limits' matrix
 
@@ -28,6 +27,12 @@ _PLAN_SECONDS = 200.0  # a plan takes minutes at most
 _LEAST_STEPS = 4  # to be feasible
 _USUAL_STEPS = 20  # to settle
 _MOST_STEPS = 400  # by then it has stalled
+
+# Where links fail, consensus is the default, and so should be prompt. Link noise also leaves less
+# to gain: a readout of 4 rounds comes within about 2% of the bits of a full one.
+_FAILING_READOUT_SECONDS = 0.5  # a step
+_LINK_NOISE_SECONDS = 3.0  # a step, for tracing it through each new readout
+_FAILING_SOLVE_SECONDS = 28.0  # for one round count
 
 # The search for a round count.
 _FEW_SOLVES = 4  # it needs this many
@@ -91,8 +96,7 @@ def choose_effort(problem: Problem) -> Effort:
 
     window = 0
     if problem.settings.linear_readout:
-        if costs.link_noise(min(guess, consensus.most_rounds), target.by_node) <= _LINK_SECONDS:
-            window = _deepest_readout(costs, rounds)
+        window = _deepest_readout(problem, costs, min(guess, consensus.most_rounds))
         guess = rounds or _rounds_with_readout(problem, guess, window)
         if not window:
             notes.append("the linear readout is too large here, so estimates are the last states")
@@ -132,6 +136,8 @@ def choose_effort(problem: Problem) -> Effort:
     total = _PLAN_SECONDS / step
     solves = 1 if rounds else int(min(max(total / (2 * _USUAL_STEPS), 1), _MOST_SOLVES))
     steps = int(min(max(total / (solves + 1), _LEAST_STEPS), _MOST_STEPS))
+    if consensus.link_failure:
+        steps = min(steps, max(int(_FAILING_SOLVE_SECONDS / step), _LEAST_STEPS))
     if steps < _USUAL_STEPS:
         notes.append(f"this plan is large, so the solver stops after {steps} steps")
     if not rounds and solves < _FEW_SOLVES:
@@ -182,11 +188,14 @@ def _last(holds: Callable[[int], bool], consensus: Consensus) -> int:
     return bisect_left(range(1, consensus.most_rounds + 1), True, key=lambda n: not holds(n))
 
 
-def _deepest_readout(costs: StepCosts, given_rounds: int | None) -> int:
+def _deepest_readout(problem: Problem, costs: StepCosts, rounds: int) -> int:
     """The longest window that fits in time and memory, or 0."""
+    if costs.link_noise(rounds, problem.target.by_node) > _LINK_NOISE_SECONDS:
+        return 0
+    seconds = _FAILING_READOUT_SECONDS if problem.consensus.link_failure else _PART_SECONDS
     for depth in _DEPTHS:
-        window = min(depth, given_rounds) if given_rounds else depth
-        if costs.readout_bytes(window) <= _PART_BYTES and costs.readout(window) <= _PART_SECONDS:
+        window = min(depth, problem.rounds or depth)
+        if costs.readout_bytes(window) <= _PART_BYTES and costs.readout(window) <= seconds:
             return depth
     return 0
 

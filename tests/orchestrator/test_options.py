@@ -100,6 +100,7 @@ TRIALS = {
     "samples": (77, RADIO),
     "data": ("plain.csv", {}),
     "seed": (5, {}),
+    "link_failure": (0.2, CONSENSUS),
     "loss": (0.2, RADIO),
     "link": (api.Link(loss=0.2), RADIO),
     "links": ({(0, 1): api.Link(loss=0.2)}, RADIO),

@@ -81,7 +81,7 @@ def test_a_scenario_sets_links_one_by_one(meanwire):
         ("plan --mse 1", "give --graph"),
         ("plan --graph split.edges --mse 1", "--largest-component"),
         ("plan --graph absent.edges --mse 1", "absent.edges"),
-        (f"{RING} --mse 1 --weights lopsided.csv", "not symmetric"),
+        (f"{RING} --mse 1 --weights lopsided.csv", "does not keep the average"),
         (f"{RING} --mse 1 --weights swinging.csv", "does not converge"),
         (f"{RING} --mse 1 --weights metropolos", "did you mean 'metropolis'"),
         (f"{RING} --mse 1 --covariance indefinite.csv", "not positive semidefinite"),

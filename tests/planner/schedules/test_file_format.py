@@ -62,7 +62,7 @@ def test_the_promised_keys_are_there():
     [
         (TEXT[: len(TEXT) // 2], "cut short"),
         ("[]", "no format number"),
-        (edited(["format"], 6), "newer schedule format 6"),
+        (edited(["format"], 7), "newer schedule format 7"),
         (edited(["rounds"], 4), "must be 4 x 3"),
         (edited(["rounds"], 10**12), "rounds: input should be less"),
         (edited(["distortion"], [[0] * 3] * 3), "distortion above zero"),

@@ -1,13 +1,13 @@
-"""The error of consensus without quantization, and the rounds that it needs to reach a limit."""
+"""The states' error under the paper's update: lossless, unless distortions are given."""
 
 from itertools import repeat
 
 import numpy as np
 
 from planner.arrays import Floats
-from planner.evolution.recursion import state_moments
-from planner.graphs.mixing import Mixing
 from planner.precision import RIDGE, WIDEST_MSE
+from planner.recursion.mixing import Mixing
+from planner.recursion.moments import state_moments, to_last_state
 from planner.source import Source
 
 _MOST_ROUNDS_NAMED = 1 << 40  # where the search for a sufficient round count gives up
@@ -18,6 +18,7 @@ class ByModes:
 
     def __init__(self, weights: Floats, disagreement: Floats) -> None:
         size = len(weights)
+        self._weights = weights
         self._values, self._vectors = np.linalg.eigh(weights - 1 / size)
         self._values[np.abs(self._values) < RIDGE] = 0
         self._start = self._vectors.T @ disagreement
@@ -31,6 +32,18 @@ class ByModes:
         """Each node's, [m]."""
         rows = (self._vectors * self._values**rounds) @ self._start
         return np.asarray((rows**2).sum(axis=1))
+
+    def mse_by_round(self, distortion: Floats) -> Floats:
+        """The network's, before each round and after the last."""
+        size = len(self._weights)
+        # Noise enters through W - I, which has no part along the average.
+        injected = ((self._weights - np.eye(size)) @ self._vectors) ** 2 / size
+        shares = self._shares
+        errors = [shares.sum()]
+        for noise in distortion @ injected:
+            shares = self._values**2 * shares + noise
+            errors.append(shares.sum())
+        return np.array(errors)
 
     def least_rounds(self, limits: Floats) -> int:
         """The fewest, one or more, with an error under `limits`: the network's, or each node's."""
@@ -62,6 +75,8 @@ class BySteps:
     """For any other mixing, the recursion is taken as far as it is asked, up to `most_rounds`."""
 
     def __init__(self, mixing: Mixing, source: Source, most_rounds: int) -> None:
+        self._mixing = mixing
+        self._source = source
         self._steps = state_moments(mixing, source, repeat(np.zeros(source.size)))
         self._most_rounds = most_rounds
         self._errors = [next(self._steps).error]
@@ -75,6 +90,11 @@ class BySteps:
         while len(self._errors) <= rounds and self._errors[-1].max() < WIDEST_MSE:
             self._errors.append(next(self._steps).error)
         return self._errors[min(rounds, len(self._errors) - 1)]
+
+    def mse_by_round(self, distortion: Floats) -> Floats:
+        """The network's, before each round and after the last."""
+        states = state_moments(self._mixing, self._source, to_last_state(distortion))
+        return np.array([one.error.mean() for one in states])
 
     def least_rounds(self, limits: Floats) -> int:
         """As for `ByModes`, but it is `most_rounds` + 1 for any count past the most."""

@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.arrays import Floats
-from planner.graphs.mixing import Mixing
 from planner.precision import RIDGE
+from planner.recursion.mixing import Mixing
 from planner.source import Source
 
-_CHUNK_VALUES = 1 << 18  # worked on at a time, so that no array is links x nodes
+_CHUNK_VALUES = 1 << 16  # worked on at a time, and so in the processor's cache
 
 
 class RoundMoments(NamedTuple):
