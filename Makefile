@@ -54,7 +54,7 @@ image: $(READY)
 # With readings of your own: STREAM="POSITIONS RADIUS READINGS".
 # With model updates of your own: UPDATES="FILE.npz ...".
 PARTS ?= codec bits planning radios batteries throughput scale comparison calls streams examples \
-	updates large_call hooks campaign
+	updates large_call hooks failures campaign
 bench: $(READY) $(if $(filter hooks,$(PARTS)),$(TORCH)) $(if $(filter updates,$(PARTS)),$(RIVALS))
 	@status=0; for part in $(PARTS); do \
 		echo "== $$part"; \

@@ -37,6 +37,8 @@ PLANS = (
     {"graph": "star:nodes=5", "robust": True, "quantizer": "e8"},
     {"graph": "complete:nodes=4", "scheme": "paper", "weights": "max-degree", "mse": 1e-2},
     {"graph": "ring:nodes=4", "robust": True, "radio": "cc2420", "minimise": "lifetime"},
+    {"graph": "complete:nodes=5", "link_failure": 0.2, "mse": 1e-2},
+    {"graph": "exponential:nodes=6", "weights": "one-peer", "mse": 1e-2},
 )
 SAMPLES = (300, 3_000, 40_000)  # the last takes two blocks
 TIMEOUT = 1.0  # seconds: short, so that a frozen node is soon given up
@@ -129,10 +131,12 @@ def judged(folder: Path, schedule, data, seed: int, code: object, out: str, err:
         schedule if is_whole else report.schedule, backend="inline", data=data[:, kept], seed=seed
     )
     errors = report.estimates[:, kept] - data[:, kept].mean(axis=1, keepdims=True)
+    # Where links fail, the target is for the expectation, and this pattern has its own forecast.
+    allowed = 1.5 * max(schedule.scheme["target_value"], twin.predicted.mse)
     wrong = {
         "other bytes": report.measured.sent_bytes != twin.measured.sent_bytes,
         "other estimates": not np.array_equal(report.estimates[:, kept], twin.estimates),
-        "too large an error": (errors**2).mean() > 1.5 * schedule.scheme["target_value"],
+        "too large an error": (errors**2).mean() > allowed,
         "estimates for the lost": not np.isnan(np.delete(report.estimates, kept, axis=1)).all(),
         "no word of the lost": is_whole == ("survivors only" in out),
     }

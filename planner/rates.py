@@ -25,6 +25,10 @@ LEAST_UNDITHERED = math.log(3 / ndtri(0.995) ** 2)
 LEAST_ADDITIVE = math.log(3)
 _HIGH = 16.0  # past this every curve is its asymptote, to 1e-7 bit
 _RAMP = 1e-3  # in log ratio: too short to move an optimum
+_MISMATCH_REACH = 5  # deviations, beyond which no mass matters to a rate
+_MISMATCH_POINTS = (
+    129  # enough for the edges of the narrowest density, to a few thousandths of a bit
+)
 
 Function = Callable[[Floats], Floats]
 
@@ -158,6 +162,21 @@ def e8_or_scalar_curve() -> RateCurve:
     return RateCurve(softer, _LEAST_DITHERED)
 
 
+def dithered_mismatch(ratio: Floats, shift: Floats, assumed: Floats) -> Floats:
+    """What dithered symbols cost beyond their entropy, under the model for the ratio `assumed`.
+
+    Their input has the log `ratio`, and a mean of `shift` steps where the model has none.
+    """
+    scale, assumed_scale = (
+        np.sqrt(np.exp(np.maximum(one, _LEAST_DITHERED)) / 12)[:, None] for one in (ratio, assumed)
+    )
+    points = (0.5 + _MISMATCH_REACH * scale) * np.linspace(-1, 1, _MISMATCH_POINTS)
+    density = _cell_mass(points, scale) + TINY
+    modelled = _cell_mass(points + shift[:, None], assumed_scale) + TINY
+    extra = (density * np.log2(density / modelled)).sum(axis=1) / density.sum(axis=1)
+    return np.asarray(extra.clip(0))
+
+
 def code_length_deviation(ratio: Floats) -> Floats:
     """The standard deviation of the bits that one entropy-coded sample takes."""
     return np.asarray(np.interp(ratio, *_deviation_table()))
@@ -181,7 +200,10 @@ def _tabulated(exact: Callable[[float], float], least: float) -> Function:
 
 def cell_mass(centres: Floats, ratio: float) -> Floats:
     """A Gaussian's mass in the unit cells at `centres`, when a step is 1."""
-    scale = math.sqrt(math.exp(ratio) / 12)
+    return _cell_mass(centres, math.sqrt(math.exp(ratio) / 12))
+
+
+def _cell_mass(centres: Floats, scale: Floats | float) -> Floats:
     distance = np.abs(centres)
     return np.asarray(ndtr((0.5 - distance) / scale) - ndtr((-0.5 - distance) / scale))
 

@@ -16,8 +16,8 @@ from planner.evolution.error import error_moments
 from planner.evolution.forecast import error_deviations, length_deviations, square_deviation
 from planner.graphs.slots import Slots
 from planner.precision import TINY
-from planner.quantizers import QUANTIZERS, SIMULATED
-from planner.rates import HIGH_RATE_SLOPE
+from planner.quantizers import QUANTIZERS, SIMULATED, QuantizerModel
+from planner.rates import HIGH_RATE_SLOPE, dithered_mismatch
 from planner.recursion.mixing import Mixing
 from planner.recursion.moments import state_moments, to_last_state
 from planner.schedules.messages import Messages
@@ -28,6 +28,7 @@ from planner.schedules.table import Table
 _OWN_MODEL_BITS = OWN_GRADE_BITS + 36
 # A sender keeps the planned scale if its own is within a grade, which costs up to this a sample.
 _NEAR_SCALE_BITS = 0.012
+_DOUBT = 3  # within this factor of that cost, a block's own samples may decide either way
 
 
 class PatternForecast(NamedTuple):
@@ -90,18 +91,41 @@ def _rates(
             ratio = np.log((variance + shift**2) / noise + TINY)
             rate[own] = model.exact_rate(ratio[own], predictive=False)
         else:
-            mismatch = _mismatch_bits(planned.variance + noise, variance + noise, shift)[own]
-            ratio = np.log(variance / noise + TINY)
-            rate[own] = model.exact_rate(ratio[own], predictive=False)
-            rate[own] += np.minimum(mismatch, _OWN_MODEL_BITS / block)
-            slack[own] = np.minimum(mismatch, _OWN_MODEL_BITS / block + _NEAR_SCALE_BITS)
+            coded = _entropy_coded(
+                model, planned.variance[own], noise[own], variance[own], shift[own], block
+            )
+            rate[own], slack[own] = coded
     return rate, slack, deviation
 
 
-def _mismatch_bits(assumed: Floats, variance: Floats, shift: Floats) -> Floats:
-    """What a Gaussian costs beyond its entropy, under the model of another with a mean of zero."""
-    ratio = variance / assumed
-    return np.asarray(HIGH_RATE_SLOPE * (ratio - 1 - np.log(ratio) + shift**2 / assumed).clip(0))
+def _entropy_coded(
+    model: QuantizerModel,
+    assumed: Floats,
+    noise: Floats,
+    variance: Floats,
+    shift: Floats,
+    block: int,
+) -> tuple[Floats, Floats]:
+    """The rates and their slack. A sender names its own scale and centre where that seems to pay.
+
+    It judges by Gaussians, which understate what the planned model costs a coarse message.
+    """
+
+    def entropy(power: Floats) -> Floats:
+        return model.exact_rate(np.log(power / noise + TINY), predictive=False)
+
+    in_steps = shift / np.sqrt(12 * noise)
+    kept = dithered_mismatch(np.log(variance / noise + TINY), in_steps, np.log(assumed / noise))
+    ratio = (variance + noise) / (assumed + noise)
+    seen_of_shift = HIGH_RATE_SLOPE * shift**2 / (variance + noise)
+    seen = HIGH_RATE_SLOPE * (ratio - 1 - np.log(ratio)) + ratio * seen_of_shift
+    naming = _OWN_MODEL_BITS / block
+    rate = entropy(variance) + np.where(seen < naming, kept, np.minimum(kept, naming))
+
+    doubtful = _DOUBT * naming
+    slack = np.where(seen < doubtful, kept, np.minimum(kept, naming + _NEAR_SCALE_BITS))
+    uncentred = entropy(variance + shift**2) - entropy(variance)
+    return rate, np.maximum(slack, uncentred * (seen_of_shift < doubtful))
 
 
 def _share_out_of_range(planned: Messages, variance: Floats, shift: Floats) -> Floats:

@@ -60,9 +60,10 @@ LEAST_QR_STEPS = 2  # otherwise it gets so many steps
 _QR_SECONDS = 3  # and as many more as fit in this
 _MOST_QR_STEPS = 200
 
-# The rounds that a readout needs. Both figures are empirical.
+# The rounds that a readout needs. These figures are empirical.
 _CHEBYSHEV_SHARE = 0.68  # of sqrt(plain rounds x ln(the fall in error))
 _WINDOW_LOSS = 2.5  # one window stands for at most window / this many plain rounds
+_FAILING_SHARE = 0.75  # of the plain rounds, where link noise spoils the extrapolation
 
 
 @dataclass(frozen=True)
@@ -220,6 +221,8 @@ def _rounds_with_readout(problem: Problem, plain: int, window: int) -> int:
     target = problem.target
     if not target.rounds_help or not window:
         return plain
+    if consensus.link_failure:
+        return math.ceil(_FAILING_SHARE * plain)
     fall = math.log(max(consensus.lossless_mse(0) / float(target.limits.mean()), math.e))
     extrapolated = max(_CHEBYSHEV_SHARE * math.sqrt(plain * fall), _WINDOW_LOSS * plain / window)
     # Hubs and bottlenecks mix slowly, but a readout needs only a few crossings of the graph.

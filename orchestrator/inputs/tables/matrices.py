@@ -66,14 +66,19 @@ def _cut_sheet(table: Sheet, sides: tuple[int, int]) -> list[Sheet]:
         if not side <= table.width <= side + 1 or len(rows) < 2 * side:
             continue
         body = table
-        first = table.sample[0]
-        if len(rows) % side == 1 and not table.headings and are_distinct_integers(first[-side:]):
+        if not table.headings and _begins_with_names([row for _, row in rows], side):
             body = table.below_first_row()
         # The header may be repeated above each matrix.
         lines = [line for line, row in rows if line >= body.first_line and row not in body.headings]
         if len(lines) % side == 0:
             return [body.keeping(lines[at : at + side]) for at in range(0, len(lines), side)]
     return [table]
+
+
+def _begins_with_names(rows: list[list[str]], side: int) -> bool:
+    """Whether a first row of integers is a header: it is one too many, or above every square."""
+    is_repeated = len(rows) % (side + 1) == 0 and all(row == rows[0] for row in rows[:: side + 1])
+    return (len(rows) % side == 1 or is_repeated) and are_distinct_integers(rows[0][-side:])
 
 
 def _square(content: Sheet | Floats, title: str, network: Network, what: str) -> Floats:

@@ -1,0 +1,114 @@
+"""Bits against the chance that a link fails: python -m benchmarks.failures [FIGURE.png]
+
+Consensus, which sends nothing again, is set beside a relay plan that repeats each broadcast until
+all its listeners have it. Those repeats are counted on the emulated radio, without its headers.
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from orchestrator import run
+from orchestrator.reporting.plots.figures import new_figure, save_figure
+from planner import plan
+
+GRAPH = "rgg:nodes=20,radius=0.35,seed=0"
+CHANCES = (0.01, 0.1, 0.2, 0.3, 0.5, 0.7)
+TARGETS = (1e-2, 1e-4)
+SAMPLES = 4_000
+SEEDS = 5  # the bits hardly differ from one pattern to the next
+# The MSE does, so these cases are set against the expectation over many more seeds.
+MANY_SEEDS = 200
+WITH_MANY_SEEDS = {(1e-2, 0.1), (1e-2, 0.3)}
+MOST_OFF = 0.03
+RELAY = 5  # each loses thousands of packets, so its runs hardly differ
+MOST_OFF = 0.03  # how far a mean over the seeds may be from the expectation
+RELAY = "a relay plan, with resends"
+CONSENSUS = {"the paper's scheme": "paper", "the default under failures": "meanwire"}
+
+
+class Point(NamedTuple):
+    """Means over the seeds. `spread` is the standard deviation of a run's MSE, over the target."""
+
+    seeds: int
+    bits: float
+    rounds: int
+    bits_off: float
+    mse_off: float
+    spread: float
+    passed: bool
+
+
+def bits_with_resends(report) -> float:
+    measured = report.measured
+    headers = sum(measured.on_air.tries) * report.schedule.deployment.radio.header_bytes
+    return 8 * (sum(measured.on_air.sent_bytes) - headers) / SAMPLES
+
+
+def measure(name: str, mse: float, chance: float) -> Point:
+    if name == RELAY:
+        options = {"radio": "cc2420", "mac": "ideal", "loss": chance, "samples": SAMPLES}
+        schedule = plan(GRAPH, mse=mse, scheme="relay", **options)
+    else:
+        schedule = plan(GRAPH, mse=mse, scheme=CONSENSUS[name], link_failure=chance)
+    seeds = MANY_SEEDS if name != RELAY and (mse, chance) in WITH_MANY_SEEDS else SEEDS
+    figures = []
+    for seed in range(seeds):
+        report = run(schedule, backend="inline", samples=SAMPLES, seed=seed)
+        measured = report.measured
+        spent = bits_with_resends(report) if name == RELAY else measured.bits_per_sample
+        figures.append((spent, measured.bits_per_sample, measured.mse, report.passed))
+    spent, bits, errors, passed = np.array(figures).T
+    return Point(
+        seeds=seeds,
+        bits=spent.mean(),
+        rounds=schedule.rounds,
+        bits_off=bits.mean() / schedule.predicted.bits_per_sample - 1,
+        mse_off=errors.mean() / schedule.predicted.mse - 1,
+        spread=errors.std() / mse,
+        passed=bool(passed.all()),
+    )
+
+
+def draw(points: dict[tuple[str, float, float], Point], path: str) -> None:
+    figure = new_figure(height=3.6)
+    for axes, mse in zip(figure.subplots(1, len(TARGETS)), TARGETS, strict=True):
+        for name, marker in zip([*CONSENSUS, RELAY], "so^", strict=True):
+            bits = [points[name, mse, chance].bits for chance in CHANCES]
+            axes.plot(CHANCES, bits, marker=marker, label=name)
+        axes.set(title=f"MSE {mse:g}", xlabel="chance that a link fails", ylim=(0, None))
+        axes.grid(alpha=0.3)
+    figure.axes[0].set_ylabel("measured bits per sample")
+    figure.axes[0].legend(frameon=False)
+    save_figure(figure, path)
+
+
+def main() -> int:
+    cases = list(product([*CONSENSUS, RELAY], TARGETS, CHANCES))
+    points = {}
+    met = True
+    with ProcessPoolExecutor(2) as pool:
+        for case, point in zip(cases, pool.map(measure, *zip(*cases, strict=True)), strict=True):
+            points[case] = point
+            name, mse, chance = case
+            line = f"{name:26} MSE {mse:5.0e}, chance {chance:4}: "
+            line += f"{point.bits:6.1f} bits in {point.rounds:2} rounds"
+            if point.seeds == MANY_SEEDS:
+                met &= max(abs(point.bits_off), abs(point.mse_off)) <= MOST_OFF
+                line += (
+                    f"; over {MANY_SEEDS} seeds, bits {point.bits_off:+.2%} and MSE "
+                    f"{point.mse_off:+.2%} off the expectation, with a spread of {point.spread:.0%}"
+                )
+            met &= point.passed
+            print(line if point.passed else f"{line}; AN AUDIT FAILED", flush=True)
+    if len(sys.argv) > 1:
+        draw(points, sys.argv[1])
+    print("targets met" if met else "TARGETS MISSED")
+    return int(not met)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
