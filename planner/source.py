@@ -164,6 +164,12 @@ class Source:
         return _frozen(factor)
 
     @cached_property
+    def disagreement(self) -> Floats:
+        """Rows whose squared norms are the readings' errors as estimates: the factor, and mean."""
+        rows = np.column_stack([self.factor, self.mean])
+        return _frozen(rows - rows.mean(axis=0))
+
+    @cached_property
     def factors(self) -> Factors:
         """The covariance in as few numbers as its form allows."""
         if self.variances is None:

@@ -57,7 +57,7 @@ def _silent(problem: Problem) -> Schedule | None:
     Each node keeps its own reading, less its known bias.
     """
     consensus = problem.consensus
-    errors = (consensus.disagreement[:, :-1] ** 2).sum(axis=1)
+    errors = (consensus.source.disagreement[:, :-1] ** 2).sum(axis=1)
     usage, cost = problem.target.standing(0, errors)
     if errors.max() > ROUNDING_SHARE * consensus.power and (usage > 1 or cost > 0):
         return None

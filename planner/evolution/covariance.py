@@ -31,7 +31,7 @@ class CovarianceModel:
         self._slots = consensus.slots
         self._carriers: dict[int, Floats] = {}
         self._predictable: dict[int, Flags] = {}
-        rows = consensus.disagreement[:, :-1]
+        rows = consensus.source.disagreement[:, :-1]
         average = consensus.source.factor.mean(axis=0)
         self._start = rows @ rows.T
         self._with_average = rows @ average
@@ -98,7 +98,7 @@ class CovarianceModel:
         return ReadoutWeights(heard, final_weight)
 
     def _evolve(self, distortion: Floats) -> Iterator[RoundMoments]:
-        means = self._consensus.disagreement[:, -1:]
+        means = self._consensus.source.disagreement[:, -1:]
         # A cycle can average exactly, and so leave far less than the rounding of earlier rounds.
         centring = not self._consensus.is_fixed
         return evolve(self._mixing, means, self._start, distortion, centring=centring)
@@ -210,7 +210,7 @@ class CovarianceModel:
             carried = self._carried(t + 1)[:order]
             return np.asarray(np.einsum("kji,ki->ji", carried, 2 * on_lagged[t, 1:]))
 
-        through_states = adjoint(self._mixing, on_lagged[:, 0], on_ahead if order else None)
+        through_states, _ = adjoint(self._mixing, on_lagged[:, 0], on_ahead if order else None)
         return np.maximum(on_lagged[:, 0] - weights + through_states, 0)
 
     def _carried(self, start: int) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from planner.arrays import Floats, Ints
 from planner.graphs.slots import Slots
 from planner.recursion.mixing import Mixing
-from planner.recursion.moments import adjoint, evolve
+from planner.recursion.moments import adjoint, state_moments
 from planner.schedules.table import Table
 from planner.source import Source
 
@@ -58,11 +58,13 @@ def affine_error(
     if not by_node:
         floor = floor.mean(keepdims=True)
     if table.link_failure:
-        zeros = np.zeros(cost.shape[1:])
         mixing = _mixing_of(table, slots)
-        floor += np.tensordot(link_cost, _link_noise(mixing, source, zeros), 2)
-        for row, on_link_noise in zip(cost, link_cost, strict=True):
-            row += adjoint(mixing, zeros, on_link_noise=on_link_noise).clip(0)
+        start = source.disagreement @ source.disagreement.T
+        for row in range(rows):
+            no_weights = np.zeros(cost.shape[1:])
+            on_distortion, on_start = adjoint(mixing, no_weights, on_link_noise=link_cost[row])
+            cost[row] += on_distortion.clip(0)
+            floor[row] += max(np.vdot(on_start, start), 0)
     return AffineError(floor, cost.reshape(len(cost), -1))
 
 
@@ -70,7 +72,8 @@ def error_moments(table: Table, slots: Slots, source: Source) -> tuple[Floats, F
     """The mean [m] and covariance [m, m] of the nodes' errors."""
     covariance = np.zeros((slots.size, slots.size))
     if table.link_failure:
-        link_noise = _link_noise(_mixing_of(table, slots), source, table.distortion)
+        states = state_moments(_mixing_of(table, slots), source, table.distortion)
+        link_noise = np.array([one.link_noise for one in states])
 
     def add(paths: Floats, variance: Floats) -> None:
         scaled = paths * np.sqrt(variance)[:, None]
@@ -89,13 +92,6 @@ def _mixing_of(table: Table, slots: Slots) -> Mixing:
     """Of a table whose links fail, which always has the paper's update."""
     is_constant = (table.mix == table.mix[0]).all()
     return Mixing(slots, table.mix[:1] if is_constant else table.mix, table.link_failure)
-
-
-def _link_noise(mixing: Mixing, source: Source, distortion: Floats) -> Floats:
-    """Its variance, [T, slots]."""
-    rows = source.factor - source.factor.mean(axis=0)
-    evolved = evolve(mixing, source.mean[:, None], rows @ rows.T, distortion)
-    return np.array([one.link_noise for one in evolved])
 
 
 def _link_paths(

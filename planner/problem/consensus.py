@@ -95,12 +95,6 @@ class Consensus:
         check_limit(rounds * len(self.slots), MAX_COEFFICIENTS, "weights (links x 2 x rounds)")
 
     @cached_property
-    def disagreement(self) -> Floats:
-        """Rows whose squared norms are the nodes' errors at the start: the factor, and the mean."""
-        rows = np.column_stack([self.source.factor, self.source.mean])
-        return np.asarray(rows - rows.mean(axis=0))
-
-    @cached_property
     def hops(self) -> int:
         """About the diameter: the longest way from the node that is furthest from node 0."""
         graph = SparseGraph(self.size, np.column_stack([self.slots.hearer, self.slots.sender]))
@@ -113,7 +107,7 @@ class Consensus:
     @cached_property
     def _errors(self) -> ByModes | BySteps:
         if self.is_fixed:
-            return ByModes(self.weights, self.disagreement)
+            return ByModes(self.weights, self.source.disagreement)
         return BySteps(self.mixing, self.source, self.most_rounds)
 
     def quickened(self) -> "Consensus":

@@ -102,9 +102,10 @@ def adjoint(
     on_variance: Floats,
     on_ahead: Callable[[int], Floats] | None = None,
     on_link_noise: Floats | None = None,
-) -> Floats:
-    """The gradient [T, m], in the distortions, of a weighted sum of what `evolve` yields.
+) -> tuple[Floats, Floats]:
+    """Of a weighted sum of what `evolve` yields, the gradients in the distortions and the start.
 
+    Those are [T, m], and [m, m] for the second moments of the readings' disagreement.
     The weights are `on_variance` [T, m] for the diagonals of the covariances, `on_ahead(t)`
     [m, m], and `on_link_noise` [T, slots].
     """
@@ -133,17 +134,16 @@ def adjoint(
             current.flat[:: size + 1] += on_own
             gradient[t] += on_own
         later = current
-    return gradient
+    return gradient, later
 
 
 def state_moments(
     mixing: Mixing, source: Source, distortion: Iterable[Floats]
 ) -> Iterator[StateMoments]:
     """Before each round that has distortions. Readings stay in rows, which keep their digits."""
-    start = np.column_stack([source.factor, source.mean])
-    average = start.mean(axis=0)
+    average = np.append(source.factor.mean(axis=0), source.mean.mean())
     noiseless = np.zeros((source.size, source.size))
-    for one in evolve(mixing, start - average, noiseless, distortion, centring=True):
+    for one in evolve(mixing, source.disagreement, noiseless, distortion, centring=True):
         from_noise = one.covariance.diagonal()
         from_noise = from_noise * (from_noise > RIDGE * np.abs(from_noise).max())  # else rounding
         states = one.rows + average

@@ -189,10 +189,12 @@ def test_a_readout_on_a_cycle_is_the_best_from_what_was_heard(cycling, window):
 
 
 def test_the_sparse_path_takes_transposes_too():
-    size = 120
+    size = 300
     cycle = (np.eye(size) + np.array([np.roll(np.eye(size), k, axis=1) for k in (1, 2)])) / 2
     network = as_network(f"small-world:nodes={size},rewire=0")
     consensus = Consensus(network, cycle, Source.signal_plus_noise(size))
     assert not isinstance(consensus.mixing.mixer(0), np.ndarray)
+    wide = RANDOM.normal(size=(size, size))
+    assert np.allclose(consensus.mixing.mixer(1) @ wide, cycle[1] @ wide)
     distortion = RANDOM.uniform(0.01, 0.1, (4, size))
     check_gradient(CovarianceModel(consensus, 3, 0), distortion)

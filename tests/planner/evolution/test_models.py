@@ -110,7 +110,7 @@ def test_the_sparse_path_agrees_with_brute_force():
 
 def test_least_rounds_by_stepping(consensus):
     errors = []
-    rows = consensus.disagreement
+    rows = consensus.source.disagreement
     for _ in range(200):
         rows = consensus.weights @ rows
         errors.append((rows**2).sum(1))
