@@ -154,7 +154,7 @@ class SessionOptions(ConditionOptions, total=False):
         int | None,
         Option(
             Topic.SAMPLES,
-            "Fixes the samples, the dither and the links' losses",
+            "Fixes the samples, the dither, and the links' losses and failures",
             default=0,
             check=check_seed,
         ),

@@ -1,6 +1,7 @@
 """Runs on a cycle of weights and on links that fail, with the other features and commands."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from meanwire import InputError, Source, audit, compare, connect, plan, run, sweep
 from orchestrator.reporting.auditing import reports
 from tests.changing_links import MATCHINGS, OPTIMA, PAPER, passing_round, random_cycle
+from tests.orchestrator.running.sessions.hub import PATH, serving
 
 GRID = "grid:nodes=6"
 FAILING = {"mse": 1e-2, "link_failure": 0.3}
@@ -252,3 +254,17 @@ def test_one_link_cannot_have_a_chance_of_failure_of_its_own(meanwire):
         'graph = "ring:nodes=4"\nmse = 0.1\n[[links]]\nbetween = [0, 1]\nlink_failure = 0.1\n'
     )
     assert "unknown key 'link_failure'" in meanwire("plan case.toml").err
+
+
+def test_peers_meet_the_same_failures_as_any_other_nodes(tmp_path):
+    schedule = plan(PATH, **FAILING)
+    data = schedule.source.draw(400, 0)
+    with connect(schedule, "inline") as network, pytest.warns(UserWarning, match="not robust"):
+        expected = [network.average(data) for _ in range(3)]
+    with warnings.catch_warnings(action="ignore"), serving(schedule, tmp_path) as (ran, _, call):
+        for estimates in expected:
+            found = [one.result(60) for one in call(*((column,) for column in data.T))]
+            assert (np.transpose(found) == estimates).all()
+    report = ran.result(60)
+    assert report.verdict == "unverified"
+    assert report.measured.failures.patterns == 3

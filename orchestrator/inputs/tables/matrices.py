@@ -62,8 +62,9 @@ def _cut_array(array: Floats) -> list[Floats]:
 def _cut_sheet(table: Sheet, sides: tuple[int, int]) -> list[Sheet]:
     """Into the squares of one of these `sides`, each under the table's header, if that fits."""
     rows = [(line, [cell.strip() for cell in row]) for line, row in table.rows()]
+    columns = sum(kind != "text" for kind in table.kinds)  # one of them may number the rows
     for side in sides:
-        if not side <= table.width <= side + 1 or len(rows) < 2 * side:
+        if not side <= columns <= side + 1 or len(rows) < max(2 * side, columns + 1):
             continue
         body = table
         if not table.headings and _begins_with_names([row for _, row in rows], side):

@@ -44,6 +44,7 @@ WRITERS = {
     "appended.csv": appended(range(4)),
     "appended_bare.csv": appended(range(4), index=False),
     "named.csv": lambda path: pd.concat(frames("abcd", (2, 0, 3, 1))).to_csv(path),
+    "named_remarks.csv": lambda path: pd.concat(frames("abcd")).assign(remark="ok").to_csv(path),
     "named_appended.csv": appended("abcd"),
     "named.xlsx": lambda path: pd.concat(frames("abcd", (1, 0, 3, 2))).to_excel(path),
 }
