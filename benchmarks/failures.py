@@ -23,8 +23,6 @@ SEEDS = 5  # the bits hardly differ from one pattern to the next
 # The MSE does, so these cases are set against the expectation over many more seeds.
 MANY_SEEDS = 200
 WITH_MANY_SEEDS = {(1e-2, 0.1), (1e-2, 0.3)}
-MOST_OFF = 0.03
-RELAY = 5  # each loses thousands of packets, so its runs hardly differ
 MOST_OFF = 0.03  # how far a mean over the seeds may be from the expectation
 RELAY = "a relay plan, with resends"
 CONSENSUS = {"the paper's scheme": "paper", "the default under failures": "meanwire"}

@@ -170,7 +170,9 @@ def test_the_portable_coder_gives_the_same_bytes():
 
 def test_blas_has_one_thread_until_the_last_of_overlapping_messages_is_done():
     def threads():
-        return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        # One of cvxpy's solvers brings a BLAS that was built without threads.
+        pools = [pool for pool in threadpool_info() if pool.get("threading_layer") != "disabled"]
+        return min(pool["num_threads"] for pool in pools if pool["user_api"] == "blas")
 
     first = tuned_process()
     second = tuned_process()
