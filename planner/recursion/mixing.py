@@ -7,23 +7,6 @@ import numpy as np
 from planner.arrays import Flags, Floats, Ints
 from planner.graphs.slots import Matrix, Slots
 
-_STRIP = 128  # columns: so many of a large matrix stay in the processor's cache
-
-
-class _InStrips:
-    """A sparse matrix that multiplies a wide one a strip at a time, to the same bits."""
-
-    def __init__(self, matrix: Matrix) -> None:
-        self._matrix = matrix
-
-    def __matmul__(self, other: Floats) -> Floats:
-        if other.ndim == 1 or other.shape[1] <= 2 * _STRIP:
-            return np.asarray(self._matrix @ other)
-        product = np.empty(other.shape)
-        for start in range(0, other.shape[1], _STRIP):
-            product[:, start : start + _STRIP] = self._matrix @ other[:, start : start + _STRIP]
-        return product
-
 
 class Mixing:
     """Round t adds (W(t) - I) q to the states. `changes` [K, slots] holds a cycle of those W - I.
@@ -40,7 +23,7 @@ class Mixing:
         self.link_failure = link_failure
         self.all_listen = all_listen
         self._changes = changes
-        self._mixers: dict[tuple[int, bool], Floats | _InStrips] = {}
+        self._mixers: dict[tuple[int, bool], Matrix] = {}
 
     def change(self, t: int) -> Floats:
         """W(t) - I by slot, with every link up."""
@@ -50,13 +33,14 @@ class Mixing:
         """Its mean over the failures."""
         return (1 - self.link_failure) * self.change(t)
 
-    def mixer(self, t: int, *, transposed: bool = False) -> Floats | _InStrips:
+    def mixer(self, t: int, *, transposed: bool = False) -> Matrix:
         """The mean of W(t), in the form that multiplies fastest."""
         key = t % self.period, transposed
         if key not in self._mixers:
             weights = self.mean_change(t) + self.slots.is_own
-            matrix = self.slots.operator(weights[self.slots.reverse] if transposed else weights)
-            self._mixers[key] = _InStrips(matrix) if hasattr(matrix, "toarray") else matrix
+            if transposed:
+                weights = weights[self.slots.reverse]
+            self._mixers[key] = self.slots.operator(weights)
         return self._mixers[key]
 
     def heard(self, rounds: int) -> Flags:
