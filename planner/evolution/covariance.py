@@ -183,19 +183,24 @@ class CovarianceModel:
         # Measure everything from the latest usable broadcast, so that the average enters only
         # there. With none, the state itself stands in for it.
         latest = np.where(usable.any(axis=1), 1 + usable.argmax(axis=1), 0)
-        basis = np.tile(np.eye(depth + 1), (size, 1, 1))
-        basis[nodes, :, latest] = -1
-        basis[nodes, latest, latest] = 1
-        basis[:, 1:] *= usable[:, :, None]
-        gram = basis @ gram @ basis.transpose(0, 2, 1)
-        common = np.einsum("iab,bi->ia", basis, shared[times])
+        is_moved = np.arange(depth + 1) != latest[:, None]
+        is_used = np.column_stack([np.ones(size, dtype=bool), usable])
+
+        def rebased(rows: Floats) -> Floats:
+            moved = rows - is_moved[:, :, None] * rows[nodes, latest, None]
+            return np.asarray(moved * is_used[:, :, None])
+
+        gram = rebased(rebased(gram).transpose(0, 2, 1))
+        common = rebased(shared[times].T[:, :, None])[:, :, 0]
         gram[nodes, latest] += common
         gram[nodes, :, latest] += common
         gram[nodes, latest, latest] += self._average_variance
         gram[:, past, past] += RIDGE * np.abs(gram[:, past, past]) + self._rounding
         weights = np.linalg.solve(gram[:, 1:, 1:], gram[:, 1:, :1])[..., 0]
         variance = gram[:, 0, 0] - (weights * gram[:, 0, 1:]).sum(axis=1)
-        return variance, np.einsum("ia,iab->ib", weights, basis[:, 1:, 1:]) - basis[:, 0, 1:]
+        # Back to weights on the broadcasts themselves.
+        on_latest = 1 - (weights * is_moved[:, 1:]).sum(axis=1, keepdims=True)
+        return variance, weights + ~is_moved[:, 1:] * on_latest
 
     def _adjoint(self, weights: Floats, predictor: Floats) -> Floats:
         """An optimal predictor's own change has no first-order effect."""
