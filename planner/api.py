@@ -48,6 +48,8 @@ def plan(
     problem = pose_problem(graph, source, options)
     note_once = once(note)
     problem = replace(problem, progress=progress or say_nothing, note=note_once)
+    for text in problem.notes:
+        note_once(text)
     with one_thread():
         schedule = _solve(problem, options)
         if schedule.window is None:

@@ -26,9 +26,7 @@ LEAST_ADDITIVE = math.log(3)
 _HIGH = 16.0  # past this every curve is its asymptote, to 1e-7 bit
 _RAMP = 1e-3  # in log ratio: too short to move an optimum
 _MISMATCH_REACH = 5  # deviations, beyond which no mass matters to a rate
-_MISMATCH_POINTS = (
-    129  # enough for the edges of the narrowest density, to a few thousandths of a bit
-)
+_MISMATCH_POINTS = 129  # these resolve the narrowest density to a few thousandths of a bit
 
 Function = Callable[[Floats], Floats]
 

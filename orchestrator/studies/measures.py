@@ -11,6 +11,11 @@ from typing import NamedTuple
 from planner.schedules.phrases import days, with_unit
 
 CANNOT_KEEP_PERIOD = "cannot keep the period"  # the remark, wherever such a scheme is listed
+CANNOT_WORK = "cannot work here"  # and that for a scheme which no target would suit
+ONE_PATTERN_A_RUN = (
+    "the target is for the expectation over the links' failures, and each run draws one pattern of "
+    "them, so its error may lie well above or below"
+)
 _MICROJOULES_PER_JOULE = 1e6
 
 

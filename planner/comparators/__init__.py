@@ -9,8 +9,7 @@ import numpy as np
 from planner.comparators import choco, float32, progq, tree, yildiz_scaglione
 from planner.evolution.forecast import forecast
 from planner.evolution.means import silent_table
-from planner.precision import ROUNDING_SHARE
-from planner.problem.problem import Problem
+from planner.problem.problem import MET_IN_SILENCE, Problem
 from planner.schedules.schedule import Schedule
 
 
@@ -52,17 +51,12 @@ def plan_comparator(name: str, problem: Problem) -> Schedule:
 
 
 def _silent(problem: Problem) -> Schedule | None:
-    """The schedule that sends nothing, which any scheme would choose. None if it is not enough.
-
-    Each node keeps its own reading, less its known bias.
-    """
-    consensus = problem.consensus
-    errors = (consensus.source.disagreement[:, :-1] ** 2).sum(axis=1)
-    usage, cost = problem.target.standing(0, errors)
-    if errors.max() > ROUNDING_SHARE * consensus.power and (usage > 1 or cost > 0):
+    """The schedule that sends nothing, which any scheme would choose. None if it is not enough."""
+    if not problem.is_met_in_silence:
         return None
+    consensus = problem.consensus
     rounds = problem.rounds or 1
     table = silent_table(consensus, rounds)
     by_round = np.full(rounds + 1, consensus.lossless_mse(0))
-    notes = ("each node's own reading meets the target, so nothing is sent",)
-    return replace(forecast(consensus, table, np.zeros(table.sent.shape), by_round), notes=notes)
+    schedule = forecast(consensus, table, np.zeros(table.sent.shape), by_round)
+    return replace(schedule, notes=(MET_IN_SILENCE,))

@@ -8,7 +8,7 @@ from node.codec.base import SILENT
 from planner.arrays import Floats
 from planner.evolution.means import centred, silent_table
 from planner.families.candidate import DRAFT_GAIN, Candidate, finished
-from planner.problem.problem import Problem
+from planner.problem.problem import MET_IN_SILENCE, Problem
 from planner.recursion.moments import state_moments
 from planner.schedules.schedule import Setting
 from planner.schedules.table import Table
@@ -31,10 +31,11 @@ def accepts(problem: Problem) -> bool:
 def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
     """A rival is challenged only where it was short of rounds, or neighbours alone suffice."""
     if problem.consensus.size == 1:  # it holds the average already
-        table = silent_table(problem.consensus, problem.rounds or 1)
-        mse_by_round = np.zeros(table.rounds + 1)
-        schedule = finished(problem, table, mse_by_round, notes=(), changed=_PLAIN, bound=0)
-        return Candidate(schedule, cost=0)
+        return _silent(problem, notes=())
+    # On fixed links it is tuning that silences messages. Only a readout can take the bias off.
+    may_fall_silent = problem.settings.linear_readout and not problem.consensus.is_fixed
+    if may_fall_silent and problem.is_met_in_silence:
+        return _silent(problem, notes=(MET_IN_SILENCE,))
     longer = _challenge_rounds(problem, rival) if rival else 0
     if rival and not longer:
         return None
@@ -61,6 +62,12 @@ def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
     mse_by_round = problem.consensus.mse_by_round(table.distortion)
     schedule = finished(problem, table, mse_by_round, notes, changed, found.bound)
     return Candidate(schedule, program.score(found))
+
+
+def _silent(problem: Problem, notes: tuple[str, ...]) -> Candidate:
+    table = silent_table(problem.consensus, problem.rounds or 1)
+    mse_by_round = np.full(table.rounds + 1, problem.consensus.lossless_mse(0))
+    return Candidate(finished(problem, table, mse_by_round, notes, _PLAIN, bound=0), cost=0)
 
 
 def _challenge_rounds(problem: Problem, rival: Candidate) -> int:

@@ -11,6 +11,10 @@ _PARTLY_PREDICTED = (
     "the listeners change from round to round, so a message is predicted only from those that all "
     "its listeners heard"
 )
+_RATIOS_UNUSED = (
+    "the graph's delivery ratios are not used: every link fails with the one chance that "
+    "--link-failure gives"
+)
 _TREES = ("relay", "tree", "tree-float32")
 _UNPREDICTED_COMPARATORS = ("tree", "tree-float32", "float32")
 _LEAST_ROUNDS_PREDICTED = 2  # one round has nothing to predict from, on any links
@@ -26,16 +30,18 @@ def suit_options(
     if consensus.is_fixed:
         return options, ()
     scheme = options.get("scheme") or DEFAULT_SCHEME
+    notes = []
     if consensus.link_failure:
         _check_failures(scheme, options, consensus)
+        if consensus.network.delivery is not None:
+            notes.append(_RATIOS_UNUSED)
     if scheme not in OWN_SCHEMES:
         _check_comparator(scheme, consensus)
-        return options, ()
+        return options, tuple(notes)
     if scheme == "relay":  # it takes no weights, as the settings will say
         return options, ()
 
     suited = options.copy()
-    notes = []
     coding = options.get("coding") or OWN_SCHEMES[scheme].get("coding")
     obstacle = _against_prediction(consensus, rounds)
     if obstacle and coding == "predictive":
@@ -81,8 +87,8 @@ def _check_comparator(scheme: str, consensus: Consensus) -> None:
     if consensus.link_failure or not consensus.mixing.keeps_listeners:
         cause = "links fail" if consensus.link_failure else "the listeners change"
         raise UnsuitedSchemeError(
-            f"--scheme {scheme} codes each message against the one before, so it cannot work where "
-            f"{cause}: {_MISSED}"
+            f"a scheme that codes each message against the one before cannot work where {cause}: "
+            f"{_MISSED}"
         )
 
 

@@ -7,10 +7,13 @@ import numpy as np
 from planner.arrays import Floats
 from planner.callbacks import Say, say_nothing
 from planner.limits import DEFAULT_SAMPLES
+from planner.precision import ROUNDING_SHARE
 from planner.problem.consensus import Consensus
 from planner.problem.settings import Settings
 from planner.problem.targets import Target
 from planner.radio.deployment import Deployment
+
+MET_IN_SILENCE = "each node's own reading meets the target, so nothing is sent"
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,14 @@ class Problem:
         """Each node's weight in the average."""
         size = self.consensus.size
         return np.full(size, 1 / size) if self.node_weights is None else self.node_weights
+
+    @property
+    def is_met_in_silence(self) -> bool:
+        """Whether each node's own reading, less its known bias, is as good as the target asks."""
+        errors = (self.consensus.source.disagreement[:, :-1] ** 2).sum(axis=1)
+        usage, cost = self.target.standing(0, errors)
+        is_exact = errors.max() <= ROUNDING_SHARE * self.consensus.power
+        return bool(is_exact or (usage <= 1 and cost <= 0))
 
     def with_ideal_mac(self) -> "Problem":
         """The same for a radio, under the ideal link layer."""

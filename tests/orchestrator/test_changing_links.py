@@ -164,6 +164,22 @@ def test_a_stuck_sensor_is_silent_until_it_has_been_mixed():
     assert run(schedule, backend="inline").passed
 
 
+@pytest.mark.parametrize("quantizer", ["dithered", "ideal-vq"])
+@pytest.mark.parametrize(
+    "links", [{"link_failure": 0.3}, {"weights": "one-peer"}], ids=["failures", "cycle"]
+)
+def test_nothing_is_sent_where_each_node_is_near_enough_already(links, quantizer):
+    options = {"rounds": 9, "quantizer": quantizer, **links}
+    schedule = plan("exponential:nodes=6", UNEVEN, mse=0.7, **options)
+    report = run(schedule, backend="inline")
+    assert report.passed, report.audit.findings
+    assert report.measured.payload_bytes == report.measured.link_bytes == 0
+    # Independent readings lie about their mean with 5/6 of their mean variance.
+    assert report.predicted.mse == pytest.approx(5 / 6 * UNEVEN.covariance.diagonal().mean())
+    assert "nothing is sent" in schedule.notes[-1]
+    assert plan("exponential:nodes=6", UNEVEN, mse=0.6, **options).messages.sent.any()
+
+
 @pytest.mark.parametrize("backend", ["inline", "process"])
 def test_each_call_draws_its_own_failures_and_the_audit_adds_them_up(failing, backend, tmp_path):
     with connect(failing, backend) as network:
@@ -205,7 +221,11 @@ def test_a_comparison_runs_the_schemes_that_can_work_and_says_why_the_others_can
     assert ran == {"meanwire", "consensus", "paper", "float32"}
     assert all(found[name].succeeded for name in ran)
     assert "loses part of the sum" in found["tree"].unreachable
-    assert "cannot undo a prediction" in found["choco"].unreachable
+    assert found.remarks(found["tree"]) == ["cannot work here"]
+    said = found.conclusions()
+    (predicting,) = [line for line in said if "cannot undo a prediction" in line]
+    assert "choco, choco-coded: " in predicting
+    assert any("each run draws one pattern" in line for line in said)
 
     found = compare("ring:nodes=4", mse=1e-3, weights=MATCHINGS, samples=2000)
     ran = {one.name for one in found.schemes if one.succeeded}
@@ -222,7 +242,10 @@ def test_every_comparator_takes_a_cycle_whose_listeners_stay():
 
 def test_a_sweep_holds_the_expectation_to_its_target_and_knows_its_failures(tmp_path):
     options = {"mse": [1e-2], "scheme": "paper,tree", "seeds": 8, "samples": 3000, "jobs": 1}
-    found = sweep(GRID, out=tmp_path, link_failure=0.3, **options)
+    notes = []
+    found = sweep(GRID, out=tmp_path, link_failure=0.3, note=notes.append, **options)
+    assert "each run draws one pattern" in notes[0]
+    assert notes[-1].startswith("tree cannot work here: ")
     assert max(row.mse for row in found.rows) > 1.2e-2
     assert all(row.met_target and row.predicted_mse <= 1e-2 for row in found.rows)
     assert list(found.unreachable) == [("tree", 1e-2)]

@@ -3,6 +3,7 @@
 import json
 
 import cvxpy as cp
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
@@ -142,6 +143,14 @@ def test_under_failures_the_default_is_consensus_without_prediction_and_says_so(
     assert said == list(schedule.notes)
     assert "cannot undo a prediction" in said[0]
     assert any("20% of the rounds" in line for line in schedule.summary())
+
+
+@pytest.mark.parametrize("scheme", ["meanwire", "float32"])
+def test_a_note_says_that_failures_take_no_account_of_delivery_ratios(scheme):
+    graph = nx.cycle_graph(4)
+    nx.set_edge_attributes(graph, 0.9, "delivery")
+    assert any("ratios are not used" in one for one in plan(graph, **FAILING, scheme=scheme).notes)
+    assert not any("ratios" in one for one in plan(RING, **FAILING, scheme=scheme).notes)
 
 
 def test_the_readout_saves_bits_under_failures():

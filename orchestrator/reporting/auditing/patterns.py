@@ -76,9 +76,8 @@ class FailureTotals:
         self._samples += samples
         self._down += pattern.down
         share = samples / self._samples
-        for name, values in (
-            forecast_pattern(self._schedule, pattern.table, block)._asdict().items()
-        ):
+        forecast = forecast_pattern(self._schedule, pattern.table, block)
+        for name, values in forecast._asdict().items():
             before = self._means.get(name, values)
             if name in _DEVIATIONS:  # it is their squares that add up
                 self._means[name] = np.hypot((1 - share) ** 0.5 * before, share**0.5 * values)

@@ -24,7 +24,7 @@ from planner.api import SCHEMES
 from planner.callbacks import Progress, Say, once, say_nothing
 from planner.comparators import COMPARATORS
 from planner.declarations import only, with_defaults
-from planner.errors import UnreachableTargetError
+from planner.errors import UnreachableTargetError, UnsuitedSchemeError
 from planner.options import SCHEME_DEFAULTS
 from planner.problem.posing import pose_problem
 from planner.source import Source
@@ -139,4 +139,5 @@ def _unplanned_entry(refused: Refused) -> Entry:
         is_reconstruction,
         unreachable=str(refused.error),
         period_too_short=refused.period_too_short,
+        unsuited=isinstance(refused.error, UnsuitedSchemeError),
     )

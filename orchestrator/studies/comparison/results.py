@@ -4,7 +4,13 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from orchestrator.studies.measures import CANNOT_KEEP_PERIOD, OBJECTIVES, measured_table
+from orchestrator.studies.measures import (
+    CANNOT_KEEP_PERIOD,
+    CANNOT_WORK,
+    OBJECTIVES,
+    ONE_PATTERN_A_RUN,
+    measured_table,
+)
 from orchestrator.studies.rows import Row
 from planner.notebook import display
 from planner.schedules.documents import to_json
@@ -19,7 +25,8 @@ DEFAULT = "meanwire"
 class Entry:
     """One scheme's figures, as in a sweep's `Row`. If it has none, `unreachable` says why.
 
-    `period_too_short` is set if the cause is the period, and not the target.
+    If the cause is not the target, it is the period (`period_too_short`), or that the scheme is
+    `unsuited` to these links or options.
     """
 
     name: str
@@ -44,6 +51,7 @@ class Entry:
     battery_days: float | None = None
     worst_node_duty_cycle: float | None = None
     period_too_short: bool = False
+    unsuited: bool = False
 
     @property
     def succeeded(self) -> bool:
@@ -93,9 +101,11 @@ class Comparison:
 
     def remarks(self, entry: Entry) -> list[str]:
         """What a reader must know beside an entry's figures."""
+        has_other_cause = entry.period_too_short or entry.unsuited
         said = {
             "beats our default": self.beats_default(entry),
-            "cannot reach the target": entry.unreachable is not None and not entry.period_too_short,
+            "cannot reach the target": entry.unreachable is not None and not has_other_cause,
+            CANNOT_WORK: entry.unsuited,
             CANNOT_KEEP_PERIOD: entry.period_too_short,
             "missed the target": entry.met_target is False,
             "audit failed": entry.audit_passed is False,
@@ -121,7 +131,13 @@ class Comparison:
         """What is said beneath the table."""
         ranked = self.ranked()
         winners = [entry.name for entry in ranked if self.beats_default(entry)]
-        lines = [f"{entry.name}: {entry.unreachable}" for entry in ranked if entry.unreachable]
+        by_reason: dict[str, list[str]] = {}
+        for entry in ranked:
+            if entry.unreachable:
+                by_reason.setdefault(entry.unreachable, []).append(entry.name)
+        lines = [f"{', '.join(names)}: {reason}" for reason, names in by_reason.items()]
+        if any(entry.schedule and entry.schedule.link_failure for entry in ranked):
+            lines.append(ONE_PATTERN_A_RUN)
         if winners or self[DEFAULT].succeeded:
             lines.append(f"our default is beaten by: {', '.join(winners) or 'none'}")
         else:

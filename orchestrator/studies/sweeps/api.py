@@ -13,7 +13,7 @@ from orchestrator.options import SWEEP, StudyOptions
 from orchestrator.reporting.text import counted
 from orchestrator.storage.files import write_text
 from orchestrator.studies.executors import check_workers
-from orchestrator.studies.measures import CANNOT_KEEP_PERIOD
+from orchestrator.studies.measures import CANNOT_KEEP_PERIOD, CANNOT_WORK, ONE_PATTERN_A_RUN
 from orchestrator.studies.rows import Row
 from orchestrator.studies.study import (
     Key,
@@ -44,8 +44,8 @@ from orchestrator.studies.sweeps.windows import (
 from orchestrator.studies.work import Planned, Refused, carry_out
 from planner.callbacks import Progress, Say, once, say_nothing
 from planner.declarations import flag, only
-from planner.errors import UnreachableTargetError, check_switches
-from planner.problem.posing import pose_node_weights
+from planner.errors import UnreachableTargetError, UnsuitedSchemeError, check_switches
+from planner.problem.posing import pose_link_failure, pose_node_weights
 from planner.schedules.mac.period import PeriodError
 from planner.source import Source
 
@@ -122,6 +122,8 @@ def _make_study(
     study = make_study(case, plans, note)
     if axes.has_windows and (pace := reading_seconds(fixed, axes.windows)):
         note(pace_line(pace))
+    if pose_link_failure(case.plan_options):
+        note(ONE_PATTERN_A_RUN)
     return study
 
 
@@ -194,6 +196,9 @@ def _tell_of_gaps(found: Sweep, folder: SweepFolder, note: Say) -> None:
     if refused and not found.rows:
         raise folder.refusals[refused[0]]
     for key, reason in found.unreachable.items():
+        if isinstance(folder.refusals.get(key), UnsuitedSchemeError):
+            note(f"{key.scheme} {CANNOT_WORK}: {reason}")
+            continue
         failure = f"{CANNOT_KEEP_PERIOD} at" if key in found.period_too_short else "cannot reach"
         asked = f"{flag(found.target_kind)} {key.target:g}"
         if isinstance(key, WindowKey):
