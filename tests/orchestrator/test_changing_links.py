@@ -107,7 +107,11 @@ def test_the_audit_judges_the_pattern_and_shows_the_expectation(failing, tmp_pat
     assert stored["format"] == 6
     assert stored["expectation"]["mse"] == failing.predicted.mse
     assert stored["predicted"]["mse"] == report.predicted.mse == audit(tmp_path).predicted.mse
-    assert "0.01 over all patterns" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "0.01 over all patterns" in page
+    assert "As forecast for the failures that were drawn" in page
+    assert f"{report.measured.failures.lost_frames} frames lost on links that were down" in page
+    assert "the failures are emulated" in report.audit.limits[0]
     monkeypatch.setattr(reports, "as_it_fell", lambda schedule, failures: schedule)
     assert not audit(tmp_path).passed
 
@@ -240,6 +244,7 @@ def test_every_comparator_takes_a_cycle_whose_listeners_stay():
     assert [one.name for one in found.schemes if not one.succeeded] == []
 
 
+@pytest.mark.slow
 def test_a_sweep_holds_the_expectation_to_its_target_and_knows_its_failures(tmp_path):
     options = {"mse": [1e-2], "scheme": "paper,tree", "seeds": 8, "samples": 3000, "jobs": 1}
     notes = []

@@ -219,6 +219,7 @@ def test_too_few_rounds_name_the_least_that_do():
     assert plan(**options, rounds=least).predicted.lossless_by_round[-2] > 1e-3
 
 
+@pytest.mark.slow
 def test_links_that_hardly_ever_work_are_refused():
     for scheme in ("paper", "float32"):
         with pytest.raises(UnreachableTargetError, match="10,000 rounds"):

@@ -21,7 +21,8 @@ from planner.limits import MAX_ARRAY_BYTES, MAX_VALUES, check_limit
 from planner.tables.spellings import name_some
 
 MATRIX_MARKET = re.compile(r"\s*%+MatrixMarket", re.IGNORECASE)
-_NESTED_LISTS = re.compile(r"\s*\[\s*\[")
+# JSON allows no comment or code fence above them, but the error should say that it is JSON.
+_NESTED_LISTS = re.compile(r"\s*+(?:(?://|#|```).*+\s*+)*+\[\s*\[")
 _NOT_NUMERIC = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
 _MAT4_HEADER_BYTES = 20
 # The tens give one of six precisions, and the units say full, text or sparse.
@@ -138,8 +139,13 @@ def json_array(text: str, path: str) -> Floats | None:
     """The array in `text`, or None unless that begins as a JSON list of lists does."""
     if not _NESTED_LISTS.match(text):
         return None
-    with _refusing(f"{path} is not JSON with lists of numbers that all have one length"):
-        return _floats(np.array(json.loads(text)), path)
+    with _refusing(f"{path} is not valid JSON", explain=True):
+        lists = json.loads(text)
+    with _refusing(f"{path} must hold lists of numbers that all have one length"):
+        array = np.array(lists)
+    if array.dtype.kind in "UO":
+        raise InputError(f"{path} must hold plain real numbers, with no quotes and no null")
+    return _floats(array, path)
 
 
 @contextmanager

@@ -163,7 +163,12 @@ def limits(schedule: Schedule, measured: Measured, drawn: bool) -> list[str]:
             "the radio is emulated: joules are counted from its packets' tries, without "
             "acknowledgements, idle listening, collisions or the replay after a restart"
         )
-    if schedule.slack is not None and not schedule.link_failure:
+    if schedule.link_failure:
+        limits.append(
+            "the failures are emulated: a frame for a link that is down counts in the link bytes, "
+            "but never leaves its socket"
+        )
+    elif schedule.slack is not None:
         limits.append("this scheme's prediction is approximate, and the tolerances allow for that")
     if not schedule.keeps_average and not schedule.relays:
         limits.append("this scheme does not keep the states' average, so drift is not checked")

@@ -192,9 +192,7 @@ def run_facts(report: Report) -> list[tuple[str, str]]:
     ]
     if memory := max(one.private_bytes or 0 for one in measured.traffic):
         facts.append(("memory", f"at most {number(memory / 1e6, 3)} MB private to a node"))
-    if failures := measured.failures:
-        facts.append(("lost on links that were down", counted(failures.lost_frames, "frame")))
-    usual = "links that were up" if failures else "links"
+    usual = "links that were up" if measured.failures else "links"
     facts.append((f"other {usual}" if conditions.links else usual, _emulation(conditions.link)))
     for i, j, link in conditions.links[:_MOST_LINKS]:
         facts.append((f"link {_name(nodes[i])} to {_name(nodes[j])}", _emulation(link)))
