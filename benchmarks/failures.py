@@ -20,16 +20,20 @@ CHANCES = (0.01, 0.1, 0.2, 0.3, 0.5, 0.7)
 TARGETS = (1e-2, 1e-4)
 SAMPLES = 4_000
 SEEDS = 5  # the bits hardly differ from one pattern to the next
-# The MSE does, so these cases are set against the expectation over many more seeds.
-MANY_SEEDS = 200
-WITH_MANY_SEEDS = {(1e-2, 0.1), (1e-2, 0.3)}
+MANY_SEEDS = 200  # the MSE does, so some cases are set against the expectation over these
 MOST_OFF = 0.03  # how far a mean over the seeds may be from the expectation
+# Here a few unlucky patterns carry much of the expectation, so that the mean settles far later.
+RARE = {"graph": "path:nodes=8", "mse": 1e-4, "chance": 0.001}
+WITH_MANY_SEEDS = {(1e-2, 0.1), (1e-2, 0.3), (RARE["mse"], RARE["chance"])}
 RELAY = "a relay plan, with resends"
 CONSENSUS = {"the paper's scheme": "paper", "the default under failures": "meanwire"}
 
 
 class Point(NamedTuple):
-    """Means over the seeds. `spread` is the standard deviation of a run's MSE, over the target."""
+    """Means over the seeds, but for two figures of a run's MSE as a share of the target.
+
+    Those are its standard deviation, the `spread`, and the `worst`.
+    """
 
     seeds: int
     bits: float
@@ -37,7 +41,18 @@ class Point(NamedTuple):
     bits_off: float
     mse_off: float
     spread: float
+    worst: float
     passed: bool
+
+    def __str__(self) -> str:
+        line = f"{self.bits:6.1f} bits in {self.rounds:2} rounds"
+        if self.seeds == MANY_SEEDS:
+            line += (
+                f"; over {MANY_SEEDS} seeds, bits {self.bits_off:+.2%} and MSE {self.mse_off:+.2%} "
+                f"off the expectation, a spread of {self.spread:.0%}, and at worst "
+                f"{self.worst:.1f} times the target"
+            )
+        return line if self.passed else f"{line}; AN AUDIT FAILED"
 
 
 def bits_with_resends(report) -> float:
@@ -46,12 +61,12 @@ def bits_with_resends(report) -> float:
     return 8 * (sum(measured.on_air.sent_bytes) - headers) / SAMPLES
 
 
-def measure(name: str, mse: float, chance: float) -> Point:
+def measure(name: str, mse: float, chance: float, graph: str = GRAPH) -> Point:
     if name == RELAY:
         options = {"radio": "cc2420", "mac": "ideal", "loss": chance, "samples": SAMPLES}
-        schedule = plan(GRAPH, mse=mse, scheme="relay", **options)
+        schedule = plan(graph, mse=mse, scheme="relay", **options)
     else:
-        schedule = plan(GRAPH, mse=mse, scheme=CONSENSUS[name], link_failure=chance)
+        schedule = plan(graph, mse=mse, scheme=CONSENSUS[name], link_failure=chance)
     seeds = MANY_SEEDS if name != RELAY and (mse, chance) in WITH_MANY_SEEDS else SEEDS
     figures = []
     for seed in range(seeds):
@@ -67,6 +82,7 @@ def measure(name: str, mse: float, chance: float) -> Point:
         bits_off=bits.mean() / schedule.predicted.bits_per_sample - 1,
         mse_off=errors.mean() / schedule.predicted.mse - 1,
         spread=errors.std() / mse,
+        worst=errors.max() / mse,
         passed=bool(passed.all()),
     )
 
@@ -89,19 +105,17 @@ def main() -> int:
     points = {}
     met = True
     with ProcessPoolExecutor(2) as pool:
+        rare = {name: pool.submit(measure, name, **RARE) for name in CONSENSUS}
         for case, point in zip(cases, pool.map(measure, *zip(*cases, strict=True)), strict=True):
             points[case] = point
             name, mse, chance = case
-            line = f"{name:26} MSE {mse:5.0e}, chance {chance:4}: "
-            line += f"{point.bits:6.1f} bits in {point.rounds:2} rounds"
             if point.seeds == MANY_SEEDS:
                 met &= max(abs(point.bits_off), abs(point.mse_off)) <= MOST_OFF
-                line += (
-                    f"; over {MANY_SEEDS} seeds, bits {point.bits_off:+.2%} and MSE "
-                    f"{point.mse_off:+.2%} off the expectation, with a spread of {point.spread:.0%}"
-                )
             met &= point.passed
-            print(line if point.passed else f"{line}; AN AUDIT FAILED", flush=True)
+            print(f"{name:26} MSE {mse:5.0e}, chance {chance:4}: {point}", flush=True)
+    for name, future in rare.items():
+        met &= future.result().passed
+        print(f"{name:26} {RARE}: {future.result()}")
     if len(sys.argv) > 1:
         draw(points, sys.argv[1])
     print("targets met" if met else "TARGETS MISSED")

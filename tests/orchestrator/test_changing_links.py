@@ -112,6 +112,7 @@ def test_the_audit_judges_the_pattern_and_shows_the_expectation(failing, tmp_pat
     assert "As forecast for the failures that were drawn" in page
     assert f"{report.measured.failures.lost_frames} frames lost on links that were down" in page
     assert "the failures are emulated" in report.audit.limits[0]
+    assert f"this pattern, an MSE of {report.predicted.mse:.4g}, " in report.audit.notes[0]
     monkeypatch.setattr(reports, "as_it_fell", lambda schedule, failures: schedule)
     assert not audit(tmp_path).passed
 

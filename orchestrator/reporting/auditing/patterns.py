@@ -50,11 +50,13 @@ class Failures:
         chances = self.patterns * schedule.rounds * len(schedule.edges)
         drawn = "this pattern" if self.patterns == 1 else f"these {self.patterns:,} patterns"
         expected = schedule.predicted
+        mse = np.mean(self.forecast["node_mse"])
         return (
             f"links were down {sum(count for *_, count in self.down):,} times in {chances:,}, "
             f"which lost {self.lost_frames:,} frames of {self.lost_bytes:,} bytes; the run is "
-            f"judged against the forecast for {drawn}, and the expectation over all patterns is "
-            f"{expected.bits_per_sample:.5g} bits per sample at an MSE of {expected.mse:.4g}"
+            f"judged against the forecast for {drawn}, an MSE of {mse:.4g}, and the expectation "
+            f"over all patterns is {expected.mse:.4g} in {expected.bits_per_sample:.5g} bits per "
+            "sample"
         )
 
 
