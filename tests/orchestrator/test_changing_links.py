@@ -169,6 +169,20 @@ def test_a_stuck_sensor_is_silent_until_it_has_been_mixed():
     assert run(schedule, backend="inline").passed
 
 
+@pytest.mark.parametrize("failure", [0, 0.01])
+def test_readings_that_never_vary_leave_a_bias_that_the_audit_knows_to_its_rounding(failure):
+    source = Source([-0.5, -0.26], np.zeros((2, 2)))
+    weights = passing_round(2, [0, 1], share=0.4997)
+    options = {"weights": weights, "link_failure": failure, "rounds": 1, "scheme": "paper"}
+    schedule = plan("path:nodes=2", source, mse=1, **options)
+    report = run(schedule, backend="inline", samples=9)
+    assert report.measured.mse == pytest.approx((0.12 * (1 - 2 * 0.4997)) ** 2, rel=1e-9)
+    assert report.passed, report.audit.findings
+    moved = np.tile(source.mean, (9, 1)) + np.array([0, 1e-8])
+    findings = run(schedule, backend="inline", data=moved).audit.findings
+    assert any(one.startswith("node MSE") for one in findings)
+
+
 @pytest.mark.parametrize("quantizer", ["dithered", "ideal-vq"])
 @pytest.mark.parametrize(
     "links", [{"link_failure": 0.3}, {"weights": "one-peer"}], ids=["failures", "cycle"]

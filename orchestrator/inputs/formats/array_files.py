@@ -22,7 +22,7 @@ from planner.tables.spellings import name_some
 
 MATRIX_MARKET = re.compile(r"\s*%+MatrixMarket", re.IGNORECASE)
 # JSON allows no comment or code fence above them, but the error should say that it is JSON.
-_NESTED_LISTS = re.compile(r"\s*+(?:(?://|#|```).*+\s*+)*+\[\s*\[")
+_NESTED_LISTS = re.compile(r"(?:\s*(?://|#|```).*\n)*\s*\[\s*\[")
 _NOT_NUMERIC = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
 _MAT4_HEADER_BYTES = 20
 # The tens give one of six precisions, and the units say full, text or sparse.

@@ -116,7 +116,10 @@ class Expectations:
     ) -> Interval:
         """The interval of a mean of squares."""
         tail = np.asarray(deviation) / math.sqrt(2)
-        slack = self._noise + np.asarray(slack)
+        # Rounding r moves a square x^2 by 2 x r too. That averages out unless x is a constant.
+        crossed = 2 * math.sqrt(self._noise) * np.sqrt(np.abs(expected))
+        is_constant = np.asarray(deviation) < crossed
+        slack = self._noise + crossed * is_constant + np.asarray(slack)
         return mean_interval(expected, deviation, samples, slack=slack, tail=tail)
 
     def _forecast_squares(
