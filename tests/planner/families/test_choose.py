@@ -1,22 +1,29 @@
 """The default against everything that it might have been."""
 
 import contextlib
+from itertools import islice
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings, strategies as st
 
 from planner import Source, UnreachableTargetError, as_network, plan
 from planner.api import SCHEMES
 from tests.planner.families.test_relay import GRAPHS, random_source
 
-PROBLEMS = {
-    "graph": st.sampled_from([*GRAPHS, "ring:nodes=4", "small-world:nodes=16,seed=1"]),
-    "seed": st.integers(0, 999),
-    "source": st.sampled_from(["paper", "independent", "random"]),
-    "kind": st.sampled_from(["mse", "max_node_mse", "node_mse", "bits"]),
-    "level": st.sampled_from([1e-1, 1e-2, 1e-3, 1e-5]),
+CHOICES = {
+    "graph": [*GRAPHS, "ring:nodes=4", "small-world:nodes=16,seed=1"],
+    "seed": range(1000),
+    "source": ["paper", "independent", "random"],
+    "kind": ["mse", "max_node_mse", "node_mse", "bits"],
+    "level": [1e-1, 1e-2, 1e-3, 1e-5],
 }
+
+
+def problems():
+    """Always the same. Hypothesis also draws the constants of whatever source is loaded."""
+    random = np.random.default_rng(0)
+    while True:
+        yield {name: values[random.integers(len(values))] for name, values in CHOICES.items()}
 
 
 def is_known_gap(graph, seed, source, kind, level):
@@ -48,20 +55,23 @@ def assert_cheapest(schemes, graph, seed, source, kind, level):
             assert ours <= cost(scheme) * (1 + 1e-9) + 1e-20, scheme
 
 
+@pytest.mark.xfail(strict=True, reason="consensus is not tried where only its readout is quick")
+def test_the_default_is_cheapest_where_each_nodes_neighbours_reveal_the_average():
+    graph = "rgg:nodes=14,radius=0.3,seed=2"
+    assert_cheapest(["consensus"], graph, seed=469, source="random", kind="mse", level=1e-3)
+
+
 @pytest.mark.slow
-@settings(max_examples=10)
-@given(**PROBLEMS)
-def test_the_default_never_costs_more_than_a_tree(**problem):
-    assert_cheapest(["tree", "float32"], **problem)
+def test_the_default_never_costs_more_than_a_tree():
+    for problem in islice(problems(), 10):
+        assert_cheapest(["tree", "float32"], **problem)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", [name for name in SCHEMES[1:] if "ideal" not in name])
-@settings(max_examples=20)
-@given(**PROBLEMS)
-def test_the_default_never_costs_more_than_any_real_scheme(scheme, **problem):
-    assume(not is_known_gap(**problem))
-    assert_cheapest([scheme], **problem)
+def test_the_default_never_costs_more_than_any_real_scheme(scheme):
+    for problem in islice((one for one in problems() if not is_known_gap(**one)), 20):
+        assert_cheapest([scheme], **problem)
 
 
 def test_tuning_that_gains_nothing_does_not_displace_plain_consensus():
