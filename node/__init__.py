@@ -4,13 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from node.errors import (
-        InputError as InputError,
-        JoinError as JoinError,
-        RunEndedError as RunEndedError,
-    )
-    from node.peer import Peer as Peer, join as join
-    from node.updates.packing import decode as decode, encode as encode
+    from node.errors import InputError, JoinError, RunEndedError
+    from node.peer import Peer, join
+    from node.updates.packing import decode, encode
 
 __all__ = ["InputError", "JoinError", "Peer", "RunEndedError", "decode", "encode", "join"]
 _MODULE_OF = {

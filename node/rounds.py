@@ -65,7 +65,6 @@ class Rejected(NamedTuple):
     """An intact frame held a payload that does not decode. The node waits for another copy."""
 
     frame: Frame
-    reason: str
 
 
 Event = Broadcast | RoundDone | BlockDone | Rejected
@@ -284,8 +283,8 @@ class Node:
         else:
             try:
                 decoded = codec.decode(frame.payload, count, self._context(hear.sender, hear))
-            except PayloadError as error:
-                return Rejected(frame, str(error))
+            except PayloadError:
+                return Rejected(frame)
             values, layout, memory = decoded
             if hear.lattice:
                 self._heard[hear.lattice] = codec.Encoded(frame.payload, values, layout)

@@ -18,24 +18,24 @@ from node.codec.entropy.integers import read_by_length, write_by_length
 from node.codec.entropy.stream import EntropyModel, Reader, Writer, categorical
 from node.errors import PayloadError
 
-_GRADES = (0, 3, 7, 11)  # the node's grades that are nearest each quarter of an octave, from 16
+_GRADES = (0, 3, 7, 11)  # the grades that are nearest each quarter of an octave, from 16
 
 
 def write(writer: Writer, rounded: Rounded) -> None:
     """Append the layout, every band's style, and then every band's symbols."""
     grid = rounded.grid
     styles = rounded.styles
-    bands = rounded.grid.bands
+    bands = grid.bands
     writer.number(bands.is_wavelet, 1)
     if not bands.is_wavelet:
-        writer.choices(np.array([len(styles) - 1]), MOST_STRETCHES)
+        writer.choice(len(styles) - 1, MOST_STRETCHES)
         writer.bits(bands.starts[1:], bands.edges[-1].bit_length())
-    writer.choices(np.array([styles[0].number]), STYLES)
-    writer.choices(np.array([styles[0].scale]), SCALES)
+    writer.choice(styles[0].number, STYLES)
+    writer.choice(styles[0].scale, SCALES)
     for last, style in pairwise(styles):
         writer.number(style.number != last.number, 1)
         if style.number != last.number:
-            writer.choices(np.array([style.number]), STYLES)
+            writer.choice(style.number, STYLES)
         writer.symbols(
             np.array([style.scale - last.scale + SCALES - 1], dtype=np.int32), _scale_model()
         )
@@ -55,7 +55,7 @@ def read(reader: Reader, prediction: Floats, step: float, dither: Floats) -> Dec
     is_wavelet = bool(reader.number(1))
     edges = wavelet.edges(count)
     if not is_wavelet:
-        inner = reader.bits(_read_choice(reader, MOST_STRETCHES), count.bit_length())
+        inner = reader.bits(reader.choice(MOST_STRETCHES), count.bit_length())
         edges = (0, *inner.tolist(), count)
     styles = _read_styles(reader, len(edges) - 1)
     if np.diff(edges).min() < 1 or not all(0 <= style.scale < SCALES for style in styles):
@@ -76,19 +76,15 @@ def read(reader: Reader, prediction: Floats, step: float, dither: Floats) -> Dec
 
 def _read_styles(reader: Reader, bands: int) -> list[Style]:
     """After the first, each is given by how it differs from the last."""
-    number = _read_choice(reader, STYLES)
-    scale = _read_choice(reader, SCALES)
+    number = reader.choice(STYLES)
+    scale = reader.choice(SCALES)
     styles = [Style.numbered(number, scale)]
     for _ in range(bands - 1):
         if reader.number(1):
-            number = _read_choice(reader, STYLES)
+            number = reader.choice(STYLES)
         scale += int(reader.symbols(1, _scale_model())[0]) - (SCALES - 1)
         styles.append(Style.numbered(number, scale))
     return styles
-
-
-def _read_choice(reader: Reader, size: int) -> int:
-    return int(reader.choices(1, size)[0])
 
 
 def _gaussian(style: Style, centres: Floats) -> GaussianCode:

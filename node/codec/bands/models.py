@@ -12,7 +12,7 @@ import numpy as np
 
 from node.arrays import Floats, Ints
 from node.codec.entropy.integers import bit_lengths
-from node.codec.entropy.tables import quarter_octaves
+from node.codec.entropy.tables import LEAST_PROBABILITY, normalised, quarter_octaves
 
 TAIL_POWERS = (1, 2, 4)  # each class past the scale is this many octaves less likely than the last
 MODELS = 1 + len(TAIL_POWERS)
@@ -20,7 +20,6 @@ MODELS = 1 + len(TAIL_POWERS)
 SCALES = 217
 CLASSES = 48
 _UNIT_SCALE = 32  # the scale of one step
-_LEAST_PROBABILITY = 2.0**-22  # as in the node's Gaussian tables
 _WIDEST_TABLE = 4  # steps: a wider Gaussian sends its low bits raw
 _WIDEST_SCALE = _UNIT_SCALE + 8  # the scale of that many steps
 
@@ -33,18 +32,12 @@ _POINTS = np.linspace(-8, 8, 1025)
 _CUMULATIVE = np.array([math.erfc(-point / math.sqrt(2)) / 2 for point in _POINTS])
 
 
-def _normalised(weights: Floats) -> Floats:
-    return np.asarray(
-        np.maximum(weights / np.cumsum(weights, axis=-1)[..., -1:], _LEAST_PROBABILITY)
-    )
-
-
 @cache
 def class_probabilities() -> Floats:
     """[tail, scale, class]: flat in the symbol up to the scale, and a power law beyond."""
     past = 4 * np.arange(CLASSES) - (np.arange(SCALES)[:, None] - _UNIT_SCALE)
     rises = (past <= 0) | (np.arange(CLASSES) == 0)
-    return _normalised(
+    return normalised(
         np.array([quarter_octaves(np.where(rises, past, -power * past)) for power in TAIL_POWERS])
     )
 
@@ -52,7 +45,7 @@ def class_probabilities() -> Floats:
 @cache
 def scale_probabilities() -> Floats:
     """Of a band's scale less the last one's, from 1 - SCALES. Each octave apart costs a bit."""
-    return _normalised(quarter_octaves(-np.abs(np.arange(1 - SCALES, SCALES))))
+    return normalised(quarter_octaves(-np.abs(np.arange(1 - SCALES, SCALES))))
 
 
 def tail_costs(symbols: Floats, counts: Ints) -> tuple[Floats, Ints]:
@@ -107,7 +100,7 @@ def _gaussian_lengths(distance: Floats, deviation: Floats) -> Floats:
     distance = distance / deviation
     mass = np.interp(width - distance, _POINTS, _CUMULATIVE)
     mass -= np.interp(-width - distance, _POINTS, _CUMULATIVE)
-    return np.asarray(-np.log2(np.maximum(mass, _LEAST_PROBABILITY)))
+    return np.asarray(-np.log2(np.maximum(mass, LEAST_PROBABILITY)))
 
 
 @cache

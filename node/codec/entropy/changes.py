@@ -65,7 +65,7 @@ class Reading(NamedTuple):
         return self.reader.answer(chance)
 
     def choice(self, size: int, answer: int) -> int:
-        return int(self.reader.choices(1, size)[0])
+        return self.reader.choice(size)
 
 
 @dataclass

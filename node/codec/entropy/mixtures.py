@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from node.arrays import Floats, Ints
 from node.codec.entropy.integers import read_integers, write_integers
 from node.codec.entropy.stream import EntropyModel, Reader, Writer, categorical
-from node.codec.entropy.tables import cell_masses, quarter_octaves
+from node.codec.entropy.tables import cell_masses, normalised, quarter_octaves
 
 
 class Tail(NamedTuple):
@@ -126,8 +126,7 @@ def _weights(group: int) -> Floats:
     masses = np.zeros(distance.shape)
     for weight, deviation in TAILS[tail].gaussians:
         masses += weight * cell_masses(distance, deviation * _table_scale(scale))
-    weights = np.cumsum(masses, axis=0)[-1]
-    weights = np.maximum(weights / np.cumsum(weights)[-1], _LEAST_PROBABILITY)
+    weights = normalised(np.cumsum(masses, axis=0)[-1], _LEAST_PROBABILITY)
     return np.append(weights, TAILS[tail].escape)
 
 

@@ -162,6 +162,10 @@ class Reader:
         """Read several."""
         return self.symbols(count, _yes_or_no(chance)).astype(bool)
 
+    def choice(self, size: int) -> int:
+        """Read one of `choices`."""
+        return int(self.choices(1, size)[0])
+
     def choices(self, count: int, size: int) -> Ints:
         """Read values in range(size)."""
         return self.symbols(count, _uniform(size)).astype(np.int64)
@@ -186,4 +190,4 @@ class Reader:
 
     def number(self, width: int) -> int:
         """Read one number below 2**width."""
-        return sum(int(self.choices(1, size)[0]) << shift for shift, size in chunks(width))
+        return sum(self.choice(size) << shift for shift, size in chunks(width))

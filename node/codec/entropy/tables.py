@@ -21,7 +21,7 @@ _LEAST_OCTAVE = -8
 MAX_GRADE = (46 - _LEAST_OCTAVE) * _GRADES_PER_OCTAVE  # symbols stay whole numbers in a float64
 _WIDEST_TABLE_OCTAVE = 2  # wider scales send their low bits raw
 _MOST_BUCKETS = 256
-_LEAST_PROBABILITY = 2.0**-22
+LEAST_PROBABILITY = 2.0**-22
 
 # The standard normal density every 1/64 out to 8, by exp(-n^2 a) = product of exp(-a)^(2k - 1).
 _GRID = 64
@@ -96,8 +96,13 @@ def _table(grade: int, dithered: bool, sampled: bool) -> Alphabet:
     centres = (np.arange(buckets) + 0.5) / buckets - 0.5
     distance = np.arange(-half_width, half_width + 1) - centres[:, None]
     weights = _look_up(_DENSITY, distance / scale) if sampled else cell_masses(distance, scale)
-    probabilities = np.maximum(weights / np.cumsum(weights, axis=1)[:, -1:], _LEAST_PROBABILITY)
+    probabilities = normalised(weights)
     return Alphabet(half_width, probabilities, tuple(categorical(row) for row in probabilities))
+
+
+def normalised(weights: Floats, least: float = LEAST_PROBABILITY) -> Floats:
+    """Along the last axis. The total is a running sum, since `np.sum` may add in any order."""
+    return np.asarray(np.maximum(weights / np.cumsum(weights, axis=-1)[..., -1:], least))
 
 
 def cell_masses(distance: Floats, scale: float) -> Floats:

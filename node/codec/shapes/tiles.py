@@ -64,7 +64,6 @@ class Tiling:
     def __init__(self, shapes: Sequence[Shape]) -> None:
         self._widths = [columns for _, columns in shapes]
         self._starts = [0, *accumulate(rows * columns for rows, columns in shapes)]
-        self.size = self._starts[-1]
 
     def tiles(self, start: int, stop: int) -> list[Tile]:
         """The values from `start` up to `stop`. A part of a row is a tile of its own."""

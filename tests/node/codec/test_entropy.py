@@ -1,6 +1,3 @@
-import hashlib
-import struct
-
 import constriction
 import numpy as np
 import pytest
@@ -11,6 +8,7 @@ from node.codec.dither import Dither
 from node.codec.entropy.gaussian import GaussianCode
 from node.codec.entropy.stream import Reader, Writer
 from node.codec.entropy.tables import MAX_GRADE, grade_of, reach, scale_of, table_for
+from tests.node.manual_node.dither import draw_dither
 
 NUMBERS = st.integers(1, 64).flatmap(
     lambda width: st.tuples(
@@ -76,15 +74,4 @@ def test_buckets_cost_under_three_thousandths_more_than_exact_gaussians(scale):
 
 
 def test_dither_is_pcg64_as_the_manual_gives_it():
-    digest = hashlib.sha256(struct.pack("<4Q", 7, 1, 2, 3)).digest()
-    state, increment = (
-        int.from_bytes(digest[:16], "little"),
-        int.from_bytes(digest[16:], "little") | 1,
-    )
-    expected = []
-    for _ in range(3):
-        state = (state * 0x2360ED051FC65DA44385DF649FCCF645 + increment) % 2**128
-        folded, turn = (state >> 64 ^ state) % 2**64, state >> 122
-        output = (folded >> turn | folded << (64 - turn)) % 2**64
-        expected += [half / 2**32 for half in struct.unpack("<2i", struct.pack("<Q", output))]
-    assert Dither(7, 1, 2, 3).uniform(5).tolist() == expected[:5]
+    assert Dither(7, 1, 2, 3).uniform(5).tolist() == draw_dither(7, 1, 2, 3, count=5)

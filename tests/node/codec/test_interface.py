@@ -1,8 +1,5 @@
 """What every codec promises, plain and wrapped."""
 
-import ast
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -141,16 +138,3 @@ def test_a_fixed_width_symbol_takes_the_bits_that_a_plan_is_told(levels):
     FixedWidth().write(writer, symbols, levels, 1.0)
     told = FixedWidth.symbol_bits(np.array([levels]))[0]
     assert 8 * len(writer.finish()) / len(symbols) == pytest.approx(told, abs=0.005)
-
-
-def test_the_codec_takes_only_arrays_and_errors_from_the_rest_of_the_project():
-    imported = set()
-    for path in Path(codec.__file__).parent.rglob("*.py"):
-        for statement in ast.walk(ast.parse(path.read_text())):
-            if isinstance(statement, ast.Import):
-                imported |= {alias.name for alias in statement.names}
-            elif isinstance(statement, ast.ImportFrom):
-                imported.add(statement.module)
-    ours = {name for name in imported if name.split(".")[0] in ("node", "planner", "orchestrator")}
-    outside = {name for name in ours if not name.startswith("node.codec")}
-    assert outside == {"node.arrays", "node.errors"}

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
-from scipy import integrate, stats
+from scipy import stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from node import codec
@@ -19,6 +19,7 @@ from node.codec.shapes.tiles import Tiling, strip_shapes, strips_of
 from node.errors import PayloadError
 from node.frames import frame_limit
 from tests.node.codec.test_portable_coder import portably
+from tests.node.codec.test_quantizers import dithered_entropy
 from tests.node.manual_node import payloads
 from tests.node.manual_node.message import Coding as ManualCoding, Message
 from tests.node.manual_node.shaped import tiles_of
@@ -85,16 +86,6 @@ def test_a_value_that_is_forwarded_under_another_prediction_keeps_every_bit():
     heard = codec.encode(values, context).values
     again = codec.encode(heard, context._replace(prediction=0.9 * values))
     assert np.array_equal(again.values, heard)
-
-
-def dithered_entropy(deviation):
-    """Of a Gaussian's index given the dither, which is that of the Gaussian plus a uniform."""
-
-    def surprise(x):
-        density = stats.norm.sf(x - 0.5, scale=deviation) - stats.norm.sf(x + 0.5, scale=deviation)
-        return -density * math.log2(density) if density > 0 else 0.0
-
-    return 2 * integrate.quad(surprise, 0, 1 + 8 * deviation, points=[0.5])[0]
 
 
 @pytest.mark.parametrize("deviation", [0.03, 0.3, 1.0, 7.0, 300.0])
