@@ -1,4 +1,4 @@
-"""The two example programs, run as their readers would."""
+"""The example programs, run as their readers would."""
 
 import re
 import subprocess
@@ -6,8 +6,6 @@ import sys
 from pathlib import Path
 
 import pytest
-
-pytestmark = pytest.mark.slow
 
 
 def numbers_from(name):
@@ -17,6 +15,14 @@ def numbers_from(name):
     return [float(one.replace(",", "")) for one in re.findall(r"\d[\d,.]*", done.stdout)]
 
 
+def test_four_peers_meet_their_target_in_a_quarter_of_float32s_bytes():
+    mse, spent = numbers_from("peers.py")
+    assert mse == pytest.approx(1e-4, rel=0.05)
+    # On a ring of four, three nodes send a sum and two the average, at each of five steps.
+    assert spent < 5 * 5 * 2000 * 4 / 4
+
+
+@pytest.mark.slow
 def test_the_power_method_takes_under_half_of_float32s_bytes():
     iterations, spent = numbers_from("power_method.py")
     # On any tree, 19 nodes send a sum and at least one the average, as 64 floats of 4 bytes.
@@ -24,6 +30,7 @@ def test_the_power_method_takes_under_half_of_float32s_bytes():
     assert iterations < 130
 
 
+@pytest.mark.slow
 def test_six_programs_learn_the_digits():
     percent, spent = numbers_from("train_digits.py")
     assert percent > 94
