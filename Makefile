@@ -50,19 +50,10 @@ image: $(READY)
 	$(BIN)/python -m orchestrator.containers.image $(IMAGE_OPTIONS)
 	chmod a+w reports
 
-# One part alone: make bench PARTS=planning. With a link trace of your own: TRACE=FILE.
-# With readings of your own: STREAM="POSITIONS RADIUS READINGS".
-# With model updates of your own: UPDATES="FILE.npz ...".
-PARTS ?= codec bits planning radios batteries throughput scale comparison calls streams examples \
-	updates large_call hooks failures campaign
-bench: $(READY) $(if $(filter hooks,$(PARTS)),$(TORCH)) $(if $(filter updates,$(PARTS)),$(RIVALS))
-	@status=0; for part in $(PARTS); do \
-		echo "== $$part"; \
-		case $$part in planning|radios) given="$(TRACE)";; streams) given="$(STREAM)";; \
-			updates) given="$(UPDATES)";; \
-			batteries) given="$(TRACE) $(wordlist 1,3,$(STREAM))";; *) given=;; esac; \
-		$(BIN)/python -m benchmarks.$$part $$given || status=1; \
-	done; exit $$status
+# Some parts alone: make bench PARTS="planning codec". docs/results.md says how to add your own data.
+needed_by = $(if $(filter $1,$(or $(PARTS),$1)),$2)
+bench: $(READY) $(call needed_by,hooks,$(TORCH)) $(call needed_by,updates,$(RIVALS))
+	$(BIN)/python -m benchmarks $(PARTS)
 
 clean:
 	rm -rf .venv build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -1,17 +1,16 @@
-"""Days and delays: python -m benchmarks.batteries [TRACE] [POSITIONS RADIUS READINGS]
+"""Days and delays of emulated motes, in slots.
 
-The trace serves vectors, and the readings a stream that is fitted to their first half and run on
-the second. Made-up ones stand in for any that are not given.
+The vectors go over TRACE. The stream is fitted to the first half of the first READINGS, and run on
+the second half.
 """
 
-import sys
 from dataclasses import replace
 
 import numpy as np
 
 import meanwire
-from benchmarks.radios import invented_trace
-from benchmarks.streams import made_up
+from benchmarks.data import all_readings, link_trace
+from benchmarks.targets import finish, require
 from planner.quantities import SECONDS_A_DAY
 from planner.radio import RADIOS, battery_joules
 from planner.schedules.energy import redeployed
@@ -54,8 +53,7 @@ def awake(figures) -> np.ndarray:
     return np.sum([row for cause, row in figures.joules_by_cause.items() if cause != "sleep"], 0)
 
 
-def measured(name, schedule, runs, data) -> bool:
-    """Print a line, and say whether the runs met the forecast."""
+def measured(name, schedule, runs, data) -> None:
     reports = [meanwire.run(schedule, backend="inline", seed=one, data=data) for one in range(runs)]
     samples = schedule.deployment.samples
     period = schedule.deployment.period_seconds
@@ -76,48 +74,41 @@ def measured(name, schedule, runs, data) -> bool:
         f"  {name:18} radios {1e3 * radios.sum():11,.1f} mJ ({off['joules']:+.1%}), hardest "
         f"{1e3 * radios.max():9,.2f} mJ; {latency:8,.2f} s ({off['latency']:+.1%}); {life}; "
         f"{sum(one.passed for one in reports)} of {runs} audits pass",
-        flush=True,
     )
-    return all(abs(off[figure]) <= MOST_OFF[figure] for figure in off)
+    for figure, most in MOST_OFF.items():
+        require(abs(off[figure]) <= most, f"the {figure} within {most:.0%} of the forecast")
+    # Any other plan promises nothing on readings that it was not fitted to.
+    if data is None or schedule.robust:
+        require(all(one.passed for one in reports), "every audit passes")
 
 
-def case(title, network, period, runs, data=None, **common) -> bool:
-    print(f"{title}, every {period} s; the figures are for one average", flush=True)
-    met = True
+def case(title, network, period, runs, data=None, **common) -> None:
+    print(f"{title}, every {period} s; the figures are for one average")
     joules = {}
     for name, options in PLANS.items():
         schedule = in_slots(network, period, common | options)
         joules[name] = schedule.predicted.node_joules_per_sample
         if name == "paper":
-            met &= measured(
-                name, schedule, PAPER_RUNS, None if data is None else data[:PAPER_READINGS]
-            )
+            measured(name, schedule, PAPER_RUNS, None if data is None else data[:PAPER_READINGS])
         else:
-            met &= measured(name, schedule, runs, data)
-    met &= joules["energy"].sum() <= joules["energy, ideal"].sum()
-    met &= joules["lifetime"].max() <= joules["lifetime, ideal"].max()
-    return met
+            measured(name, schedule, runs, data)
+    for goal, cost in (("energy", np.sum), ("lifetime", np.max)):
+        is_better = cost(joules[goal]) <= cost(joules[f"{goal}, ideal"])
+        require(is_better, f"the {goal} plan for slots is no worse than that for the ideal layer")
 
 
-def main() -> int:
-    arguments = sys.argv[1:]
-    has_trace = len(arguments) in (1, 4)
-    trace = meanwire.read_network(arguments.pop(0)) if has_trace else invented_trace()
-    if arguments:
-        network = meanwire.read_network(arguments[0], radius=float(arguments[1]))
-        readings = meanwire.read_readings(arguments[2], network)
-    else:
-        network, readings = made_up()
-    met = True
+def main() -> None:
+    name, trace = link_trace()
     for samples, (period, runs) in VECTORS.items():
-        met &= case(f"{samples:,} sample(s)", trace, period, runs, mse=1e-4, samples=samples)
-    fit, later = np.array_split(readings, 2)
+        case(f"{name}, {samples:,} sample(s)", trace, period, runs, mse=1e-4, samples=samples)
+    name, network, past, future = all_readings()[0]
     for loss in STREAM_LOSSES:
-        options = {"mse": 1e-2, "window": 1, "fit": fit, "loss": loss}
-        met &= case(f"a stream that loses {loss:.0%}", network, STREAM_PERIOD, 1, later, **options)
-    print("targets met" if met else "TARGETS MISSED")
-    return int(not met)
+        options = {"mse": 1e-2, "window": 1, "fit": past, "loss": loss}
+        case(
+            f"{name}, a stream that loses {loss:.0%}", network, STREAM_PERIOD, 1, future, **options
+        )
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
+    finish()

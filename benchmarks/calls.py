@@ -1,13 +1,10 @@
-"""A network that stays up: python -m benchmarks.calls [CALLS]
-
-The time of a call beside that of a fresh run, and memory from call 100 to the last.
-"""
+"""A network that stays up: a call's time beside a fresh run's, and memory over many calls."""
 
 import statistics
-import sys
 import time
 from pathlib import Path
 
+from benchmarks.targets import finish, require
 from orchestrator import connect, run
 from planner import plan
 
@@ -18,6 +15,7 @@ CALLS_A_REPEAT = 20
 MOST_SHARE = 0.1  # of a fresh run's time, for a call
 # Memory is followed on a small network, since 20 processes would take twenty minutes.
 SMALL_GRAPH = "star:nodes=4"
+CALLS = 10_000
 SETTLED_CALL = 100  # from this call on, memory should be flat
 MOST_GROWTH = 1.02
 
@@ -33,8 +31,7 @@ def seconds_of(action, *arguments, **options) -> float:
     return time.perf_counter() - started
 
 
-def main() -> int:
-    calls = int(sys.argv[1]) if sys.argv[1:] else 10_000
+def main() -> None:
     schedule = plan(GRAPH, mse=1e-4, robust=True)
     readings = schedule.source.draw(SAMPLES, 0)
     fresh = []
@@ -46,9 +43,9 @@ def main() -> int:
     share = statistics.median(again) / statistics.median(fresh)
     print(
         f"20 processes, {SAMPLES:,} samples: a fresh run {statistics.median(fresh):.3f} s, "
-        f"a call {1e3 * statistics.median(again):.1f} ms, ratio {share:.3f} (at most {MOST_SHARE})",
-        flush=True,
+        f"a call {1e3 * statistics.median(again):.1f} ms, ratio {share:.3f}"
     )
+    require(share <= MOST_SHARE, f"a call takes at most {MOST_SHARE} of a fresh run's time")
     schedule = plan(SMALL_GRAPH, mse=1e-4, robust=True)
     readings = schedule.source.draw(SAMPLES, 0)
     held = {}
@@ -59,26 +56,25 @@ def main() -> int:
             pids.append(event["pid"])
 
     with connect(schedule, on_event=note_pid) as network:
-        for call in range(1, calls + 1):
+        for call in range(1, CALLS + 1):
             network.average(readings)
-            if call in (SETTLED_CALL, calls):
+            if call in (SETTLED_CALL, CALLS):
                 largest = max(map(resident_megabytes, pids))
                 own = resident_megabytes("self")
                 held[call] = (largest, own)
                 print(
                     f"call {call:6,}: largest node {largest:.2f} MB, orchestrator {own:.2f} MB",
-                    flush=True,
                 )
         report = network.report()
     print(f"audit of all calls: {report.verdict}, MSE {report.measured.mse:.4g}")
     is_flat = all(
         after <= MOST_GROWTH * before
-        for before, after in zip(held[SETTLED_CALL], held[calls], strict=True)
+        for before, after in zip(held[SETTLED_CALL], held[CALLS], strict=True)
     )
-    met = share <= MOST_SHARE and is_flat and report.passed
-    print("targets met" if met else "TARGETS MISSED")
-    return int(not met)
+    require(is_flat, "memory is flat")
+    require(report.passed, "the audit passes")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
+    finish()

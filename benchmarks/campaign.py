@@ -12,7 +12,6 @@ import signal
 import sys
 import tempfile
 import threading
-import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stderr, redirect_stdout, suppress
@@ -23,10 +22,12 @@ from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks.targets import finish, require
 from orchestrator import audit, cli, run, save_schedule
-from planner import plan
+from planner import as_network, plan
+from tests.streams import slow_readings
 
-UNDISTURBED = "the undisturbed bytes"
+UNDISTURBED = "the undisturbed estimates"
 SURVIVORS = "the survivors' average"
 CLEAR_EXIT = "a clear exit 3"
 OUTCOMES = (UNDISTURBED, SURVIVORS, CLEAR_EXIT)
@@ -39,8 +40,15 @@ PLANS = (
     {"graph": "ring:nodes=4", "robust": True, "radio": "cc2420", "minimise": "lifetime"},
     {"graph": "complete:nodes=5", "link_failure": 0.2, "mse": 1e-2},
     {"graph": "exponential:nodes=6", "weights": "one-peer", "mse": 1e-2},
+    {"graph": "grid:nodes=6", "window": 1, "mse": 1e-2},
+    {"graph": "ring:nodes=5", "window": 7},
+    {"graph": "path:nodes=4", "window": 1, "mse": 1e-2, "radio": "cc2420", "loss": 0.2},
 )
 SAMPLES = (300, 3_000, 40_000)  # the last takes two blocks
+WINDOWS = (40, 150)  # of a stream: the last takes three parts
+FIT_ROWS = 300  # enough for a stream's plan to learn how slow the readings are
+# A stream pays for latency and for each resend in every window, so it gets this share of both.
+STREAM_SHARE = 0.03
 TIMEOUT = 1.0  # seconds: short, so that a frozen node is soon given up
 HUNG_SECONDS = 120  # a run that takes longer counts as hung
 LATEST_BLOW = 0.35  # seconds after the one before: about as long as an undisturbed run goes on
@@ -53,7 +61,10 @@ class HungError(BaseException):
 
 @cache
 def planned(number: int):
-    return plan(**{"mse": 1e-4, **PLANS[number]})
+    options = {"mse": 1e-4, **PLANS[number]}
+    if "window" in options:
+        options["fit"] = slow_readings(FIT_ROWS, as_network(options["graph"]).size)
+    return plan(**options)
 
 
 def logged(folder: Path) -> list[dict]:
@@ -113,6 +124,43 @@ def is_running(pid: int) -> bool:
     return False
 
 
+def most_error(schedule, twin) -> float:
+    """The largest MSE that a sound run may have."""
+    if schedule.window:
+        # A stream's errors persist, so only this is certain: each of the uniform errors that add up
+        # to an estimate's is at most the root of 3 times its standard deviation.
+        return 3 * len(schedule.messages) * schedule.scheme["target_value"]
+    # Where links fail, the target is for the expectation, and this pattern has its own forecast.
+    return 1.5 * max(schedule.scheme["target_value"], twin.predicted.mse)
+
+
+def faults_of_whole_rows(report, schedule, data, seed: int) -> dict[str, bool]:
+    """The rows of a stream that all nodes had averaged before one was lost must stand."""
+    if not schedule.window or report.estimates is None:
+        return {}
+    rows = np.flatnonzero(np.isfinite(report.estimates).all(axis=1))
+    expected = run(schedule, backend="inline", data=data, seed=seed).estimates
+    return {"other early estimates": not np.array_equal(report.estimates[rows], expected[rows])}
+
+
+def faults_of_last_plan(report, schedule, data, seed: int) -> dict[str, bool]:
+    """The nodes that saw the run through must do just what undisturbed ones do on their plan."""
+    kept = [schedule.nodes.index(label) for label in report.survivors]
+    readings = data[report.first_sample :, kept]
+    estimates = report.estimates[report.first_sample :]
+    last_plan = schedule if len(kept) == len(schedule.nodes) else report.schedule
+    twin = run(last_plan, backend="inline", data=readings, seed=seed)
+    errors = estimates[:, kept] - readings.mean(axis=1, keepdims=True)
+    # A stream's messages begin afresh after a restart, so their bytes may change.
+    may_differ = schedule.window and any(one.restarts for one in report.measured.traffic)
+    return {
+        "other bytes": report.measured.sent_bytes != twin.measured.sent_bytes and not may_differ,
+        "other estimates": not np.array_equal(estimates[:, kept], twin.estimates),
+        "too large an error": (errors**2).mean() > most_error(schedule, twin),
+        "estimates for the lost": not np.isnan(np.delete(estimates, kept, axis=1)).all(),
+    }
+
+
 def judged(folder: Path, schedule, data, seed: int, code: object, out: str, err: str) -> str:
     """One of the `OUTCOMES`, or what is wrong."""
     left = [one["pid"] for one in logged(folder) if "pid" in one and is_running(one["pid"])]
@@ -121,46 +169,46 @@ def judged(folder: Path, schedule, data, seed: int, code: object, out: str, err:
     if code not in (0, 3):
         return f"ended with {code}: {(out + err)[-400:]}"
     report = audit(folder)
+    wrong = faults_of_whole_rows(report, schedule, data, seed)
     if code == 3:
+        outcome = CLEAR_EXIT
         last = err.splitlines()[-1]
-        is_clear = last.startswith("error: ") and "node " in last and report.verdict == "partial"
-        return CLEAR_EXIT if is_clear else f"failed with {last!r}"
-    kept = [schedule.nodes.index(label) for label in report.survivors]
-    is_whole = len(kept) == len(schedule.nodes)
-    twin = run(
-        schedule if is_whole else report.schedule, backend="inline", data=data[:, kept], seed=seed
-    )
-    errors = report.estimates[:, kept] - data[:, kept].mean(axis=1, keepdims=True)
-    # Where links fail, the target is for the expectation, and this pattern has its own forecast.
-    allowed = 1.5 * max(schedule.scheme["target_value"], twin.predicted.mse)
-    wrong = {
-        "other bytes": report.measured.sent_bytes != twin.measured.sent_bytes,
-        "other estimates": not np.array_equal(report.estimates[:, kept], twin.estimates),
-        "too large an error": (errors**2).mean() > allowed,
-        "estimates for the lost": not np.isnan(np.delete(report.estimates, kept, axis=1)).all(),
-        "no word of the lost": is_whole == ("survivors only" in out),
-    }
+        wrong[f"the message {last!r}"] = not (last.startswith("error: ") and "node " in last)
+        wrong[f"the verdict {report.verdict}"] = report.verdict != "partial"
+    else:
+        is_whole = len(report.survivors) == len(schedule.nodes)
+        outcome = UNDISTURBED if is_whole else SURVIVORS
+        wrong["no word of the lost"] = is_whole == ("survivors only" in out)
+        wrong |= faults_of_last_plan(report, schedule, data, seed)
     faults = [name for name, holds in wrong.items() if holds]
-    if faults:
-        return f"passed with {' and '.join(faults)}"
-    return UNDISTURBED if is_whole else SURVIVORS
+    return f"ended with {code} and {' and '.join(faults)}" if faults else outcome
+
+
+def schedule_of(seed: int):
+    """The plans take turns, so any run of seeds as long as `PLANS` has them all."""
+    return planned(seed % len(PLANS))
 
 
 def trial(seed: int) -> tuple[str, int]:
     """The outcome, and how many deaths and drops the orchestrator saw."""
     chance = random.Random(seed)
-    schedule = planned(chance.randrange(len(PLANS)))
-    data = schedule.source.draw(chance.choice(SAMPLES), seed)
+    schedule = schedule_of(seed)
+    if schedule.window:
+        data = slow_readings(chance.choice(WINDOWS) * schedule.window, len(schedule.nodes), seed)
+        share = STREAM_SHARE
+    else:
+        data = schedule.source.draw(chance.choice(SAMPLES), seed)
+        share = 1
     options = {
         "seed": seed,
         "timeout": TIMEOUT,
         "on-death": chance.choice(("fail", "replan", "replan")),
         "restarts": chance.choice((0, 0, 1, 3)),
-        "latency": chance.uniform(0.01, 0.04),
-        "corruption": chance.choices((0, 0.1, 0.3, 1), (50, 30, 18, 2))[0],
+        "latency": share * chance.uniform(0.01, 0.04),
+        "corruption": chance.choices((0, share * 0.1, share * 0.3, 1), (50, 30, 18, 2))[0],
     }
     if schedule.deployment is None:  # a radio loses its packets as planned
-        options["loss"] = chance.choice((0, 0.1, 0.3))
+        options["loss"] = share * chance.choice((0, 0.1, 0.3))
     blows = [
         (
             chance.uniform(0, LATEST_BLOW),
@@ -186,26 +234,25 @@ def trial(seed: int) -> tuple[str, int]:
         return judged(folder, schedule, data, seed, *ending), seen
 
 
-def main() -> int:
+def main() -> None:
     runs = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000
     first = int(sys.argv[2]) if len(sys.argv) > 2 else 0
     seeds = range(first, first + runs)
     counts = Counter()
+    of_streams = Counter()
     seen = 0
-    started = time.monotonic()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(WORKERS, mp_context=get_context("spawn")) as pool:
         for seed, (outcome, deaths) in zip(seeds, pool.map(trial, seeds), strict=True):
-            counts[outcome if outcome in OUTCOMES else "WRONG"] += 1
+            require(outcome in OUTCOMES, f"seed {seed} ends soundly, but it {outcome}")
+            counts[outcome] += 1
+            of_streams[outcome] += bool(schedule_of(seed).window)
             seen += deaths
-            if outcome not in OUTCOMES:
-                print(f"seed {seed} {outcome}", flush=True)
-    for outcome in (*OUTCOMES, "WRONG"):
-        print(f"{counts[outcome]:5} {outcome}")
-    print(f"{seen} deaths and drops were seen, in {time.monotonic() - started:.0f} s")
-    print("TARGETS MISSED" if counts["WRONG"] else "targets met")
-    return int(counts["WRONG"] > 0)
+    for outcome in OUTCOMES:
+        print(f"{counts[outcome]:5} {outcome}, {of_streams[outcome]} of them streams")
+    print(f"{seen} deaths and drops were seen")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
+    finish()

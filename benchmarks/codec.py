@@ -1,12 +1,12 @@
-"""The entropy decoder against constriction's per-symbol Gaussian: python -m benchmarks.codec"""
+"""The entropy decoder against constriction's per-symbol Gaussian, and E8 against rounding."""
 
 import math
-import sys
 import timeit
 
 import constriction
 import numpy as np
 
+from benchmarks.targets import finish, require
 from node import codec
 from node.codec.base import Coding, Context
 from node.codec.dither import Dither
@@ -19,10 +19,11 @@ LEAST_SPEEDUP = 3.0
 MOST_EXTRA = 0.003  # as a share of constriction's bits
 LEAST_E8_SAVING = 0.09  # bits a sample, at the highest rate
 BLOCKS = 20
+E8_VALUES = 400_000
 
 
-def race(scale: float, count: int) -> tuple[float, float, float]:
-    """The rate, our extra bits as a share, and how many times faster we decode.
+def race(scale: float, count: int) -> None:
+    """Decode blocks of `count` symbols both ways.
 
     Ours includes sorting into buckets. Theirs gets the narrowest support that holds the symbols.
     """
@@ -50,34 +51,44 @@ def race(scale: float, count: int) -> tuple[float, float, float]:
             raise AssertionError("a decoder lost symbols")
         seconds += [min(timeit.repeat(decode, number=1, repeat=3)) for decode in decoders]
         sizes += [words.nbytes, len(payload)]
-    return 8 * sizes[1] / BLOCKS / count, sizes[1] / sizes[0] - 1, seconds[0] / seconds[1]
+    symbols = BLOCKS * count
+    extra = sizes[1] / sizes[0] - 1
+    speedup = seconds[0] / seconds[1]
+    print(
+        f"{count:6} x {8 * sizes[1] / symbols:5.2f} bits: {1e6 * seconds[1] / symbols:.3f} s for a "
+        f"million symbols, {speedup:.1f} times faster, {extra:+.2%} bits"
+    )
+    require(speedup >= LEAST_SPEEDUP, f"at least {LEAST_SPEEDUP} times faster")
+    require(extra <= MOST_EXTRA, f"at most {MOST_EXTRA:.1%} more bits")
 
 
-def e8_saving(deviation: float) -> tuple[float, float]:
-    """The scalar rate at unit distortion, and what E8 takes off it."""
-    values = np.random.default_rng(0).normal(size=400_000) * deviation
-    rates = []
-    for name in ("dithered", "e8"):
-        coding = Coding(name, step_of(name, 1.0), deviation)
-        payload = codec.encode(values, Context(coding, Dither(0, 0, 0, 0))).payload
-        rates.append(8 * len(payload) / len(values))
-    return rates[0], rates[0] - rates[1]
+def there_and_back(name: str, deviation: float) -> tuple[float, float]:
+    """The rate at unit distortion, and the seconds to encode and decode a million values."""
+    values = np.random.default_rng(0).normal(size=E8_VALUES) * deviation
+    context = Context(Coding(name, step_of(name, 1.0), deviation), Dither(0, 0, 0, 0))
+    payload = codec.encode(values, context).payload
+
+    def both():
+        codec.decode(codec.encode(values, context).payload, E8_VALUES, context)
+
+    seconds = min(timeit.repeat(both, number=1, repeat=3))
+    return 8 * len(payload) / E8_VALUES, 1e6 * seconds / E8_VALUES
 
 
-def main() -> int:
-    met = True
+def main() -> None:
     for count in (10_000, 32_768):
         for scale in (0.15, 0.3, 1.0, 4.2, 30.0, 500.0):
-            rate, extra, speedup = race(scale, count)
-            met &= speedup >= LEAST_SPEEDUP and extra <= MOST_EXTRA
-            print(f"{count:6} x {rate:5.2f} bits: {speedup:.1f} times faster, {extra:+.2%} bits")
+            race(scale, count)
     for deviation in (1.0, math.sqrt(3), 4.0, 100.0):
-        rate, saving = e8_saving(deviation)
-        print(f"E8 saves {saving:.3f} bit at a scalar rate of {rate:.2f}")
-    met &= saving >= LEAST_E8_SAVING
-    print("targets met" if met else "TARGETS MISSED")
-    return int(not met)
+        scalar_rate, scalar_seconds = there_and_back("dithered", deviation)
+        rate, seconds = there_and_back("e8", deviation)
+        print(
+            f"E8 saves {scalar_rate - rate:.3f} bit at a scalar rate of {scalar_rate:.2f}, and "
+            f"takes {seconds:.3f} s for a million values against {scalar_seconds:.3f} s"
+        )
+    require(scalar_rate - rate >= LEAST_E8_SAVING, f"E8 saves {LEAST_E8_SAVING} bit")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
+    finish()

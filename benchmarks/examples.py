@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.targets import finish, require
 from examples import power_method, train_digits
 from orchestrator import connect
 from orchestrator.reporting.plots.figures import new_figure, save_figure
@@ -21,6 +22,7 @@ from planner import plan
 
 ITERATIONS = 130  # of the power method
 SQUARED_SINE = 1e-6  # of the angle to float32's answer: under this, it has got there
+MOST_SHARE = 0.5  # of float32's bytes, for the power method
 EXACT = {"scheme": "tree-float32", "mse": 1e-8}
 # The rivals promise nothing on these readings, which is part of what is being measured. The
 # variable reaches the learners' own processes.
@@ -91,7 +93,6 @@ def best_of(curves, is_there, title):
     for name, spent in needed.items():
         print(
             f"  {name:18} {spent:12,.0f} bytes, {spent / exact:.3f} of float32's",
-            flush=True,
         )
     return chosen, needed["meanwire"] / exact
 
@@ -107,7 +108,7 @@ def draw(curves, goal, path, **settings) -> None:
     save_figure(figure, path)
 
 
-def main() -> int:
+def main() -> None:
     power, share = best_of(
         power_curves(), lambda sines: sines < SQUARED_SINE, "the power method, to float32's answer"
     )
@@ -126,9 +127,9 @@ def main() -> int:
             ylabel="squared sine, worst node",
         )
         draw(training, goal, folder / "training.png", ylabel="accuracy on held-out digits")
-    print("targets met" if share < 0.5 else "TARGETS MISSED")
-    return int(share >= 0.5)
+    require(share < MOST_SHARE, f"the power method takes under {MOST_SHARE} of float32's bytes")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
+    finish()

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.targets import finish, require
 from orchestrator import run
 from orchestrator.reporting.plots.figures import new_figure, save_figure
 from planner import plan
@@ -52,7 +53,7 @@ class Point(NamedTuple):
                 f"off the expectation, a spread of {self.spread:.0%}, and at worst "
                 f"{self.worst:.1f} times the target"
             )
-        return line if self.passed else f"{line}; AN AUDIT FAILED"
+        return line
 
 
 def bits_with_resends(report) -> float:
@@ -100,27 +101,26 @@ def draw(points: dict[tuple[str, float, float], Point], path: str) -> None:
     save_figure(figure, path)
 
 
-def main() -> int:
+def main() -> None:
     cases = list(product([*CONSENSUS, RELAY], TARGETS, CHANCES))
     points = {}
-    met = True
     with ProcessPoolExecutor(2) as pool:
         rare = {name: pool.submit(measure, name, **RARE) for name in CONSENSUS}
         for case, point in zip(cases, pool.map(measure, *zip(*cases, strict=True)), strict=True):
             points[case] = point
             name, mse, chance = case
+            print(f"{name:26} MSE {mse:5.0e}, chance {chance:4}: {point}")
+            require(point.passed, "every audit passes")
             if point.seeds == MANY_SEEDS:
-                met &= max(abs(point.bits_off), abs(point.mse_off)) <= MOST_OFF
-            met &= point.passed
-            print(f"{name:26} MSE {mse:5.0e}, chance {chance:4}: {point}", flush=True)
+                off = max(abs(point.bits_off), abs(point.mse_off))
+                require(off <= MOST_OFF, "the means are as expected")
     for name, future in rare.items():
-        met &= future.result().passed
         print(f"{name:26} {RARE}: {future.result()}")
+        require(future.result().passed, "every audit passes")
     if len(sys.argv) > 1:
         draw(points, sys.argv[1])
-    print("targets met" if met else "TARGETS MISSED")
-    return int(not met)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
+    finish()

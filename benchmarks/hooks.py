@@ -1,4 +1,4 @@
-"""The training example under all-reduce and three hooks: python -m benchmarks.hooks
+"""The training example under all-reduce and three hooks.
 
 Bytes are all that crosses the loopback interface, with TCP's headers and our control messages, so
 nothing else on the machine should use it meanwhile. It reads Linux's /proc.
@@ -16,6 +16,7 @@ import torch.distributed as dist
 from torch import nn
 from torch.distributed.algorithms.ddp_comm_hooks import default_hooks, powerSGD_hook
 
+from benchmarks.targets import finish, require
 from examples import train_ddp
 from meanwire.torch import HookState, averaging_hook
 
@@ -79,13 +80,13 @@ def break_even(ours: Outcome, theirs: Outcome) -> str:
     return f"below {saved_bits / (ours.seconds - theirs.seconds) / 1e6:,.0f} Mbit/s"
 
 
-def race() -> int:
+def race() -> None:
     outcomes = {
         name: Outcome(*np.mean([trained(hook, seed) for seed in range(SEEDS)], axis=0))
         for name, hook in HOOKS.items()
     }
     if dist.get_rank():
-        return 0
+        return
     ours = outcomes[OURS]
     for name, one in outcomes.items():
         sooner = "" if name.startswith("meanwire") else f"; ours is sooner {break_even(ours, one)}"
@@ -93,22 +94,22 @@ def race() -> int:
             f"{name:17} accuracy {one.accuracy:.1%}, {one.spent / 1e6:6.1f} MB, "
             f"{one.seconds:5.1f} s{sooner}"
         )
-    met = ours.accuracy >= outcomes["all-reduce"].accuracy - 1 / HELD_OUT
-    print("targets met" if met else "TARGETS MISSED")
-    return int(not met)
+    least = outcomes["all-reduce"].accuracy - 1 / HELD_OUT
+    require(ours.accuracy >= least, "as accurate as all-reduce")
+    finish()
 
 
-def main() -> int:
+def main() -> None:
     if "RANK" not in os.environ:
         torchrun = [sys.executable, "-m", "torch.distributed.run", "--standalone"]
         local = ["--local-addr=127.0.0.1", f"--nproc-per-node={RANKS}"]
-        return subprocess.call([*torchrun, *local, "-m", "benchmarks.hooks"])
+        sys.exit(subprocess.call([*torchrun, *local, "-m", "benchmarks.hooks"]))
     dist.init_process_group("gloo")
     try:
-        return race()
+        race()
     finally:
         dist.destroy_process_group()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -1,10 +1,9 @@
-"""The memory and time of a call on a large model: python -m benchmarks.large_call
+"""The memory and time of a call on a large model.
 
 Three peers each bring float32 matrices that have a low-rank part. It reads Linux's /proc.
 """
 
 import multiprocessing
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import meanwire
+from benchmarks.targets import finish, require
 
 PEERS = 3
 LAYER = (1250, 2000)
@@ -79,21 +79,21 @@ def call(schedule, layers):
     print(
         f"{parameters:10,} parameters: {seconds:5.2f} s, {growth:.2f} times the input's memory, "
         f"error {error / SHARE:.3f} of the target, audit {report.verdict}",
-        flush=True,
     )
-    return growth, seconds / parameters, report.passed
+    require(report.passed, "the audit passes")
+    return growth, seconds / parameters
 
 
-def main() -> int:
+def main() -> None:
     schedule = meanwire.plan(f"path:nodes={PEERS}", mse=SHARE, robust=True)
     before = resident_bytes("VmHWM")
-    (_, small_pace, small_passed), (growth, pace, passed) = (call(schedule, one) for one in LAYERS)
+    (_, small_pace), (growth, pace) = (call(schedule, one) for one in LAYERS)
     print(f"the orchestrator grew by {(resident_bytes('VmHWM') - before) / 1e6:.0f} MB")
     print(f"ten times the parameters: {10 * pace / small_pace:.1f} times the time")
-    met = growth <= MOST_MEMORY and pace <= MOST_SLOWDOWN * small_pace and passed and small_passed
-    print("targets met" if met else "TARGETS MISSED")
-    return int(not met)
+    require(growth <= MOST_MEMORY, f"at most {MOST_MEMORY} times the input's memory")
+    require(pace <= MOST_SLOWDOWN * small_pace, "the time grows with the parameters alone")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
+    finish()

@@ -1,7 +1,6 @@
-"""Planning times, in units of one cvxpy solve: python -m benchmarks.planning [GRAPH ...]
+"""Planning times, on generated graphs, on GRAPHS and on TRACE.
 
-Each topology file that is named is planned too, and held to three solves; for energy and
-lifetime as well if it has delivery ratios.
+So that any machine can be held to them, the limits are in units of one solve by cvxpy.
 """
 
 import resource
@@ -9,17 +8,19 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.radios import invented_trace
-from orchestrator import read_network
+from benchmarks.data import given_graphs, link_trace
+from benchmarks.targets import finish, require
 from planner import Source, as_network, plan
 from planner.schedules.energy import redeployed
 
 PAPER = {"coding": "memoryless", "readout": "state", "emse_db": 1.0}
 SPARSE = "small-world:nodes=750,degree=2,rewire=0.2,seed=0"
+LEAST_SPEEDUP = 200  # of the structured solver over cvxpy
+MOST_APART = 1e-5  # their optima, as a share
+MOST_GIGABYTES = 2
 YARDSTICK = {"graph": "rgg:nodes=40,radius=0.35,seed=0", "rounds": 10, "rate_model": "gp", **PAPER}
 
 
@@ -65,16 +66,16 @@ def layout_seconds(channels: int) -> float:
     return time.perf_counter() - started
 
 
-def main() -> int:
+def main() -> None:
     unit, _, _, optimum = timed({**YARDSTICK, "solver": "cvxpy"})
     seconds, _, _, found = timed(YARDSTICK, repeats=5)
     apart = abs(found / optimum - 1)
     print(
         f"40 nodes, 10 rounds: cvxpy {unit:.2f} s, "
-        f"structured {unit / seconds:.0f} times faster, optima {apart:.0e} apart"
+        f"structured {seconds:.3f} s, {unit / seconds:.0f} times faster, optima {apart:.0e} apart"
     )
-    met = unit / seconds >= 200 and apart <= 1e-5
-    named = {Path(name).name: read_network(name) for name in sys.argv[1:]}
+    require(unit / seconds >= LEAST_SPEEDUP, f"at least {LEAST_SPEEDUP} times faster")
+    require(apart <= MOST_APART, "the same optimum")
     # Each has a name, the most solves that it may take, and its options.
     cases = [
         (f"memoryless, {m} nodes, 30 rounds", 6, {"graph": torus(m), "rounds": 30, **PAPER})
@@ -90,32 +91,26 @@ def main() -> int:
         ("default, 1,000 nodes, fitted", 10, {"graph": torus(1000), "mse": 1e-4, "fitted": True}),
         ("default, 10,000 nodes", 12, {"graph": "rgg:nodes=10000,radius=0.022", "mse": 1e-4}),
     ]
-    for name, network in named.items():
-        cases.append((name, 3, {"graph": network, "mse": 1e-4}))
-    for name, network in {"50 lossy nodes": invented_trace(), **named}.items():
-        if network.delivery is None:
-            continue
-        for goal in ("energy", "lifetime"):
-            options = {"graph": network, "mse": 1e-4, "radio": "cc2420", "minimise": goal}
-            cases.append((f"{goal}, {name}", 3, options))
-    times = []
+    for name, network in given_graphs().items():
+        cases.append((f"default, {name}", 3, {"graph": network, "mse": 1e-4}))
+    name, trace = link_trace()
+    for goal in ("energy", "lifetime"):
+        options = {"graph": trace, "mse": 1e-4, "radio": "cc2420", "minimise": goal}
+        cases.append((f"{goal}, {name}", 3, options))
     for name, most, options in cases:
         seconds, gigabytes, bits, _ = timed(options)
-        met &= seconds <= most * unit and gigabytes <= 2
-        times.append(seconds)
         print(
             f"{name:34} {seconds:7.2f} s = {seconds / unit:6.3f} solves (at most {most}), "
             f"{gigabytes:.2f} GB, {bits:,.0f} bits",
-            flush=True,
         )
+        require(seconds <= most * unit, f"at most {most} solves")
+        require(gigabytes <= MOST_GIGABYTES, f"at most {MOST_GIGABYTES} GB")
     for channels in (16, 1):
         seconds = layout_seconds(channels)
-        met &= seconds <= unit
-        print(f"slots, 1,000 nodes, {channels} channel(s): {seconds / unit:.3f} solves (at most 1)")
-    print(f"from 100 to 1000 nodes the time grows {times[2] / times[0]:.0f} times")
-    print("targets met" if met else "TARGETS MISSED")
-    return int(not met)
+        print(f"slots, 1,000 nodes, {channels} channel(s): {seconds:.2f} s")
+        require(seconds <= unit, "at most 1 solve")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
+    finish()

@@ -1,9 +1,9 @@
-"""Many nodes, long vectors, and the bytes that really cross the wire: python -m benchmarks.scale"""
+"""Many nodes, long vectors, and the bytes that really cross the wire."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
+from benchmarks.targets import finish, require
 from benchmarks.throughput import paper_scheme
 from orchestrator import Report, run
 from orchestrator.containers.engine import docker, require_engine
@@ -24,7 +24,7 @@ def peak_memory(report: Report) -> int:
 
 
 def show(report: Report) -> Report:
-    """Print one line."""
+    """Print one line, and hold the run to its targets."""
     measured = report.measured
     memory = peak_memory(report)
     print(
@@ -34,25 +34,24 @@ def show(report: Report) -> Report:
         f"largest node {memory / 1e6:5.1f} MB  "
         f"{sum(traffic.resent_frames for traffic in measured.traffic)} resent  "
         f"audit {report.verdict}",
-        flush=True,
     )
+    require(report.passed, "the audit passes")
+    if report.conditions.samples == 10_000:
+        require(memory < _MEMORY_LIMIT, f"a node takes under {_MEMORY_LIMIT / 1e6:.0f} MB")
     return report
 
 
-def memory_by_length() -> list[Report]:
+def memory_by_length() -> None:
     """A node keeps its coded frames for replays. The rest must not grow."""
     schedule = paper_scheme("ring:nodes=4")
-    reports = []
     for samples in (10_000, 100_000, 1_000_000, 10_000_000):
         report = show(run(schedule, samples=samples))
-        reports.append(report)
         frames = [sum(column) for column in zip(*report.measured.message_bytes, strict=True)]
         rest = max(
             (traffic.private_bytes or 0) - kept
             for traffic, kept in zip(report.measured.traffic, frames, strict=True)
         )
         print(f"    {rest / 1e6:.1f} MB besides {max(frames) / 1e6:.1f} MB of coded frames")
-    return reports
 
 
 def counters(pid: int | str, interface: str) -> list[int]:
@@ -62,7 +61,7 @@ def counters(pid: int | str, interface: str) -> list[int]:
     return [int(word) for word in rest.splitlines()[0].split()]
 
 
-def in_containers(schedule: Schedule, samples: int) -> Report:
+def in_containers(schedule: Schedule, samples: int) -> None:
     """What containers sent, less what the host's bridge took in, went from node to node."""
     seen: dict[str, Any] = {"pids": []}
 
@@ -89,29 +88,25 @@ def in_containers(schedule: Schedule, samples: int) -> Report:
         f"ratio {seen['bytes'] / links:.3f}, {(seen['bytes'] - links) / copies:.0f} bytes more a "
         f"frame of {links / copies:,.0f}; with the orchestrator {seen['orchestrator']:,}"
     )
-    return report
 
 
-def main() -> int:
-    """Fail if an audit does, or if a node is too large at 10,000 samples."""
+def main() -> None:
     default = plan("rgg:nodes=20,radius=0.35,seed=0", mse=1e-4)
-    reports = [show(run(paper_scheme("regular:nodes=500,degree=6,seed=0"))), show(run(default))]
-    reports.append(show(run(plan("rgg:nodes=2000,radius=0.05", mse=1e-4), samples=2_000)))
-    vast = plan("rgg:nodes=10000,radius=0.022", mse=1e-4)
-    reports.append(show(run(vast, backend="inline", samples=1_000)))
-    reports += memory_by_length()
+    show(run(paper_scheme("regular:nodes=500,degree=6,seed=0")))
+    show(run(default))
+    show(run(plan("rgg:nodes=2000,radius=0.05", mse=1e-4), samples=2_000))
+    show(run(plan("rgg:nodes=10000,radius=0.022", mse=1e-4), backend="inline", samples=1_000))
+    memory_by_length()
     try:
         require_engine()
     except InputError as error:
         print(f"containers are skipped: {error}")
-    else:
-        reports.append(in_containers(paper_scheme("regular:nodes=50,degree=6,seed=0"), 10_000))
-        reports.append(in_containers(paper_scheme("ring:nodes=6"), 1_000_000))
-        reports.append(show(run(default, backend="docker")))
-    largest = max(peak_memory(report) for report in reports if report.conditions.samples == 10_000)
-    print(f"largest node at 10,000 samples: {largest / _MEMORY_LIMIT:.2f} of the 30 MB allowed")
-    return 0 if largest < _MEMORY_LIMIT and all(report.passed for report in reports) else 1
+        return
+    in_containers(paper_scheme("regular:nodes=50,degree=6,seed=0"), 10_000)
+    in_containers(paper_scheme("ring:nodes=6"), 1_000_000)
+    show(run(default, backend="docker"))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
+    finish()

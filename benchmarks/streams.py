@@ -1,10 +1,8 @@
-"""Readings as they arrive: python -m benchmarks.streams [POSITIONS RADIUS READINGS [N:MSE ...]]
+"""READINGS as they arrive, against a deadband filter and against a call for each reading.
 
-Each plan is fitted to the first half of the readings, and run on both halves with real bytes. With
-no files, made-up readings stand in for real ones.
+Each plan is fitted to the first half of the readings, and run on both halves with real bytes.
 """
 
-import sys
 import time
 from statistics import fmean
 
@@ -12,26 +10,23 @@ import numpy as np
 from scipy.optimize import brentq
 
 import meanwire
+from benchmarks.data import Readings, all_readings
+from benchmarks.targets import finish, require
 
-CASES = ["1:1e-2", "1:1e-4", "100:1e-2"]
+TARGETS = (1e-2, 1e-4)
+LONG_WINDOW = 100
 SEEDS = 40  # one run's MSE strays by a tenth or two, and so their mean by a few percent
 FITTED_SEEDS = 10  # the messages stray by only a twentieth
 MOST_OFF = 0.05  # of the mean MSE over its target, and of the messages from their forecast
-LEAST_SPEED = 10  # times that of a call for each reading
+# Times the speed of a call for each reading. The gain comes from silence, so only the first set of
+# readings, which should be one that changes slowly, is held to it.
+LEAST_SPEED = 10
 LAP = 64  # readings: the stream and the calls take turns, so that both meet the same load
 # A deadband's threshold is tried as these powers of our step: all alike, ours, and between.
 THRESHOLD_POWERS = (0, 0.5, 1)
 WHITE_GRAPH = "rgg:nodes=20,radius=0.35,seed=0"
 WHITE_WINDOWS = {1: 300, 10: 100, 100: 20, 1000: 4}  # and how many of each
 MOST_ON_WHITE = 1.1
-
-
-def made_up() -> tuple[meanwire.Network, np.ndarray]:
-    """Temperatures of the Intel Lab set's size: a daily cycle, and a drift at each sensor."""
-    network = meanwire.as_network("rgg:nodes=52,radius=0.2,seed=1")
-    rows = np.arange(5760)[:, None]
-    drift = np.random.default_rng(0).normal(0, 0.025, (len(rows), network.size)).cumsum(axis=0)
-    return network, 20 + 3 * np.sin(2 * np.pi * rows / 2880) + drift
 
 
 def deadband(schedule: meanwire.Schedule, readings: np.ndarray, thresholds) -> tuple[float, float]:
@@ -74,7 +69,8 @@ def tuned_deadband(schedule: meanwire.Schedule, readings: np.ndarray) -> float:
     return min(found)
 
 
-def measure(network, past: np.ndarray, future: np.ndarray, window: int, mse: float) -> bool:
+def measure(readings: Readings, window: int, mse: float) -> None:
+    _, network, past, future = readings
     options = {"fit": past, "mse": mse, "window": window}
     schedule = meanwire.plan(network, **options)
     fitted = meanwire.sweep(network, data=past, seeds=FITTED_SEEDS, scheme="meanwire", **options)
@@ -85,17 +81,19 @@ def measure(network, past: np.ndarray, future: np.ndarray, window: int, mse: flo
     passed = sum(row.audit_passed for row in (*fitted.rows, *later.rows))
     rival = f", deadband {tuned_deadband(schedule, future):.3g}" if window == 1 else ""
     print(
-        f"window {window}, MSE {mse:g}: forecast {forecast:.3g} messages a reading, first half "
+        f"  window {window}, MSE {mse:g}: forecast {forecast:.3g} messages a reading, first half "
         f"{on_fit:.3g}; second half {fmean(row.messages_per_sample for row in later.rows):.3g} "
         f"in {fmean(row.bits_per_sample for row in later.rows):.1f} bits{rival}; MSE / target "
         f"{fmean(errors):.3f} ({min(errors):.2f} to {max(errors):.2f}); {passed} audits passed",
-        flush=True,
     )
-    is_kept = fmean(errors) <= 1 + MOST_OFF and passed == SEEDS + FITTED_SEEDS
-    return is_kept and abs(forecast / on_fit - 1) <= MOST_OFF
+    require(passed == SEEDS + FITTED_SEEDS, "every audit passes")
+    require(fmean(errors) <= 1 + MOST_OFF, "the mean MSE meets its target")
+    require(abs(forecast / on_fit - 1) <= MOST_OFF, "the first half's messages are as forecast")
 
 
-def speed(network, past: np.ndarray, future: np.ndarray, mse: float) -> bool:
+def speed(readings: Readings, mse: float) -> float:
+    """How many times as fast a stream is as a call for each reading."""
+    _, network, past, future = readings
     stream = meanwire.connect(meanwire.plan(network, fit=past, mse=mse, window=1), "inline")
     calls = meanwire.connect(meanwire.plan(network, fit=past, mse=mse), "inline")
     stream_seconds = 0.0
@@ -111,15 +109,14 @@ def speed(network, past: np.ndarray, future: np.ndarray, mse: float) -> bool:
             call_seconds += time.process_time() - between
     ratio = call_seconds / stream_seconds
     print(
-        f"{len(future):,} readings inline: as a stream {stream_seconds:.1f} s, as calls "
+        f"  {len(future):,} readings inline: as a stream {stream_seconds:.1f} s, as calls "
         f"{call_seconds:.1f} s and {8 * calls.payload_bytes / len(future):.0f} bits a reading; "
-        f"{ratio:.1f} times as fast (at least {LEAST_SPEED})",
-        flush=True,
+        f"{ratio:.1f} times as fast",
     )
-    return ratio >= LEAST_SPEED
+    return ratio
 
 
-def on_white(mse: float) -> bool:
+def on_white(mse: float) -> None:
     vector = meanwire.plan(WHITE_GRAPH, mse=mse, robust=True)
     ratios = {}
     for window, count in WHITE_WINDOWS.items():
@@ -131,25 +128,23 @@ def on_white(mse: float) -> bool:
                 calls.average(part)
         ratios[window] = stream.measured.payload_bytes / calls.payload_bytes
     listed = ", ".join(f"{ratio:.3f} at {window}" for window, ratio in ratios.items())
-    print(f"white readings, MSE {mse:g}: a stream's bytes over the calls' are {listed}", flush=True)
-    return max(ratios.values()) <= MOST_ON_WHITE
+    print(f"white readings, MSE {mse:g}: a stream's bytes over the calls' are {listed}")
+    require(max(ratios.values()) <= MOST_ON_WHITE, f"at most {MOST_ON_WHITE} times the bytes")
 
 
-def main() -> int:
-    if sys.argv[1:]:
-        network = meanwire.read_network(sys.argv[1], radius=float(sys.argv[2]))
-        readings = meanwire.read_readings(sys.argv[3], network)
-    else:
-        print("these readings are made up; pass POSITIONS, RADIUS and READINGS for real ones")
-        network, readings = made_up()
-    past, future = np.array_split(readings, 2)
-    cases = [(int(one.split(":")[0]), float(one.split(":")[1])) for one in sys.argv[4:] or CASES]
-    met = [measure(network, past, future, window, mse) for window, mse in cases]
-    met.append(speed(network, past, future, cases[0][1]))
-    met += [on_white(mse) for mse in (1e-2, 1e-6)]
-    print("targets met" if all(met) else "TARGETS MISSED")
-    return int(not all(met))
+def main() -> None:
+    for number, readings in enumerate(all_readings()):
+        print(readings.name)
+        for mse in TARGETS:
+            measure(readings, 1, mse)
+        speedup = speed(readings, TARGETS[0])
+        if number == 0:
+            require(speedup >= LEAST_SPEED, f"at least {LEAST_SPEED} times as fast")
+            measure(readings, LONG_WINDOW, TARGETS[0])
+    for mse in (1e-2, 1e-6):
+        on_white(mse)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
+    finish()

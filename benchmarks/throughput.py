@@ -1,16 +1,19 @@
-"""Processes against inline, and how a run's time grows: python -m benchmarks.throughput"""
+"""Processes against inline, and how a run's time grows."""
 
 import os
-import sys
 from unittest import mock
 
 import numpy as np
 
+from benchmarks.targets import finish, require
 from orchestrator import Report, run
 from planner import Network, Schedule, plan
 
 _TARGET_RATIO = 0.75  # of the inline backend's time, for processes
 _LEAST_SPEEDUP = 5  # of the default scheme over the paper's
+# What the choice of bands may cost white readings, as shares of their bits and their time.
+_MOST_EXTRA_BITS = 0.002
+_MOST_EXTRA_TIME = 0.25
 _MOST_SLOWDOWN = 2  # of readings that go in bands, against white ones
 
 
@@ -27,8 +30,8 @@ def timed(schedule: Schedule, backend: str, samples: int) -> Report:
         f"{backend:8} {len(schedule.nodes):4} nodes {samples:10,} samples {measured.seconds:7.2f} s"
         f"  start-up {measured.startup_seconds:5.2f} s"
         f"  {samples / measured.seconds:9,.0f} samples a second  audit {report.verdict}",
-        flush=True,
     )
+    require(report.passed, "the audit passes")
     return report
 
 
@@ -37,7 +40,7 @@ def quickest(repeats: list[Report]) -> Report:
     return min(repeats, key=lambda report: report.measured.seconds)
 
 
-def choice_of_bands(network: Network) -> bool:
+def choice_of_bands(network: Network) -> None:
     """What the choice costs on white readings, and how a run in bands compares."""
     schedule = plan(network, mse=1e-4)
     count = 200_000
@@ -55,19 +58,18 @@ def choice_of_bands(network: Network) -> bool:
     plain = quickest(plain_repeats).measured
     free = quickest(free_repeats).measured
     smooth = quickest(smooth_repeats).measured
-    bits = free.bits_per_sample / plain.bits_per_sample - 1
-    time = free.seconds / plain.seconds - 1
-    slowdown = smooth.seconds / plain.seconds
-    verdict = "met" if slowdown <= _MOST_SLOWDOWN else "MISSED"
-    print(f"the choice, on white readings: {bits:+.4%} bits, {time:+.0%} time")
-    print(
-        f"random walks: {smooth.bits_per_sample / plain.bits_per_sample:.2f} of the bits, "
-        f"{slowdown:.2f} times the time (at most {_MOST_SLOWDOWN}: {verdict})"
-    )
-    return bits <= 0.002 and time <= 0.25 and verdict == "met"
+    for name, one in (("white, plain", plain), ("white", free), ("random walks", smooth)):
+        print(
+            f"{name:12} {one.bits_per_sample:7.2f} bits, {one.seconds:.2f} s, "
+            f"{one.seconds / plain.seconds:.2f} times the plain time"
+        )
+    extra_bits = free.bits_per_sample / plain.bits_per_sample - 1
+    require(extra_bits <= _MOST_EXTRA_BITS, "the choice costs white readings next to no bits")
+    require(free.seconds <= (1 + _MOST_EXTRA_TIME) * plain.seconds, "it costs them little time")
+    require(smooth.seconds <= _MOST_SLOWDOWN * plain.seconds, "bands at most double the time")
 
 
-def main() -> int:
+def main() -> None:
     """Times are the backend's, from launching the nodes to having every estimate."""
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}")
     paper = paper_scheme("rgg:nodes=20,radius=0.35,seed=0")
@@ -87,15 +89,15 @@ def main() -> int:
         timed(plan(paper.network, mse=1e-4), "process", 1_000_000),
     ]
     inline, million, tenth, few, many, default = (report.measured.seconds for report in reports)
-    verdict = "met" if million <= _TARGET_RATIO * inline else "MISSED"
-    print(f"process / inline:      {million / inline:5.2f}  (at most {_TARGET_RATIO}: {verdict})")
+    print(f"process / inline:      {million / inline:5.2f}")
     print(f"ten times the samples: {million / tenth:5.1f} times the time")
     print(f"ten times the nodes:   {many / few:5.1f} times the time")
     print(f"default / paper:       {million / default:5.1f} times the throughput")
-    met = verdict == "met" and million >= _LEAST_SPEEDUP * default
-    met &= choice_of_bands(paper.network)
-    return 0 if met and all(report.passed for report in reports) else 1
+    require(million <= _TARGET_RATIO * inline, f"processes take {_TARGET_RATIO} of the time")
+    require(million >= _LEAST_SPEEDUP * default, f"the default is {_LEAST_SPEEDUP} times as fast")
+    choice_of_bands(paper.network)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
+    finish()

@@ -1,11 +1,10 @@
-"""Model updates, against other people's codecs: python -m benchmarks.updates [FILE.npz ...]
+"""Model updates, against other people's codecs.
 
-A file has an array for each layer, whose first axis runs over the workers. With no file, the
-workers' updates are gradients of the example's network. Worker 0 is the hub of a star.
+Each .npz file of UPDATES has an array for each layer, whose first axis runs over the workers. With
+no file, the updates are gradients of the example's network. Worker 0 is the hub of a star.
 """
 
 import math
-import sys
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +13,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import meanwire
+from benchmarks.data import listed
 from benchmarks.rival_codecs import RIVALS
+from benchmarks.targets import finish, require
 
 SHARES = (1e-1, 1e-2, 1e-4)  # of the average's mean square
 HELD_TO_WIN = (1e-2, 1e-4)
@@ -103,10 +104,9 @@ def tuned(codec, updates, average, mse, ratio, copies) -> Outcome:
     raise AssertionError("a rival's error could not be matched to ours")
 
 
-def race_for_bits(updates) -> bool:
+def race_for_bits(updates) -> None:
     average = np.mean([flat(one) for one in updates], axis=0)
     power = float(np.mean(average**2))
-    met = True
     for minimise, copies in (("bits", 1), ("traffic", len(updates) - 1)):
         for share in SHARES:
             own = ours(updates, average, share * power, minimise)
@@ -117,17 +117,16 @@ def race_for_bits(updates) -> bool:
                 )
                 for name, codec in RIVALS.items()
             }
-            met &= own.bits <= theirs["nncodec"] or share not in HELD_TO_WIN
             rivals = "".join(f", {name} {bits:.1f}" for name, bits in theirs.items())
             print(
                 f"  {minimise:7} at {share:.0e} (measured {own.mse / power:.2e}): "
                 f"meanwire {own.bits:.1f}{rivals}",
-                flush=True,
             )
-    return met
+            if share in HELD_TO_WIN:
+                require(own.bits <= theirs["nncodec"], "no more bits than nncodec")
 
 
-def race_for_speed(update) -> bool:
+def race_for_speed(update) -> None:
     """One update there and back, on one core. The codecs alternate, and their quickest count."""
     values = flat(update)
     mse = 1e-2 * float(np.mean(values**2))
@@ -143,22 +142,20 @@ def race_for_speed(update) -> bool:
             codec(update, math.sqrt(12 * mse), seed)
             seconds[name] = min(seconds[name], time.process_time() - started)
     ratio = seconds["dither and pcodec"] / seconds["meanwire"]
-    speeds = ", ".join(f"{name} {len(values) / one / 1e6:.1f}" for name, one in seconds.items())
-    print(f"  millions of values a second: {speeds}; 1/{1 / ratio:.1f} of dither and pcodec")
-    return ratio >= LEAST_SPEED
+    for name, one in seconds.items():
+        print(f"  {name:20} {one:.4f} s, or {len(values) / one / 1e6:.1f} million values a second")
+    require(ratio >= LEAST_SPEED, f"at least {LEAST_SPEED:.3f} of the speed of dither and pcodec")
 
 
-def main() -> int:
-    cases = {Path(path).name: read_updates(path) for path in sys.argv[1:]}
-    met = True
+def main() -> None:
+    cases = {Path(path).name: read_updates(path) for path in listed("UPDATES")}
     for name, updates in (cases or {"the example's gradients": example_gradients()}).items():
         print(f"{name}: {len(updates)} workers, {len(flat(updates[0])):,} parameters")
         with threadpool_limits(1):
-            met &= race_for_speed(updates[1])
-            met &= race_for_bits(updates)
-    print("targets met" if met else "TARGETS MISSED")
-    return int(not met)
+            race_for_speed(updates[1])
+            race_for_bits(updates)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
+    finish()

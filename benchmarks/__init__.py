@@ -1,0 +1,1 @@
+"""The measurements behind docs/results.md. Each part is a module, and `make bench` runs them."""
