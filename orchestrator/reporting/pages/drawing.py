@@ -61,6 +61,12 @@ class Drawing:
         place = _shares(cx=at[0], cy=at[1])
         self._add("circle", style, {**place, "r": f"{radius:.1f}", "fill": fill}, hint=hint)
 
+    def square(self, style: str, at: Point, reach: float) -> None:
+        """A square that reaches so many pixels to each side of `at`."""
+        side = f"{2 * reach:.1f}"
+        size = {"width": side, "height": side, "transform": f"translate(-{reach:.1f} -{reach:.1f})"}
+        self._add("rect", style, _shares(x=at[0], y=at[1]) | size)
+
     def words(self, style: str, at: Point, text: str, shift: Point = (0, 0)) -> None:
         """Text, moved from `at` by `shift` pixels."""
         place = _shares(x=at[0], y=at[1])

@@ -1,0 +1,57 @@
+"""Roots, trees and dropped nodes on the map."""
+
+import numpy as np
+import pytest
+
+from orchestrator.reporting.pages.trees import trees_of
+from planner import plan
+from tests.orchestrator.reporting.pages.markup import panel, share, styled, words
+from tests.orchestrator.reporting.pages.runs import drawn, ran
+from tests.streams import slow_readings
+
+
+def in_squares(chart):
+    """The labels of the nodes that are marked as roots."""
+    squares = {(share(one, "x"), share(one, "y")) for one in styled(chart, "rect", "root")}
+    dots = [dot for dot in chart.iter("circle") if (share(dot, "cx"), share(dot, "cy")) in squares]
+    return sorted(int(words(dot).split(":")[0].removeprefix("node ")) for dot in dots)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"mse": 1e-3},
+        {"mse": 1e-3, "identical": True},
+        {"mse": 1e-3, "scheme": "tree"},
+        {"mse": 1e-2, "window": 1},
+        {"mse": 0.3, "scheme": "relay"},  # the root gathers from nobody
+    ],
+)
+def test_the_middle_of_a_path_is_marked_as_the_root(options):
+    chart = panel(drawn(ran("path:nodes=5", 20, **options)), "network")
+    assert in_squares(chart) == [2]
+    assert [one.text for one in styled(chart, "text", "of-root")] == ["2"]
+    assert styled(chart, "i", "root")
+
+
+@pytest.mark.parametrize("options", [{"mse": 1e-2, "scheme": "paper"}, {"mse": 100}])
+def test_consensus_and_silence_have_no_root(options):
+    assert not in_squares(panel(drawn(ran("path:nodes=3", 20, **options)), "network"))
+
+
+def test_nodes_that_need_no_average_still_send_their_sums_toward_the_root():
+    (tree,) = trees_of(plan("path:nodes=5", node_mse=[9, 9, 1e-3, 9, 9], scheme="relay"))
+    assert tree.roots == [2]
+    assert sorted(tree.gathered.tolist()) == [[0, 1], [1, 2], [3, 2], [4, 3]]
+    assert not len(tree.spread)
+
+
+@pytest.mark.slow
+def test_every_root_of_a_streams_forest_is_marked():
+    fit = slow_readings(300, 30, pace=1e-3)
+    report = ran("path:nodes=30", 20, mse=1e-3, window=1, fit=fit)
+    # Only the sum of a root is forwarded, so the roots are those that begin a lattice.
+    lattice = report.schedule.coefficients.lattice
+    roots = np.unique(report.schedule.messages.sender[lattice[lattice >= 0]]).tolist()
+    assert len(roots) > 1
+    assert in_squares(panel(drawn(report), "network")) == roots
