@@ -1,6 +1,8 @@
 """The network, with each node coloured by the bits that it spent, or with a radio its joules."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +23,7 @@ _LONGEST_NAME = 14  # characters
 _QUIET_SHARE = 0.7  # of the radius, for a node that never sends
 _PALEST_SHARE = 0.8  # of the most spent: nodes that spend much the same should look much the same
 _ROOT_GAP = 4  # pixels between a root and the square around it
+_TREE_SCALE = 0.66  # of the network's map, so that three trees stand abreast
 
 # By style, from the lowest layer up.
 _ROUTES = {
@@ -30,12 +33,31 @@ _ROUTES = {
 }
 
 
-def network_map(report: Report) -> Drawing:
-    """A root is in a square, a node that never speaks is hollow, and one that failed is ringed."""
+class Maps(NamedTuple):
+    """The whole `network`, and each of the `trees` under its title if several take turns."""
+
+    network: Drawing
+    trees: dict[str, Drawing]
+
+
+def draw_maps(report: Report) -> Maps:
+    """Every node stands at the same place in all of them."""
     schedule = report.schedule
     frame = MapFrame.of(schedule.network)
-    points = frame.points
     trees = trees_of(schedule)
+    apart = {}
+    if len(trees) > 1:
+        small = replace(frame, pixels=_TREE_SCALE * frame.pixels, radius=_TREE_SCALE * frame.radius)
+        for count, tree in enumerate(trees, 1):
+            title = f"Tree {count}: {number(100 * tree.share, 3)}% of the samples"
+            apart[title] = _tree_map(report, small, tree)
+    return Maps(_network_map(report, frame, trees), apart)
+
+
+def _network_map(report: Report, frame: MapFrame, trees: list[RelayTree]) -> Drawing:
+    """A root is in a square, a node that never speaks is hollow, and one that failed is ringed."""
+    schedule = report.schedule
+    points = frame.points
     roots = _roots(schedule, trees)
     drawing = frame.new_drawing()
     drawing.notes.append(frame.projection.note)
@@ -52,6 +74,23 @@ def network_map(report: Report) -> Drawing:
         ]
     frame.draw_names(drawing, names)
     frame.draw_ruler(drawing)
+    return drawing
+
+
+def _tree_map(report: Report, frame: MapFrame, tree: RelayTree) -> Drawing:
+    """The relays are dark, since the point of taking turns is to share out their work."""
+    schedule = report.schedule
+    messages = schedule.messages
+    points = frame.points
+    drawing = frame.new_drawing()
+    _draw_tree(drawing, frame, tree, points, with_overheard=False)
+    bits = messages.by_node(np.minimum(report.measured.sent_rate, OVERFLOW) * tree.messages)
+    relays = {*tree.roots, *tree.gathered[:, 1].tolist(), *tree.spread[:, 0].tolist()}
+    for i, label in enumerate(schedule.nodes):
+        hint = f"node {shortened(label, LONGEST_IN_HINT)}: {number(bits[i])} bits per sample"
+        drawing.dot("relay" if i in relays else "leaf", points[i].tolist(), frame.radius, hint)
+    frame.draw_names(drawing, _mark_roots(drawing, frame, schedule, tree.roots, points))
+    drawing.keys += [("root", "root"), ("relay", "relay"), ("leaf", "leaf")]
     return drawing
 
 
@@ -88,11 +127,16 @@ def _draw_links(
         return
     is_crowded = len(edges) > _MOST_UNUSED_LINKS
     if is_crowded:
-        drawing.notes.append("Only the links of the tree are drawn.")
+        drawing.notes.append("Links that carry neither a sum nor the average are left out.")
     else:
         frame.draw_lines(drawing, "link unused", points[edges])
-    for tree in trees:
-        _draw_tree(drawing, frame, tree, points, with_overheard=not is_crowded)
+    if len(trees) == 1:
+        _draw_tree(drawing, frame, trees[0], points, with_overheard=not is_crowded)
+        return
+    used = np.vstack([pairs for tree in trees for pairs in (tree.gathered, tree.spread)])
+    frame.draw_lines(drawing, "link", points[np.unique(np.sort(used), axis=0)])
+    drawing.keys.append(("link", "in some tree"))
+    drawing.notes.append(f"The {len(trees)} trees that take turns are drawn one by one below.")
 
 
 def _draw_tree(

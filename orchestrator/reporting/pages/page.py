@@ -13,7 +13,7 @@ from orchestrator.reporting import text as wording
 from orchestrator.reporting.auditing.reports import Report
 from orchestrator.reporting.pages import causes, charts, colours, heat_maps, slots, tables, timeline
 from orchestrator.reporting.pages.faults import Event, find_faults
-from orchestrator.reporting.pages.network_map import network_map
+from orchestrator.reporting.pages.network_map import draw_maps
 from orchestrator.reporting.pages.radio_figures import radio_headlines
 from orchestrator.reporting.text import visible
 from orchestrator.storage import run_folder
@@ -45,7 +45,7 @@ def render_page(report: Report, events: Iterable[Event] = ()) -> str:
         radio_headlines=radio_headlines(report),
         slots=slots.slot_chart(report),
         causes=causes.cause_charts(report),
-        network=network_map(report),
+        maps=draw_maps(report),
         estimates=timeline.estimate_chart(report),
         speakers=timeline.speaker_grid(report),
         rates=charts.rate_chart(report),

@@ -3,11 +3,15 @@
 import numpy as np
 import pytest
 
+from orchestrator import audit
 from orchestrator.reporting.pages.trees import trees_of
 from planner import plan
 from tests.orchestrator.reporting.pages.markup import panel, share, styled, words
 from tests.orchestrator.reporting.pages.runs import drawn, ran
+from tests.paths import ROOT
 from tests.streams import slow_readings
+
+RELEASED = ROOT / "tests" / "data"
 
 
 def in_squares(chart):
@@ -55,3 +59,23 @@ def test_every_root_of_a_streams_forest_is_marked():
     roots = np.unique(report.schedule.messages.sender[lattice[lattice >= 0]]).tolist()
     assert len(roots) > 1
     assert in_squares(panel(drawn(report), "network")) == roots
+
+
+def test_each_tree_of_a_lifetime_plan_has_its_own_map_with_its_root_and_its_share():
+    report = audit(RELEASED / "format2-radio" / "run")  # a ring of four nodes
+    relay = report.schedule.coefficients
+    sender = report.schedule.messages.sender
+    section = panel(drawn(report), "trees")
+    percentages = [float(one.text.split()[2].removesuffix("%")) for one in section.iter("h3")]
+    assert len(percentages) == 3
+    assert percentages == pytest.approx(100 * relay.shares, abs=0.05)
+    for turn, chart in enumerate(styled(section, "div", "map")):
+        lines, _ = styled(chart, "path", "gathered")
+        assert lines.get("d").count("M") == 3
+        # Every node is heard from before the root spreads the average, and the root last of all.
+        in_order = list(dict.fromkeys(sender[relay.turn == turn].tolist()))
+        assert in_squares(chart) == in_order[-1:]
+
+
+def test_a_single_tree_is_drawn_only_on_the_network():
+    assert panel(drawn(ran("path:nodes=3", 20, mse=1e-3)), "trees") is None

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from orchestrator import run
-from orchestrator.reporting.pages.network_map import network_map
+from orchestrator.reporting.pages.network_map import draw_maps
 from orchestrator.reporting.pages.projection import project
 from planner import Network, as_network, from_positions, plan
 
@@ -22,7 +22,7 @@ def chain(positions, geographic=False):
 
 def mapped(graph):
     schedule = plan(graph, rounds=1, emse_db=1, coding="memoryless", readout="state")
-    return network_map(run(schedule, backend="inline", samples=10))
+    return draw_maps(run(schedule, backend="inline", samples=10)).network
 
 
 def centres(drawing):
