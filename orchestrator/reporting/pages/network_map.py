@@ -13,16 +13,19 @@ from orchestrator.reporting.pages.map_frame import MapFrame, Name
 from orchestrator.reporting.pages.trees import RelayTree, trees_of
 from orchestrator.reporting.text import OVERFLOW, counted, number, shortened
 from planner.arrays import Flags, Floats
+from planner.graphs.network import Label, Network
 from planner.schedules.schedule import Schedule
 
 _MOST_LINKS = 8_000  # more only darken the map, and swell the page
 _MOST_UNUSED_LINKS = 2_000  # more would hide a relay plan's tree
 _MOST_NAMES = 60  # more would cover one another, and so would their arrows
+_MOST_UNPLACED = 12  # names beneath the map; schedule.json and report.json have all
 _LONGEST_NAME = 14  # characters
 
 _QUIET_SHARE = 0.7  # of the radius, for a node that never sends
 _PALEST_SHARE = 0.8  # of the most spent: nodes that spend much the same should look much the same
 _ROOT_GAP = 4  # pixels between a root and the square around it
+_LEAST_DROPPED_RADIUS = 6  # pixels, to hold a cross
 _TREE_SCALE = 0.66  # of the network's map, so that three trees stand abreast
 
 # By style, from the lowest layer up.
@@ -34,36 +37,60 @@ _ROUTES = {
 
 
 class Maps(NamedTuple):
-    """The whole `network`, and each of the `trees` under its title if several take turns."""
+    """The whole `network`, and each of the `trees` under its title if several take turns.
+
+    `unplaced` says why some dropped nodes have no place on the map, and names them.
+    """
 
     network: Drawing
     trees: dict[str, Drawing]
+    unplaced: dict[str, list[str]]
 
 
-def draw_maps(report: Report) -> Maps:
-    """Every node stands at the same place in all of them."""
+def draw_maps(report: Report, at_start: Network | None = None) -> Maps:
+    """`at_start` is the network before any node was lost, which gives the lost their places."""
     schedule = report.schedule
-    frame = MapFrame.of(schedule.network)
+    whole = at_start or schedule.network
+    frame = MapFrame.of(whole)
+    place = {label: i for i, label in enumerate(whole.nodes)}
+    points = frame.points[[place[label] for label in schedule.nodes]]
     trees = trees_of(schedule)
     apart = {}
     if len(trees) > 1:
         small = replace(frame, pixels=_TREE_SCALE * frame.pixels, radius=_TREE_SCALE * frame.radius)
         for count, tree in enumerate(trees, 1):
             title = f"Tree {count}: {number(100 * tree.share, 3)}% of the samples"
-            apart[title] = _tree_map(report, small, tree)
-    return Maps(_network_map(report, frame, trees), apart)
+            apart[title] = _tree_map(report, small, points, tree)
+    unplaced = {
+        "Dropped during the run": [label for label in report.nodes if label not in place],
+        "Left out with the graph's smaller components": list(whole.left_out),
+    }
+    return Maps(
+        network=_network_map(report, whole, frame, points, trees),
+        trees=apart,
+        unplaced={reason: _some_names(labels) for reason, labels in unplaced.items() if labels},
+    )
 
 
-def _network_map(report: Report, frame: MapFrame, trees: list[RelayTree]) -> Drawing:
-    """A root is in a square, a node that never speaks is hollow, and one that failed is ringed."""
+def _some_names(labels: list[Label]) -> list[str]:
+    names = [shortened(label, _LONGEST_NAME) for label in labels[:_MOST_UNPLACED]]
+    if rest := len(labels) - len(names):
+        names.append(f"and {rest:,} more")
+    return names
+
+
+def _network_map(
+    report: Report, whole: Network, frame: MapFrame, points: Floats, trees: list[RelayTree]
+) -> Drawing:
+    """`frame` has the `whole` network's nodes, and `points` only those that are left."""
     schedule = report.schedule
-    points = frame.points
     roots = _roots(schedule, trees)
     drawing = frame.new_drawing()
     drawing.notes.append(frame.projection.note)
     _draw_links(drawing, frame, schedule, trees, points)
+    dropped = _draw_dropped(drawing, frame, whole, schedule)
     _draw_nodes(drawing, report, points, frame.radius)
-    names = _mark_roots(drawing, frame, schedule, roots, points)
+    names = _mark_roots(drawing, frame, schedule, roots, points) + dropped
     if roots:
         drawing.keys.append(("root", "root" if len(roots) == 1 else "roots"))
     if len(frame.points) <= _MOST_NAMES:
@@ -77,11 +104,10 @@ def _network_map(report: Report, frame: MapFrame, trees: list[RelayTree]) -> Dra
     return drawing
 
 
-def _tree_map(report: Report, frame: MapFrame, tree: RelayTree) -> Drawing:
+def _tree_map(report: Report, frame: MapFrame, points: Floats, tree: RelayTree) -> Drawing:
     """The relays are dark, since the point of taking turns is to share out their work."""
     schedule = report.schedule
     messages = schedule.messages
-    points = frame.points
     drawing = frame.new_drawing()
     _draw_tree(drawing, frame, tree, points, with_overheard=False)
     bits = messages.by_node(np.minimum(report.measured.sent_rate, OVERFLOW) * tree.messages)
@@ -112,6 +138,30 @@ def _mark_roots(
         Name(shortened(schedule.nodes[root], _LONGEST_NAME), points[root], reach, "name of-root")
         for root in roots
     ]
+
+
+def _draw_dropped(
+    drawing: Drawing, frame: MapFrame, whole: Network, schedule: Schedule
+) -> list[Name]:
+    """Cross out the nodes that `schedule` lacks. Returns their names, unless there are too many."""
+    survivors = set(schedule.nodes)
+    dropped = [i for i, label in enumerate(whole.nodes) if label not in survivors]
+    if not dropped:
+        return []
+    edges = np.array(whole.edges)
+    cut = edges[np.isin(edges, dropped).any(axis=1)][:_MOST_UNUSED_LINKS]
+    frame.draw_lines(drawing, "cut", frame.points[cut])
+    reach = max(frame.radius, _LEAST_DROPPED_RADIUS)
+    names = []
+    for i in dropped:
+        at = frame.points[i]
+        label = whole.nodes[i]
+        hint = f"node {shortened(label, LONGEST_IN_HINT)}: dropped, and not in the average"
+        drawing.dot("dropped", at.tolist(), reach, hint)
+        drawing.words("cross", at.tolist(), "\N{MULTIPLICATION SIGN}")
+        names.append(Name(shortened(label, _LONGEST_NAME), at, reach, "name of-dropped"))
+    drawing.keys.append(("dropped", "dropped during the run"))
+    return names if len(names) <= _MOST_NAMES else []
 
 
 def _draw_links(

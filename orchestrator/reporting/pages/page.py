@@ -17,19 +17,28 @@ from orchestrator.reporting.pages.network_map import draw_maps
 from orchestrator.reporting.pages.radio_figures import radio_headlines
 from orchestrator.reporting.text import visible
 from orchestrator.storage import run_folder
-from orchestrator.storage.files import write_text
+from orchestrator.storage.files import load_schedule, write_text
+from planner.errors import InputError
+from planner.graphs.network import Network
 from planner.schedules.phrases import with_unit
 
 _TEMPLATES = Path(__file__).with_name("templates")
 
 
 def write_page(path: Path, report: Report) -> None:
-    """Write report.html in the run's folder `path`, with the faults from the event log there."""
-    write_text(path / run_folder.PAGE, render_page(report, _logged(path / run_folder.EVENTS)))
+    """Write report.html in the run's folder `path`, from whose other files it takes the history."""
+    events = _logged(path / run_folder.EVENTS)
+    at_start = _network_at_start(path / run_folder.SCHEDULE, report)
+    write_text(path / run_folder.PAGE, render_page(report, events, at_start))
 
 
-def render_page(report: Report, events: Iterable[Event] = ()) -> str:
-    """The text of report.html. `events` are the lines of events.jsonl."""
+def render_page(
+    report: Report, events: Iterable[Event] = (), at_start: Network | None = None
+) -> str:
+    """The text of report.html.
+
+    `events` are the lines of events.jsonl, and `at_start` is the network before any node was lost.
+    """
     schedule = report.schedule
     faults = find_faults(report, events)
     byte_counts = tables.byte_counts(report)
@@ -45,7 +54,7 @@ def render_page(report: Report, events: Iterable[Event] = ()) -> str:
         radio_headlines=radio_headlines(report),
         slots=slots.slot_chart(report),
         causes=causes.cause_charts(report),
-        maps=draw_maps(report),
+        maps=draw_maps(report, at_start),
         estimates=timeline.estimate_chart(report),
         speakers=timeline.speaker_grid(report),
         rates=charts.rate_chart(report),
@@ -69,6 +78,17 @@ def _logged(path: Path) -> Iterator[Event]:
     """A log that someone removed or cut during the run must not cost the run its report."""
     with suppress(OSError, ValueError), path.open(encoding="utf-8") as lines:
         yield from map(json.loads, lines)
+
+
+def _network_at_start(path: Path, report: Report) -> Network | None:
+    """That of the schedule in `path`, if nodes were lost and the file is still the run's own."""
+    if report.nodes == report.schedule.nodes:
+        return None
+    try:
+        network = load_schedule(path).network
+    except InputError:
+        return None
+    return network if network.nodes == report.nodes else None
 
 
 @cache

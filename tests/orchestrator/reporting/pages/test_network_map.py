@@ -1,13 +1,17 @@
 """Roots, trees and dropped nodes on the map."""
 
+import shutil
+
+import networkx as nx
 import numpy as np
 import pytest
 
 from orchestrator import audit
+from orchestrator.reporting.pages import write_page
 from orchestrator.reporting.pages.trees import trees_of
 from planner import plan
-from tests.orchestrator.reporting.pages.markup import panel, share, styled, words
-from tests.orchestrator.reporting.pages.runs import drawn, ran
+from tests.orchestrator.reporting.pages.markup import panel, parse, share, styled, words
+from tests.orchestrator.reporting.pages.runs import LABELS, drawn, ran
 from tests.paths import ROOT
 from tests.streams import slow_readings
 
@@ -79,3 +83,45 @@ def test_each_tree_of_a_lifetime_plan_has_its_own_map_with_its_root_and_its_shar
 
 def test_a_single_tree_is_drawn_only_on_the_network():
     assert panel(drawn(ran("path:nodes=3", 20, mse=1e-3)), "trees") is None
+
+
+@pytest.fixture
+def after_a_loss(tmp_path):
+    """The folder of a run that lost node 0 of four."""
+    return shutil.copytree(RELEASED / "format2-survivors" / "run", tmp_path / "run")
+
+
+def map_in(folder, report):
+    write_page(folder, report)
+    return panel(parse((folder / "report.html").read_text(encoding="utf-8")), "network")
+
+
+def test_a_lost_node_stays_on_the_map_crossed_out(after_a_loss):
+    chart = map_in(after_a_loss, audit(after_a_loss))
+    (dot,) = styled(chart, "circle", "dropped")
+    assert words(dot) == "node 0: dropped, and not in the average"
+    assert len({(one.get("cx"), one.get("cy")) for one in chart.iter("circle")}) == 4
+    (cut,) = styled(chart, "path", "cut")
+    assert f"{share(dot, 'cx'):.2f},{share(dot, 'cy'):.2f}" in cut.get("d")
+    assert in_squares(chart) == [2]
+    assert not styled(chart, "p", "unplaced")
+
+
+@pytest.mark.parametrize(
+    "replacement", ["format2-survivors/scenario.toml", "format2/run/schedule.json"]
+)
+def test_a_lost_node_is_still_named_without_the_first_schedule(after_a_loss, replacement):
+    report = audit(after_a_loss)
+    shutil.copy(RELEASED / replacement, after_a_loss / "schedule.json")
+    (line,) = styled(map_in(after_a_loss, report), "p", "unplaced")
+    assert words(line) == "Dropped during the run, at places unknown: 0"
+
+
+def test_nodes_left_out_of_the_graph_are_named_as_text():
+    graph = nx.path_graph(["a", "b", "c"])
+    graph.add_nodes_from([*LABELS, *(f"spare {i}" for i in range(10))])
+    chart = panel(drawn(ran(graph, 20, mse=1e-2, largest_component=True)), "network")
+    (line,) = styled(chart, "p", "unplaced")
+    names = [words(one) for one in line.iter("span")]
+    assert LABELS[1] in names
+    assert names[-1] == "and 3 more"
