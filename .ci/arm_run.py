@@ -13,6 +13,7 @@ import planner
 
 NODES = 6
 SAMPLES = 4200  # enough for the quick search for bands
+STREAM_WINDOWS = 150  # more than a node is handed at once, so its memory must carry over
 PATIENCE = 600  # seconds: an emulator is slow to start
 
 
@@ -33,6 +34,26 @@ def of_updates(schedule, data, **options):
     ]
     with orchestrator.connect(schedule, **options) as network:
         return np.array(network.average(updates, relative_mse=1e-4))
+
+
+def cases():
+    """Each is a function that takes a run's options, and gives its estimates."""
+    white = readings(smooth=False)
+    smooth = readings(smooth=True)
+
+    def case(estimates_of, data, mse=1e-4, window=None):
+        schedule = planner.plan(f"ring:nodes={NODES}", fit=data, mse=mse, window=window)
+        rows = STREAM_WINDOWS * window if window else SAMPLES
+        return partial(estimates_of, schedule, data[:rows])
+
+    return {
+        "white readings": case(of_readings, white),
+        "smooth readings": case(of_readings, smooth),
+        "updates": case(of_updates, white),
+        "a nearly silent stream": case(of_readings, smooth, mse=1e-2, window=1),
+        "a stream of smooth readings": case(of_readings, smooth, mse=1e-2, window=20),
+        "a stream of white readings": case(of_readings, white, window=20),
+    }
 
 
 def with_guest(average, index, command):
@@ -56,11 +77,7 @@ def with_guest(average, index, command):
 
 def main(command):
     os.environ["MEANWIRE_SECRET"] = secrets.token_hex(32)
-    cases = {"white readings": of_readings, "smooth readings": of_readings, "updates": of_updates}
-    for name, estimates_of in cases.items():
-        data = readings(smooth=name == "smooth readings")
-        schedule = planner.plan(f"ring:nodes={NODES}", planner.Source.fit(data), mse=1e-4)
-        average = partial(estimates_of, schedule, data)
+    for name, average in cases().items():
         expected = average(backend="inline")
         for index in range(0, NODES, 2):  # a relay gives its nodes different parts to play
             if with_guest(average, index, command).tobytes() != expected.tobytes():

@@ -73,9 +73,16 @@ def logged(folder: Path) -> list[dict]:
     return []
 
 
-def strike(folder: Path, blows: list[tuple[float, int, str]], over: threading.Event) -> None:
+def is_under_way(folder: Path, least_events: int) -> bool:
+    events = logged(folder)
+    return len(events) >= least_events and any("pid" in event for event in events)
+
+
+def strike(
+    folder: Path, least_events: int, blows: list[tuple[float, int, str]], over: threading.Event
+) -> None:
     """Signals only the processes that this run says it has started, and has not seen die."""
-    while not any("pid" in event for event in logged(folder)) and not over.wait(0.005):
+    while not is_under_way(folder, least_events) and not over.wait(0.005):
         pass
     for delay, victim, kind in blows:
         if over.wait(delay):
@@ -194,11 +201,14 @@ def trial(seed: int) -> tuple[str, int]:
     chance = random.Random(seed)
     schedule = schedule_of(seed)
     if schedule.window:
-        data = slow_readings(chance.choice(WINDOWS) * schedule.window, len(schedule.nodes), seed)
+        windows = chance.choice(WINDOWS)
+        data = slow_readings(windows * schedule.window, len(schedule.nodes), seed)
         share = STREAM_SHARE
+        least_events = chance.randrange(windows)  # each window logs one, so any part may be hit
     else:
         data = schedule.source.draw(chance.choice(SAMPLES), seed)
         share = 1
+        least_events = 0
     options = {
         "seed": seed,
         "timeout": TIMEOUT,
@@ -224,7 +234,7 @@ def trial(seed: int) -> tuple[str, int]:
         save_schedule(schedule, plan_file)
         np.save(data_file, data)
         over = threading.Event()
-        striker = threading.Thread(target=strike, args=(folder, blows, over))
+        striker = threading.Thread(target=strike, args=(folder, least_events, blows, over))
         striker.start()
         flags = [f"--{name}={value}" for name, value in options.items()]
         ending = command(["run", plan_file, "--data", data_file, "-o", folder, *flags])
