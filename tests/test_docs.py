@@ -2,11 +2,8 @@
 
 import doctest
 import importlib
-import os
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -14,11 +11,10 @@ import pytest
 import meanwire as package
 from orchestrator.cli.scenario import KEYS, read_scenario
 from planner.declarations import flag
+from tests.manual import BLOCK, RUNNERS, blocks, run_examples
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-RUNNERS = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts)
     for package in ("planner", "node", "orchestrator", "meanwire")
@@ -27,30 +23,21 @@ WITH_EXAMPLES = [
 ]
 
 
-def blocks(page):
-    return [one for one in BLOCK.findall(page.read_text()) if one[0] in (*RUNNERS, "toml")]
-
-
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+    "page", [page for page in PAGES if blocks(page, RUNNERS)], ids=lambda page: page.name
 )
 @pytest.mark.slow
 def test_a_pages_commands_run_in_order(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    for language, code in blocks(page):
-        if language == "toml":
-            (tmp_path / "block.toml").write_text(code)
-            assert read_scenario(tmp_path / "block.toml")
-            continue
-        done = subprocess.run(
-            [*RUNNERS[language], code],
-            cwd=tmp_path,
-            env=os.environ | {"PATH": path},
-            capture_output=True,
-            text=True,
-        )
-        assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
+    run_examples(page, tmp_path)
+
+
+def test_the_scenarios_in_the_manual_can_be_read(tmp_path):
+    scenarios = [code for page in PAGES for _, code in blocks(page, ["toml"])]
+    assert scenarios
+    for code in scenarios:
+        (tmp_path / "block.toml").write_text(code)
+        assert read_scenario(tmp_path / "block.toml")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
