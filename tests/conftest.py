@@ -45,7 +45,9 @@ def pytest_collection_modifyitems(config, items):
 def pytest_runtest_makereport(item):
     report = yield
     if report.skipped and item.config.getoption("--slow"):
-        report.outcome, report.longrepr = "failed", f"may not be skipped: {report.longrepr[2]}"
+        report.outcome = "failed"
+        report.longrepr = f"may not be skipped, or expected to fail: {report.longrepr}"
+        vars(report).pop("wasxfail", None)  # with this, pytest would not count the failure
     return report
 
 
