@@ -30,7 +30,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OPENING = 4096  # bytes or characters, which are enough to tell what kind of text a file is
+OPENING = 4096  # bytes or characters, which are enough to tell what kind of text a file is
+_UNPACKED_BLOCK = 1 << 20  # bytes; the size limit is checked before each is kept
 _GZIP = b"\x1f\x8b"
 _ZIP = b"PK\x03\x04"
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
@@ -97,9 +98,13 @@ def load(
     refuse_foreign_bytes(data, str(path))
     # Joined files keep a byte-order mark at each seam, and DOS tools end a file with Ctrl-Z.
     text = _decode(data, path, encoding, note).replace("\ufeff", "").removesuffix("\x1a")
-    if _CONTROL.search(text, 0, _OPENING):
-        raise InputError(f"{path} is not text; if it is, name its encoding with --encoding")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL.search(text, 0, OPENING):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{path} is not text: line {line} has the control character {control[0]!r}; remove "
+            "it, or name the file's encoding with --encoding"
+        )
     # Output that was captured from a terminal keeps its colour codes.
     text = _COLOUR.sub("", text)
     if array_files.MATRIX_MARKET.match(text):
@@ -135,7 +140,7 @@ def _unpacked(data: bytes, path: str | Path) -> bytes:
     unpacked = io.BytesIO()
     try:
         with gzip.open(io.BytesIO(data)) as file:
-            while block := file.read(1 << 20):
+            while block := file.read(_UNPACKED_BLOCK):
                 check_limit(
                     unpacked.tell() + len(block), MAX_TEXT_BYTES, f"unpacked bytes in {path}"
                 )
@@ -154,7 +159,7 @@ def _is_mostly_utf8(data: bytes) -> bool:
 
 def _decode(data: bytes, path: str | Path, encoding: str | None, note: Note) -> str:
     chosen = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    opening = data[:_OPENING]
+    opening = data[:OPENING]
     if chosen is None and b"\0" in opening:
         even = opening[0::2].count(0)
         odd = opening[1::2].count(0)

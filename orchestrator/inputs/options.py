@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from orchestrator.inputs.cells import number
+from orchestrator.inputs.cells import lone_number
 from orchestrator.options import CaseArguments, FileOptions
 from planner.declarations import declared, flag, only
 from planner.errors import InputError
@@ -18,6 +18,7 @@ Missing = Literal["refuse", "drop", "mean", "interpolate"]
 GraphFormat = Literal["edges", "adjlist", "matrix", "positions", "gml", "graphml", "json", "gexf"]
 Note = Callable[[str], object]
 
+MOST_CHOICES = 8  # the sheets, arrays or values that a message offers to choose from
 SELECTS_ROWS = "selects rows of a file or DataFrame of readings"
 # A DataFrame has no encoding or delimiter, and knows its header.
 _FOR_ANY_FRAME = frozenset({"by_order", "decimal", "index_column"})
@@ -105,7 +106,7 @@ class ReadOptions:
     @property
     def gap_numbers(self) -> list[float]:
         """Those of the markers that are numbers."""
-        found = (number(text, "," if "," in text else ".") for text in self.gap_texts)
+        found = map(lone_number, self.gap_texts)
         return [value for value in found if value is not None and not math.isnan(value)]
 
     @property

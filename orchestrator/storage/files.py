@@ -56,7 +56,7 @@ def check_writable(path: str | Path, *, folder: bool = False) -> None:
 
 
 def _is_stream(path: str | Path) -> bool:
-    """Such as a pipe or a device, which cannot be replaced."""
+    """Whether `path` is a pipe, a device or the like, which cannot be replaced."""
     return os.path.exists(path) and not os.path.isfile(path)
 
 

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from orchestrator.inputs.options import MOST_CHOICES
 from planner.arrays import Floats
 from planner.errors import InputError, suggest
 from planner.limits import MAX_ARRAY_BYTES, MAX_VALUES, check_limit
@@ -23,6 +24,7 @@ from planner.tables.spellings import name_some
 MATRIX_MARKET = re.compile(r"\s*%+MatrixMarket", re.IGNORECASE)
 # JSON allows no comment or code fence above them, but the error should say that it is JSON.
 _NESTED_LISTS = re.compile(r"(?:\s*(?://|#|```).*\n)*\s*\[\s*\[")
+_FLAT_LIST = re.compile(r"\s*\[\s*-?\d[^\[\]]*\]\s*")
 _NOT_NUMERIC = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
 _MAT4_HEADER_BYTES = 20
 # The tens give one of six precisions, and the units say full, text or sparse.
@@ -136,8 +138,8 @@ def read_matrix_market(text: str, path: str) -> Floats | Sparse:
 
 
 def json_array(text: str, path: str) -> Floats | None:
-    """The array in `text`, or None unless that begins as a JSON list of lists does."""
-    if not _NESTED_LISTS.match(text):
+    """The array in `text`, or None unless that looks like a JSON list of numbers or of lists."""
+    if not (_NESTED_LISTS.match(text) or _FLAT_LIST.fullmatch(text)):
         return None
     with _refusing(f"{path} is not valid JSON", explain=True):
         lists = json.loads(text)
@@ -179,8 +181,8 @@ def _chosen(names: list[str], wanted: str | None, path: str) -> str:
     if wanted in names:
         return str(wanted)
     raise InputError(
-        f"{path} holds the arrays {name_some(names, most=8)}; pass --value-column with the one "
-        f"to read, or save it alone{suggest(wanted, names) if wanted else ''}"
+        f"{path} holds the arrays {name_some(names, MOST_CHOICES)}; pass --value-column with "
+        f"the one to read, or save it alone{suggest(wanted, names) if wanted else ''}"
     )
 
 

@@ -24,6 +24,7 @@ _BINARY = (
         "compressed with bzip2, xz, zstd, 7z or rar, or more than once; unpack it first",
     ),
 )
+_TAR_MARK = slice(257, 263)  # where a tar header says "ustar"
 _XML = r"\A\s*(?:<[?!][^>]*>\s*)*<"
 _TOPOLOGIES = (
     (r"\A\s*(strict )?(di)?graph\b[^\n\[]*\{|\A\s*\*(vertices|network)", "DOT or Pajek", "links"),
@@ -40,7 +41,7 @@ _WAYS_OUT = {
 
 def refuse_foreign_bytes(data: bytes, path: str) -> None:
     """Refuse a binary file of a known kind that is not read."""
-    if data[257:263] in (b"ustar\0", b"ustar "):
+    if data[_TAR_MARK] in (b"ustar\0", b"ustar "):
         raise InputError(f"{path} is a tar archive; unpack it first")
     for magic, advice in _BINARY:
         if data.startswith(magic):

@@ -30,7 +30,7 @@ def read_markup(text: str, graph_format: str, path: str, note: Note) -> Any:
         AttributeError,
         RecursionError,
     ) as error:
-        cause = f"no {error}" if isinstance(error, KeyError) else str(error)
+        cause = f"a required {error} is missing" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{path} is not valid {name}: {' '.join(cause.split())[:120]}") from None
     # These formats number their nodes and keep the names aside. JSON's ids are the names.
     if graph_format == "json" or not all(re.fullmatch(r"n?\d+", str(node)) for node in graph):
@@ -114,11 +114,13 @@ def _ends(link: Any) -> list[object]:
     return [_label(end) for end in ends]
 
 
-def _attributes(link: object) -> dict[str, object]:
-    """What a link gives beside its ends."""
-    if not isinstance(link, dict):
-        return {}
-    return {name: value for name, value in link.items() if name not in ("source", "target")}
+def _attributes(link: Any) -> dict[str, object]:
+    """What a link gives beside its ends. In a list, networkx puts a weight or a dictionary last."""
+    if isinstance(link, dict):
+        return {name: value for name, value in link.items() if name not in ("source", "target")}
+    if len(link) > 2 and isinstance(link[-1], dict):
+        return dict(link[-1])
+    return {"weight": link[2]} if len(link) == 3 and isinstance(link[2], int | float) else {}
 
 
 def _label(value: object) -> object:

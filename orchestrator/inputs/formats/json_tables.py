@@ -1,16 +1,22 @@
 """JSON that holds a table, such as a list of nodes with their positions, and no node-link graph."""
 
 import json
+import re
 from typing import Any
 
-from orchestrator.inputs.formats.tabbed_text import TAB, TabbedText, spelled
+import numpy as np
+
+from orchestrator.inputs.formats.tabbed_text import NESTED, TAB, TabbedText, spelled
+from planner.arrays import Floats
+from planner.errors import InputError
 from planner.limits import MAX_VALUES, check_limit
 
 Record = dict[str, Any]
 
 _AXES = "xyz"
 _POSITION_KEYS = ("pos", "position", "xy", "xyz")
-_NESTED = "(nested values)"
+_OPENS_AN_OBJECT = re.compile(r"\s*(\[\s*)?\{")
+_OPENS_A_ROW = re.compile(r"\s*\[\s*\[")
 
 
 def json_table(text: str, *, wants_positions: bool) -> TabbedText | None:
@@ -28,6 +34,30 @@ def json_table(text: str, *, wants_positions: bool) -> TabbedText | None:
     lines += [[row.get(name) for name in names] for row in rows]
     text = "\n".join(TAB.join(map(spelled, line)) for line in lines)
     return TabbedText(text, has_header=True)
+
+
+def json_square(text: str) -> Floats | None:
+    """The square of numbers in `text`, which may be an adjacency matrix; None for anything else.
+
+    Two pairs are always read as links.
+    """
+    rows = _document(text) if _OPENS_A_ROW.match(text) else None
+    if not isinstance(rows, list) or len(rows) <= 2:
+        return None
+    if not all(_is_numbers(row) and len(row) == len(rows) for row in rows):
+        return None
+    try:
+        return np.array(rows, dtype=np.float64)
+    except OverflowError:  # only a label could be so long an integer
+        return None
+
+
+def refuse_json_objects(text: str, path: str) -> None:
+    """For a table of numbers. Read as delimited text, objects would give a puzzling error."""
+    if _OPENS_AN_OBJECT.match(text) and _document(text) is not None:
+        raise InputError(
+            f"{path} holds JSON objects; save it as CSV, or as a JSON list of numbers or of rows"
+        )
 
 
 def _document(text: str) -> object:
@@ -87,11 +117,11 @@ def _are_columns(document: Record) -> bool:
 
 
 def _is_point(value: object) -> bool:
-    return (
-        isinstance(value, list)
-        and len(value) in (2, 3)
-        and all(isinstance(one, int | float) for one in value)
-    )
+    return isinstance(value, list) and len(value) in (2, 3) and _is_numbers(value)
+
+
+def _is_numbers(value: object) -> bool:
+    return isinstance(value, list) and all(isinstance(one, int | float) for one in value)
 
 
 def _flattened(record: Record) -> Record:
@@ -104,4 +134,4 @@ def _flattened(record: Record) -> Record:
             flat |= dict(zip(_AXES, value, strict=False))
         else:
             flat[key] = value
-    return {key: _NESTED if isinstance(cell, list | dict) else cell for key, cell in flat.items()}
+    return {key: NESTED if isinstance(cell, list | dict) else cell for key, cell in flat.items()}

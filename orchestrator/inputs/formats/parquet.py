@@ -5,6 +5,7 @@ from typing import Any
 
 from orchestrator.inputs.formats.tabbed_text import (
     LIKE_THOUSANDS,
+    NESTED,
     TAB,
     TabbedText,
     reading,
@@ -86,7 +87,7 @@ def _cells(column: Any) -> list[str]:
         # Without its zone a time is in UTC, which needs no table of zones and never repeats.
         column = column.cast(f"timestamp[{kind.unit}]")
     if types.is_nested(kind):
-        return ["(nested values)"] * len(column)
+        return [NESTED] * len(column)
     if types.is_floating(kind) or types.is_decimal(kind):
         column = compute.replace_substring_regex(column.cast("string"), LIKE_THOUSANDS, r"\10")
     elif types.is_integer(kind) or types.is_temporal(kind) or types.is_null(kind):

@@ -12,7 +12,7 @@ from planner.errors import InputError
 Record = tuple[int, list[str]]
 
 SPACES = " "
-HEAD_ROWS = 200  # a table's layout is judged by this many
+HEAD_ROWS = 200  # a table's layout is judged by this many of its first rows
 _CHUNK = 1 << 20  # characters
 _MOST_QUOTED_LINES = 20  # further lines that one cell may run over
 _COMMENT = ("#", "%", "//", "```")

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from planner.errors import InputError
 
 TAB = "\t"
-# Text could mean thousands by 1.234. A fourth decimal shows that a typed number does not.
+NESTED = "(nested values)"  # stands for a list or a record in a cell
+# In text, 1.234 could mean 1234. A typed number is written 1.2340, so that it cannot.
 LIKE_THOUSANDS = r"^(-?[1-9]\d{0,2}\.\d{3})$"
 _LIKE_THOUSANDS = re.compile(LIKE_THOUSANDS)
 _NEEDS_QUOTES = re.compile(r'"|^[#%/`]')

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from orchestrator.inputs.formats.records import HEAD_ROWS, is_comment
 from orchestrator.inputs.formats.tabbed_text import TAB, TabbedText, reading, spelled
-from orchestrator.inputs.options import Note
+from orchestrator.inputs.options import MOST_CHOICES, Note
 from planner.errors import InputError, suggest
 from planner.limits import MAX_TEXT_BYTES, check_limit
 from planner.tables.spellings import name_some
@@ -87,7 +87,7 @@ def _chosen(sheets: list[Any], wanted: str | None, path: str, note: Note) -> Any
                 return sheet
         raise InputError(
             f"there is no sheet {wanted!r} in {path.removesuffix('#' + wanted)}, only "
-            f"{name_some(titles, most=8)}{suggest(wanted, titles)}"
+            f"{name_some(titles, MOST_CHOICES)}{suggest(wanted, titles)}"
         )
     openings = {}
     for sheet in sheets:
@@ -99,9 +99,10 @@ def _chosen(sheets: list[Any], wanted: str | None, path: str, note: Note) -> Any
         raise InputError(f"{path} has no visible sheet with anything in it")
     tables = [sheet for sheet in openings if not _is_prose(openings[sheet])] or list(openings)
     if len(tables) > 1:
+        titles = [sheet.title for sheet in tables]
         raise InputError(
-            f"{path} has the sheets {name_some([sheet.title for sheet in tables], most=8)}; name "
-            f"the one to read after a #, as in '{path}#{tables[0].title}'"
+            f"{path} has the sheets {name_some(titles, MOST_CHOICES)}; name the one to read after "
+            f"a #, as in '{path}#{titles[0]}'"
         )
     if len(sheets) > 1:
         note(f"read the sheet {tables[0].title!r} of {path}, the only visible one with a table")

@@ -3,11 +3,10 @@
 import math
 
 from orchestrator.inputs import cells
+from orchestrator.inputs.options import MOST_CHOICES
 from orchestrator.inputs.tables.sheets import Sheet
 from planner.errors import InputError, suggest
 from planner.tables.spellings import find_names, integer_label, name_some
-
-_MOST_NAMED = 8  # columns or values in a message
 
 
 def column_named(table: Sheet, names: list[str] | None, wanted: str, flag: str) -> int:
@@ -83,7 +82,7 @@ def _matching(table: Sheet, written: list[str], value: str) -> list[str]:
     if not same:
         raise InputError(
             f"--where asks for {value!r}, but that column of {table.path} has only "
-            f"{name_some(distinct, most=_MOST_NAMED)}{suggest(value, distinct[:1000])}"
+            f"{name_some(distinct, MOST_CHOICES)}{suggest(value, distinct[:1000])}"
         )
     return same
 

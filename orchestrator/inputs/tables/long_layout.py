@@ -184,7 +184,7 @@ def _unnamed_counters(
 
 
 def _rises_with(counter: list[str], clock: Clock) -> bool:
-    counts = np.array([cells.number(cell.replace(",", "."), ".") for cell in counter], dtype=float)
+    counts = np.array([cells.lone_number(cell) for cell in counter], dtype=float)
     if not np.isfinite(counts).all() or not np.ptp(counts):
         return False
     return any(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orchestrator.inputs import cells
+from orchestrator.inputs.options import MOST_CHOICES
 from orchestrator.inputs.tables.columns import called, value_column, where_columns
 from orchestrator.inputs.tables.long_layout import time_columns
 from orchestrator.inputs.tables.long_times import RowGroups, group_by_count, group_by_time
@@ -23,7 +24,7 @@ from planner.tables.spellings import find_names, integer_label, name_some
 _QUANTITY_WORDS = frozenset(
     {"field", "measurement", "metric", "parameter", "pollutant", "quantity", "variable"}
 )
-_COLUMNS_NAMED = 12
+_COLUMNS_NAMED = 12  # in a message; an export seldom has more quantities
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def pivot(table: Sheet, names: list[str] | None, owner: int) -> Pivot:
 
 
 def with_spellings_joined(long: Pivot, labels: Sequence[Label], table: Sheet) -> Pivot:
-    """`long`, with the rows for "EAST" given to "east" if that is a node and has none then."""
+    """`long`, with the rows for "EAST" given to the node "east", unless both share a time."""
     exact = set(labels)
     if not isinstance(labels[0], str) or len(long.owners) == len(find_names(long.owners, labels)):
         return long
@@ -104,11 +105,13 @@ def _only_column_of_numbers(
     ]
     if len(numeric) == 1:
         return numeric[0]
+    if not numeric:
+        raise table.no_numbers()
     listed = ", ".join(called(names, column) for column in numeric[:_COLUMNS_NAMED])
     raise InputError(
         f"{table.path} looks like a long table, which has a row a reading, with the nodes in "
         f"column {called(names, owner)} and {len(numeric)} columns of numbers; pass --value-column "
-        "with the one to average" + (f": {listed}" if listed else "")
+        f"with the one to average: {listed}"
     )
 
 
@@ -178,6 +181,6 @@ def _choice(table: Sheet, names: list[str] | None, column: int) -> str:
     values = list(dict.fromkeys(table.whole_column(column)))
     name = names[column] if names and names[column] else column + 1
     return (
-        f"column {called(names, column)} has {name_some(values, most=8)}; choose with --where, as "
-        f"in --where {shlex.quote(f'{name}={values[0]}')}"
+        f"column {called(names, column)} has {name_some(values, MOST_CHOICES)}; choose with "
+        f"--where, as in --where {shlex.quote(f'{name}={values[0]}')}"
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from orchestrator.inputs.cells import whole_numbers
 from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note
+from orchestrator.inputs.tables.long_layout import names_nodes
 from orchestrator.inputs.tables.matching import match_order, named_places
 from orchestrator.inputs.tables.opening import open_table
 from orchestrator.inputs.tables.sheets import Sheet
@@ -14,7 +15,13 @@ from orchestrator.inputs.tables.wide_tables import best_heading, node_columns
 from planner.arrays import Floats, finite_array
 from planner.errors import InputError
 from planner.graphs.network import Network
-from planner.tables.spellings import are_distinct_integers, find_names, first_number, integer_label
+from planner.tables.spellings import (
+    are_distinct_integers,
+    find_names,
+    first_number,
+    integer_label,
+    name_some,
+)
 
 
 def read_matrix(
@@ -48,7 +55,7 @@ def read_matrices(
 
 
 def _cut_array(array: Floats) -> list[Floats]:
-    """MATLAB puts the matrices along the last axis, which shows unless there are m of them."""
+    """The matrices in `array`. MATLAB's m x m x K is told from K x m x m unless K is m."""
     if not array.size:
         return [array]
     if array.ndim == 3:
@@ -60,7 +67,7 @@ def _cut_array(array: Floats) -> list[Floats]:
 
 
 def _cut_sheet(table: Sheet, sides: tuple[int, int]) -> list[Sheet]:
-    """Into the squares of one of these `sides`, each under the table's header, if that fits."""
+    """`table` cut into squares of one of these `sides`, or else whole. They share its header."""
     rows = [(line, [cell.strip() for cell in row]) for line, row in table.rows()]
     columns = sum(kind != "text" for kind in table.kinds)  # one of them may number the rows
     for side in sides:
@@ -146,9 +153,12 @@ def labelled_square(table: Sheet, what: str) -> tuple[list[str] | None, Floats]:
         return labels, matrix
     if first_number(labels) is not None or table.options.by_order:
         return headings[-1], matrix
+    found = find_names(headings[-1], labels)
+    unmatched = [label for label in dict.fromkeys(labels) if label not in found]
+    cause = f"no column is called {name_some(unmatched)}" if unmatched else "a row's name repeats"
     raise InputError(
-        f"the rows and the columns of {what} in {table.path} have different names; rename them, "
-        "or pass --by-order to ignore the names"
+        f"the rows and the columns of {what} in {table.path} have different names: {cause}; "
+        "rename them, or pass --by-order to ignore the names"
     )
 
 
@@ -195,11 +205,14 @@ def _from_column(table: Sheet, network: Network, what: str, where: str) -> Float
     if len(numeric) == 2 and numbered:
         numeric.remove(numbered[0])
     if len(numeric) != 1:
+        empty = [column for column in numeric if table.kinds[column] == "gap"]
         raise InputError(
             f"{where} must be one row or one column of numbers, with or without the nodes' names, "
-            f"but there are {len(numeric):,} columns of them"
+            + (f"but column {empty[0] + 1} is empty" if empty else f"not {len(numeric):,} columns")
         )
     if table.width == 1:
+        if numbered and any(names_nodes(heading[0]) for heading in table.headings):
+            raise InputError(f"{where} are missing: its only column lists the nodes")
         table = _below_series_name(table, network.size)
     values = table.complete_numbers(numeric, what)[:, 0]
     # A column of remarks repeats itself and names no node.

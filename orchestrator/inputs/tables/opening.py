@@ -27,7 +27,10 @@ def open_table(
     one_column: bool = False,
     rows_are_nodes: bool = False,
 ) -> OpenedTable:
-    """A table of numbers. `one_column` says that a lone column would make sense."""
+    """A table of numbers. `one_column` says that a lone column would make sense.
+
+    If its `rows_are_nodes`, it is a vector or a matrix, which cannot have gaps.
+    """
     if is_frame(given):
         sheet = frame_sheet(given, options, note, rows_are_nodes=rows_are_nodes)
         return OpenedTable(sheet, sheet.path, note)
@@ -35,4 +38,6 @@ def open_table(
     content = read_sheet(given, options, note, one_column=one_column)
     if isinstance(content, Sheet):
         content.refuse_lone_header()
+        if rows_are_nodes and content.headings and content.width > 1 and len(content.sample) > 1:
+            content = content.below_dashes()
     return OpenedTable(content, str(given), note)

@@ -11,11 +11,7 @@ from orchestrator.inputs.options import DEFAULTS, Note, ReadOptions, no_note
 from orchestrator.inputs.tables.clocks import chosen_time_columns
 from orchestrator.inputs.tables.columns import selected, where_columns
 from orchestrator.inputs.tables.gaps import blank_markers, settle_gaps
-from orchestrator.inputs.tables.long_layout import (
-    is_long_array,
-    long_names,
-    node_column,
-)
+from orchestrator.inputs.tables.long_layout import is_long_array, long_names, node_column
 from orchestrator.inputs.tables.long_tables import Pivot, pivot, with_spellings_joined
 from orchestrator.inputs.tables.matching import match_order, named_places, unknown_names
 from orchestrator.inputs.tables.opening import open_table
@@ -70,15 +66,19 @@ def read_readings(
 def read_own_readings(
     path: str | Path, label: Label, options: ReadOptions = DEFAULTS, note: Note = no_note
 ) -> Floats:
-    """One node's readings [samples]: the column named `label`, or else the file's only one."""
+    """One node's readings [samples]: the column named `label`, or else the file's only one.
+
+    Rows with gaps cannot be dropped. Nodes pair their samples by position, and the others would
+    not know to drop the same rows.
+    """
     content, title, note = open_table(path, options, note, one_column=True)
     if isinstance(content, Sheet):
         listed = _own_from_table(selected(content), label)
     else:
-        listed = _AsListed(_samples(content, path, options))
+        listed = _AsListed(_samples(content, title, options))
         width = listed.values.shape[1]
         if width != 1:
-            raise InputError(f"{path} must hold one node's readings, but has {width} columns")
+            raise InputError(f"{title} must hold one node's readings, but has {width} columns")
     return _settled(listed, [label], title, options, note, may_drop=False)[:, 0]
 
 
@@ -156,9 +156,7 @@ def _from_long(long: Pivot, columns: list[int]) -> _AsListed:
     return _AsListed(long.values[:, columns], long.row_name, long.timeline, is_long=True)
 
 
-def _from_array(
-    array: Floats, network: Network, path: str | Path, options: ReadOptions
-) -> _AsListed:
+def _from_array(array: Floats, network: Network, path: str, options: ReadOptions) -> _AsListed:
     if not options.by_order and is_long_array(array, network.nodes + network.left_out):
         raise InputError(
             f"{path} seems to have a row a reading (time, node, value); save it as CSV, or pass "
@@ -188,7 +186,7 @@ def _long_columns(long: Pivot, table: Sheet, network: Network) -> list[int]:
     return places
 
 
-def _samples(array: Floats, path: str | Path, options: ReadOptions) -> Floats:
+def _samples(array: Floats, path: str, options: ReadOptions) -> Floats:
     if options.conditions or not (options.time_column is None or options.ignores_times):
         flag = "--where" if options.conditions else "--time-column"
         raise InputError(f"{flag} is for a table, and {path} is an array; save it as CSV")

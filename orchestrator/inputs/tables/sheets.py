@@ -17,6 +17,7 @@ from orchestrator.inputs.tables.layout import column_kinds
 from planner.arrays import Floats, Ints
 from planner.errors import InputError
 from planner.limits import MAX_NODES
+from planner.tables.spellings import name_some
 
 MOST_COLUMNS = 4 * MAX_NODES  # a node may have a column for each of a few quantities
 SUMMARY_ROWS = 4  # at the end, among which rows of totals are looked for
@@ -125,8 +126,21 @@ class Sheet(ABC):
             raise self._only_a_header()
         return replace(self, start=self.start + 1)
 
+    def below_dashes(self) -> "Sheet":
+        """The same table without a first row of dashes, which is a rule or stands for units."""
+        is_rule = not any(cell.strip("-") for cell in self.sample[0])
+        return self.below_first_row() if is_rule else self
+
+    def no_numbers(self) -> InputError:
+        """The error for a table of readings in which no column holds mostly numbers."""
+        return InputError(
+            f"{self.path} has no column of plain numbers, but rows such as "
+            f"{name_some(self.sample[-1])}; write each reading as a number without its unit, or "
+            "pass --value-column if their column starts with many gaps"
+        )
+
     def refuse_lone_header(self) -> None:
-        """For a table that must hold numbers. With no row below it, a header passes for data."""
+        """Refuse a table that should hold numbers, and is only one row of words."""
         first, *rest = self.sample
         kinds = set(map(cells.kind, first)) - {"gap"}
         if kinds == {"text"} and not rest and not self.headings:
@@ -200,9 +214,12 @@ class Sheet(ABC):
         """The line on which a spreadsheet's closing rows of totals start, or 0."""
         if len(self.head) - self.start < 3 or "number" not in self.kinds:
             return 0
+        # In an edge list, Max may be a node. It then also stands at the far end of a link.
+        labels = {cell for row in self.sample for cell in row[1:] if cell != row[0]}
         first = 0
         for line, row in reversed(self._closing_rows()):
-            if not row or not _SUMMARY.fullmatch(row[0].strip()):
+            word = row[0].strip() if row else ""
+            if not _SUMMARY.fullmatch(word) or word in labels:
                 break
             first = line
         if first <= self.first_line:

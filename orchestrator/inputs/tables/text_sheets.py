@@ -12,6 +12,7 @@ import numpy as np
 from orchestrator.inputs import cells
 from orchestrator.inputs.files import load, plain_text
 from orchestrator.inputs.formats.array_files import Sparse, json_array
+from orchestrator.inputs.formats.json_tables import refuse_json_objects
 from orchestrator.inputs.formats.records import (
     HEAD_ROWS,
     SPACES,
@@ -185,6 +186,7 @@ def read_sheet(
         return content
     if (array := json_array(content, str(path))) is not None:
         return array
+    refuse_json_objects(content, str(path))
     return parse_table(plain_text(content), str(path), options, note, one_column=one_column)
 
 

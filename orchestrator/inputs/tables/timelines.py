@@ -130,7 +130,7 @@ def _sorted(times: Floats, period: float | None, is_long: bool) -> Arrangement |
     steps = np.diff(times)
     if (steps < 0).any():
         if (steps > 0).any():
-            # So it is when summer time ends, or a logger restarts. Sorting would mix two spells.
+            # Summer time ended, or a logger restarted. Sorting would mix the two stretches.
             row = int(order[1:][repeats][0])
             return _Disorder(row, "repeats a time, and the rows are not in order; mend the times")
         order = np.arange(len(times))[::-1]
@@ -149,7 +149,10 @@ def _unwound(times: Floats, period: float, *, within_one_period: bool) -> Floats
 
 
 def _after_long_gap(times: Floats, period: float) -> int | None:
-    """Of rows out of order, one like 23:59 beside 00:01, which may be of the day before."""
+    """If the rows are out of order, the one after a gap of over half a period.
+
+    With 00:01 in the same file, 23:59 could be of the same day or of the day before.
+    """
     if (np.diff(times) >= 0).all():
         return None
     order = np.argsort(times)

@@ -6,6 +6,7 @@ import numpy as np
 
 from orchestrator.inputs import cells
 from orchestrator.inputs.cells import whole_numbers
+from orchestrator.inputs.options import MOST_CHOICES
 from orchestrator.inputs.tables.clocks import (
     Clock,
     chosen_time_columns,
@@ -125,7 +126,10 @@ def below_names(table: Sheet, labels: Sequence[Label]) -> tuple[Sheet, list[str]
 def _first_row_is_names(
     table: Sheet, first: list[str], labels: Sequence[Label], *, stands_out: bool
 ) -> bool:
-    """`stands_out` says that the numbers below are fractions, so that whole ones are suspect."""
+    """Whether the `first` row of data is really a header, such as 1,2,3. Refuses a doubtful one.
+
+    `stands_out` says that the numbers below are mostly fractions, unlike a row of labels.
+    """
     found = find_names(first, labels)
     names_all = len(found) == len(labels)
     kinds = list(map(cells.kind, first))
@@ -188,7 +192,7 @@ def _of_one_quantity(table: Sheet, names: list[str], columns: list[int]) -> list
             return [columns[place] for place in places]
         raise InputError(
             f"{table.path} has more than one column for a node; pass --value-column with the one "
-            f"to average: {name_some(list(dict.fromkeys(quantities)), most=8)}"
+            f"to average: {name_some(list(dict.fromkeys(quantities)), MOST_CHOICES)}"
         )
     return columns
 
@@ -196,7 +200,10 @@ def _of_one_quantity(table: Sheet, names: list[str], columns: list[int]) -> list
 def _without_index(
     table: Sheet, columns: list[int], counts: Sequence[int], *, named: bool
 ) -> list[int]:
-    """`columns`, less a first one that counts or times the rows. Nothing but its values tell."""
+    """`columns`, less a first one whose values show that it counts or times the rows.
+
+    `counts` are the numbers of columns that would fit the network.
+    """
     if len(columns) < 2:
         return columns
     column = table.column(columns[0])
@@ -240,6 +247,8 @@ def own_column(table: Sheet, names: list[str] | None, label: Label, taken: Colle
         if names:
             table.note(f"took column {names[columns[0]]!r} of {table.path} for node {label!r}")
         return columns[0]
+    if not columns:
+        raise table.no_numbers()
     raise InputError(
         f"{table.path} has {len(columns)} columns of numbers and none is named {str(label)!r}"
         + "; pass --value-column with the one to read"

@@ -1,11 +1,11 @@
 """Edge lists and networkx's adjacency lists."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from orchestrator.inputs import cells
-from orchestrator.inputs.formats.records import SPACES, records
+from orchestrator.inputs.formats.records import SPACES, Record, records
 from orchestrator.inputs.tables.sheets import Sheet
 from orchestrator.inputs.topology.file_table import FileTable, mostly_numbers, written_pairs
 from orchestrator.inputs.topology.traces import absent_numbers, note_unheard_nodes
@@ -26,7 +26,8 @@ _SHORT_ENDS = re.compile(
 _DICTIONARY = re.compile(r"([ \t,;])(\{[^\n]*\})[ \t]*$", re.MULTILINE)
 _ENTRY = re.compile(r"'([^']+)': (?:np\.\w+\()?'?([^,')}]*)")
 _LOOSE_PERCENT = re.compile(r"(?<=\d) +(?=%[ \t]*$)|(?<=\w) +(?=[(\[]%[)\]])", re.MULTILINE)
-_HEADER_WITHIN = 8  # rows; a header over labels that are text looks like data, as titles may
+# Where the labels are text, titles and the header look like data, so this many rows are searched.
+_HEADER_WITHIN = 8
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def named_ends(table: Sheet) -> Header | None:
         if place > table.start and "number" in table.kinds[:2]:
             break
         ends = end_columns(row)
-        if ends and len(row) >= table.width - 1:
+        if ends and len(row) >= table.width - 1 and not _is_a_link(table, place, ends):
             below = _below(table, place)
             # R leaves the column of row names without a name.
             if len(row) == table.width - 1 and _could_be_row_names(below, ends):
@@ -87,6 +88,33 @@ def named_ends(table: Sheet) -> Header | None:
         if ends := end_columns(row):
             return Header(table, row, ends)
     return None
+
+
+def _is_a_link(table: Sheet, place: int, ends: tuple[int, int]) -> bool:
+    """Whether a row such as start,end joins two nodes of those names, and so is no header."""
+    if place < table.start or table.has_header:
+        return False
+    _, row = table.head[place]
+    names = {row[end] for end in ends}
+
+    def labels(rows: Iterable[Record]) -> set[str]:
+        links = (other for _, other in rows if other != row and len(other) == len(row))
+        return {link[end] for link in links for end in ends}
+
+    above = labels(table.head[table.start : place])
+    below = labels(table.head[place + 1 :])
+    if above & (names | below):
+        return True
+    if names.isdisjoint(below):
+        return False
+    if table.options.header is False or "number" in map(cells.kind, row):
+        return True
+    if table.options.header is None:
+        table.note(
+            f"took line {table.head[place][0]} of {table.path} as a header, though a node has one "
+            "of its names; pass --no-header if it is a link"
+        )
+    return False
 
 
 def named_ratios(table: Sheet) -> Header | None:
@@ -153,8 +181,8 @@ def read_edge_list(
     if named is None:
         # The row above the data was not recognised as a header, so its names only suggest ratios.
         links = replace(links, ratio_column=None)
-        if not hint and table.width > 2 and len(nodes) > len(links.pairs):
-            hint = " (if these are positions, pass --radius)"
+        if table.width > 2 and len(nodes) > len(links.pairs):
+            hint += " (if these are positions, pass --radius)"
     if links.trace is not None:
         note_unheard_nodes(table, links.trace, nodes)
     ignoring = _ignoring_notes(file_table, links.other_columns)
@@ -196,7 +224,7 @@ def _starts_with_index(names: list[str]) -> bool:
 
 
 def _ignoring_notes(table: FileTable, columns: list[int]) -> list[str]:
-    """Ratios under a misspelt name would leave dead links in, so each column is named."""
+    """A note on the `columns` that are not used, in case one holds ratios under another name."""
     if not columns:
         return []
     called = ", ".join(map(table.called, columns))
@@ -208,18 +236,20 @@ def _ignoring_notes(table: FileTable, columns: list[int]) -> list[str]:
 
 def _below(table: Sheet, header: int) -> Sheet:
     """The table below that row of its head, and below a rule of dashes."""
-    below = replace(table, start=header).below_first_row()
-    return below if any(cell.strip("-") for cell in below.sample[0]) else below.below_first_row()
+    return replace(table, start=header).below_first_row().below_dashes()
 
 
 def _could_be_row_names(table: Sheet, ends: tuple[int, int]) -> bool:
-    """Otherwise it is the last column that has no name. Rows' names differ, and ends are whole."""
+    """Whether a header that is one name short lacks the first column's, and not the last one's.
+
+    Row names are all different, and the ends that would follow them are not fractions.
+    """
     first = table.column(0)
     return len(set(first)) == len(first) and not _has_fractions(table, max(ends) + 1)
 
 
 def _has_fractions(table: Sheet, column: int) -> bool:
-    values = [cells.number(cell.replace(",", "."), ".") for cell in table.column(column)]
+    values = [cells.lone_number(cell) for cell in table.column(column)]
     return None not in values and any(value and value % 1 > 0 for value in values)
 
 

@@ -165,9 +165,7 @@ def _angle(cell: str, sides: str) -> float | None:
         return None
     before, *written, after = match.groups("")
     side = before + after
-    degrees, minutes, seconds = (
-        cells.number(part.replace(",", ".") or "0", ".") or 0.0 for part in written
-    )
+    degrees, minutes, seconds = (float(part.replace(",", ".") or "0") for part in written)
     if side not in ("", "+", "-", *sides) or max(minutes, seconds) >= 60:
         return None
     angle = degrees + minutes / 60 + seconds / 3600

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from orchestrator.inputs import cells
-from orchestrator.inputs.files import load, plain_text
+from orchestrator.inputs.files import OPENING, load, plain_text
 from orchestrator.inputs.formats.array_files import Sparse
 from orchestrator.inputs.formats.foreign import refuse_foreign_topology
 from orchestrator.inputs.formats.graph_markup import PARSERS, read_markup
-from orchestrator.inputs.formats.json_tables import json_table
+from orchestrator.inputs.formats.json_tables import json_square, json_table
 from orchestrator.inputs.formats.tabbed_text import TabbedText
 from orchestrator.inputs.options import DEFAULTS, GraphFormat, Note, ReadOptions, without_folder
 from orchestrator.inputs.tables.matrices import labelled_square
@@ -46,7 +46,7 @@ from planner.graphs.network import Network
 from planner.graphs.networkx_graphs import node_positions
 from planner.graphs.positions import Positions, link_within
 from planner.limits import MAX_NODES, check_limit
-from planner.tables.columns import coordinate_columns
+from planner.tables.columns import coordinate_columns, folded
 
 _SUFFIXES: dict[str, GraphFormat] = {
     ".gml": "gml",
@@ -119,7 +119,7 @@ def read_network(
         _check_radius("matrix", radius, str(spec))
         found = as_network(content.matrix, largest_component=largest_component)
     else:
-        found = _from_array(content, file)
+        found = _from_array(content, options.graph_format, file)
     if isinstance(found, Positions):
         found = _linked(found, file)
     if least is not None:
@@ -137,18 +137,15 @@ def _from_text(text: str, file: _TopologyFile) -> Network | Positions:
     if not text.strip():
         raise InputError(f"{path} is empty")
     text, trace = split_preamble(text, path, note)
-    opening = text[:4096]
+    opening = text[:OPENING]
     refuse_foreign_topology(opening, path)
     marked = next((name for name, pattern in _OPENINGS.items() if pattern.search(opening)), None)
     name = Path(path.lower().removesuffix(".gz"))
     form = options.graph_format or marked or _SUFFIXES.get(name.suffix)
     if trace is None and name.suffix == ".k7":
         trace = Trace()
-    if marked == "json" and form in ("json", "positions"):
-        wants_positions = file.radius is not None or form == "positions"
-        if tabbed := json_table(text, wants_positions=wants_positions):
-            table = parse_tabbed(tabbed, path, options, note)
-            return _from_table(table, None if form == "json" else form, file)
+    if marked == "json" and (found := _from_plain_json(text, form, file)) is not None:
+        return found
     if form is not None and form in PARSERS:
         return _from_markup(read_markup(text, form, path, note), form, file)
     _check_radius(form, file.radius, path)
@@ -157,6 +154,20 @@ def _from_text(text: str, file: _TopologyFile) -> Network | Positions:
         return read_adjacency_list(text, path, file.largest_component)
     table = parse_table(text, path, options, note)
     return _from_table(table, form, file, trace=trace, attributes=attributes)
+
+
+def _from_plain_json(
+    text: str, form: GraphFormat | None, file: _TopologyFile
+) -> Network | Positions | None:
+    """A table or a square of numbers. Returns None for any other JSON, such as node-link."""
+    chosen = None if form == "json" else form
+    if chosen in (None, "positions"):
+        wants_positions = file.radius is not None or chosen == "positions"
+        if tabbed := json_table(text, wants_positions=wants_positions):
+            table = parse_tabbed(tabbed, file.path, file.options, file.note)
+            return _from_table(table, chosen, file)
+    square = json_square(text)
+    return None if square is None else _from_array(square, chosen, file)
 
 
 def _from_markup(graph: Any, form: GraphFormat, file: _TopologyFile) -> Network | Positions:
@@ -205,10 +216,11 @@ def _from_table(
     return from_adjacency(matrix, labels=labels, largest_component=file.largest_component)
 
 
-def _from_array(array: Floats, file: _TopologyFile) -> Network | Positions:
+def _from_array(
+    array: Floats, form: GraphFormat | None, file: _TopologyFile
+) -> Network | Positions:
     path = file.path
     radius = file.radius
-    form = file.options.graph_format
     array = finite_array(array, path)
     _check_radius(form, radius, path)
     is_pairs = array.ndim == 2 and array.shape[1] in (2, 3) and not (array[:, :2] % 1).any()
@@ -255,14 +267,11 @@ def _linked(positions: Positions, file: _TopologyFile) -> Network:
 
 
 def _table_format(table: Sheet, radius: float | None) -> GraphFormat:
+    """What a table holds, by its column names or else by its shape; see docs/inputs.md."""
     if named_ends(table):
         return "edges"
-    labels = table.column(0)
-    # A matrix may have nodes called x and y, so names down the side are looked for first.
-    numbers = [at for at in range(1, table.width) if table.kinds[at] != "text"]
-    tops = [sorted(row[at] for at in numbers) for row in table.headings]
-    sides = (sorted(labels), sorted(labels[1:]))
-    if len(numbers) > 1 and radius is None and any(top in sides for top in tops):
+    # A matrix may have nodes called x and y, so it is looked for before positions are.
+    if radius is None and _names_its_rows_on_top(table):
         return "matrix"
     # Two names alone, such as x,y, are a link.
     is_lone_row = len(table.head) == 1 and table.width > 2
@@ -294,6 +303,17 @@ def _table_format(table: Sheet, radius: float | None) -> GraphFormat:
     return "positions" if has_fractions else "edges"
 
 
+def _names_its_rows_on_top(table: Sheet) -> bool:
+    """Whether the labels of the rows also head the columns of numbers, in any order or case."""
+    for side in {0, *(at for at, kind in enumerate(table.kinds) if kind == "text")}:
+        labels = folded(table.column(side))
+        numbers = [at for at, kind in enumerate(table.kinds) if kind != "text" and at != side]
+        tops = [sorted(folded([row[at] for at in numbers])) for row in table.headings]
+        if len(numbers) > 1 and (sorted(labels) in tops or sorted(labels[1:]) in tops):
+            return True
+    return False
+
+
 def _is_nearly_square(table: Sheet) -> bool:
     """Whether it has as many rows as columns, give or take a row or column of names."""
     rows = len(list(islice(table.ragged_rows(), table.width + 2)))
@@ -308,7 +328,7 @@ def _all_binary(table: Sheet) -> bool:
 
 
 def _square_format(matrix: Floats, path: str) -> GraphFormat:
-    """Three weighted links, or three points in space, are a square of numbers too."""
+    """What a square of numbers holds. Three weighted links or 3-D points make a square too."""
     if np.isin(matrix, (0, 1)).all():
         return "matrix"
     is_unlike_a_matrix = matrix.diagonal().any() and not np.array_equal(matrix, matrix.T)

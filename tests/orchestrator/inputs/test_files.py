@@ -33,6 +33,7 @@ def test_a_guessed_code_page_is_noted(saved):
         (b"MATLAB 5.0 MAT-file", "writematrix"),
         (b"\x1f\x8b\x08", "compressed"),
         (bytes(range(256)), "not text"),
+        (b"a,b\r1,2\r3,\x004\r", r"line 3 has the control character '\\x00'"),
         ("Zürich São".encode() + b"\xff", "--encoding"),
         (np.array([{}], dtype=object), "Python objects"),
         (np.array(["a"]), "plain real numbers"),

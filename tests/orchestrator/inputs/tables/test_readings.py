@@ -111,6 +111,8 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(saved, text, flag, set
         (CLEAN.replace("6.5", '"6.5'), "line 3 .* quote"),
         (CLEAN.replace(",", ";").replace("8.5", "8,5"), "different decimal mark"),
         ("".join(f"{row},0.5,1.5\n" for row in range(6)), "only counts the rows"),
+        ("sensor,heat\n" + "a,1 K\nb,2 K\nc-1,3 K\n" * 2, "no column of plain numbers.*'3 K'"),
+        ('[{"a": 1.5, "b": 2.5, "c-1": 3.5}]', "holds JSON objects"),
         (np.ones((3, 8)), "transpose"),
         (np.ones((2, 2, 3)), "its shape is"),
     ],
@@ -171,6 +173,8 @@ def test_columns_of_nodes_left_out_are_ignored(saved, content):
         "value\n-2,25\n5,5\n8,5\n",
         ",0\n0,-2.25\n1,5.5\n2,8.5\n",
         np.array([-2.25, 5.5, 8.5]),
+        "[-2.25, 5.5, 8.5]",
+        "[\n -2.25,\n 5.5,\n 8.5\n]\n",
     ],
 )
 def test_own_readings(saved, content):
@@ -179,7 +183,12 @@ def test_own_readings(saved, content):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [(BODY, "none is named 'b'"), ("1,5\n2,5\n", "--decimal"), ('b\n1\n""\n2\n', "out of step")],
+    [
+        (BODY, "none is named 'b'"),
+        ("1,5\n2,5\n", "--decimal"),
+        ('b\n1\n""\n2\n', "out of step"),
+        ("time,heat\n10:00,1.5 K\n10:01,2.5 K\n", "no column of plain numbers.*'2.5 K'"),
+    ],
 )
 def test_bad_own_readings(saved, text, message):
     with pytest.raises(InputError, match=message):

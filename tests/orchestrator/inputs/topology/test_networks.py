@@ -67,6 +67,10 @@ def test_what_networkx_writes(tmp_path, suffix, label):
         '{"nodes": [{}, {}, {}, {}], "links": [[0, 1], [1, 2], [2, 3]]}',
         nx.to_numpy_array(nx.path_graph(4)),
         np.array(PATH),
+        json.dumps(PATH),
+        json.dumps(nx.to_numpy_array(nx.path_graph(4), dtype=int).tolist()),
+        json.dumps((nx.to_numpy_array(nx.path_graph(4)) / 2).tolist()),
+        "[[0, 1, 0.5], [1, 2, 0.5], [2, 3, 0.5]]",
     ],
 )
 def test_forms_of_a_numbered_path(saved, content):
@@ -84,6 +88,8 @@ def test_forms_of_a_numbered_path(saved, content):
         "x,y,\ny,b,2\nb,a,3\n",
         ",x,y,b,a\nx,0,1,0,0\ny,1,0,1,0\nb,0,1,0,1\na,0,0,1,0\n",
         ",x,y,b,a,Remarks\nx,0,1,0,0,ok\ny,1,0,1,0,ok\nb,0,1,0,1,ok\na,0,0,1,0,ok\n",
+        ",X,Y,B,A\nx,0,1,0,0\ny,1,0,1,0\nb,0,1,0,1\na,0,0,1,0\n",
+        "a,b,y,x,node\n0,0,1,0,x\n0,1,0,1,y\n1,0,1,0,b\n0,1,0,0,a\n",
         json.dumps(
             {
                 "nodes": [{"name": name} for name in "xyba"],
@@ -99,6 +105,35 @@ def test_forms_of_a_named_path(saved, content):
 
 def test_a_first_link_between_names_is_not_taken_for_a_header(saved):
     assert read_network(saved("gate hub\nhub 1\n1 2\n2 3\n3 4\n4 5\n")).size == 7
+
+
+@pytest.mark.parametrize(
+    ("text", "header"),
+    [
+        ("a,start\nstart,end\nend,b\n", None),
+        ("a,b\nstart,end\nend,a\n", None),
+        ("start,end,0.5\nend,a,0.5\na,b,0.5\n", None),
+        ("tx,rx\nrx,a\na,b\n", False),
+        ("a,b,2\nb,Max,3\nMax,c,4\n", None),
+    ],
+)
+def test_nodes_may_have_the_names_of_headers_and_totals(saved, text, header):
+    network = read_network(saved(text), options=ReadOptions(header=header))
+    assert links(network) == {frozenset(line.split(",")[:2]) for line in text.split()}
+
+
+def test_a_header_that_could_be_a_link_is_noted(saved):
+    network = read_network(saved("source,target\nsource,a\na,sink\n"))
+    assert network.nodes == ("source", "a", "sink")
+    assert len(network.notes) == 1
+    assert "--no-header" in network.notes[0]
+
+
+@pytest.mark.parametrize("third", [float, lambda ratio: {"pdr": ratio}])
+def test_json_links_as_lists_keep_their_ratios(saved, third):
+    listed = [["a", "b", third(0.9)], ["b", "c", third(0.5)], ["a", "c", third(0.01)]]
+    network = read_network(saved(json.dumps(listed)), min_delivery=0.1)
+    assert network.delivery.tolist() == [[0.9, 0.9], [0.5, 0.5]]
 
 
 def test_gml_with_repeated_labels_parallel_links_and_a_loop(saved):
@@ -169,6 +204,9 @@ def test_an_ambiguous_file_names_its_flag(saved, text, radius, flag, settings, s
         ("graph [ node [ id 0 ]", None, "not valid GML"),
         ("<graphml><graph>", None, "not valid GraphML"),
         ('{"nodes": [{"id": "a"}], "links": [["a", "b"]]}', None, "ends at 'b'"),
+        ('{"a": ["b"]}', None, "a required 'links' is missing"),
+        ("[[0, 2, 3], [2, 0, 4], [3, 4, 0]]", None, "--graph-format matrix"),
+        ("1 21 23\n2 24 20\n3 19 19\n4 22 15\n", None, "if these are positions, pass --radius"),
         ("graph G {\n a -- b\n}", None, "DOT"),
         pytest.param("graph [\n" + "node [ ]" * 20001, None, "past the limit", id="huge"),
     ],
@@ -197,6 +235,7 @@ PIECES = [
 ]
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(st.lists(st.sampled_from(PIECES), max_size=25).map("".join))
 def test_any_text_gives_finite_values_or_an_input_error(tmp_path_factory, text):
