@@ -2,7 +2,8 @@
 
 from orchestrator.reporting.auditing.audited_run import AuditedRun
 from orchestrator.reporting.auditing.checks import Check
-from orchestrator.reporting.text import number
+from orchestrator.reporting.auditing.measured import Measured
+from orchestrator.reporting.text import counted, number
 from planner.schedules.phrases import battery_line, energy_line, life_lines
 
 CHECK_HEADINGS = ("check", "furthest off at", "measured", "expected", "allowed", "")
@@ -42,13 +43,12 @@ def _result(check: Check) -> str:
 
 
 def totals(report: AuditedRun) -> list[str]:
-    """The bytes, and with a radio the joules."""
+    """The bytes and what had to be repeated, and with a radio the joules."""
     measured = report.measured
-    resent = sum(one.resent_frames for one in measured.traffic)
-    restarts = sum(one.restarts for one in measured.traffic)
     lines = [
         f"bytes: payload {measured.payload_bytes:,}, frames {measured.frame_bytes:,}, links "
-        f"{measured.link_bytes:,}; {resent:,} frames resent, {restarts} restarts"
+        f"{measured.link_bytes:,}",
+        *(f"{layer}: {counts}" for layer, counts in repeats(report).items()),
     ]
     if report.schedule.window:
         lines.append(
@@ -62,6 +62,39 @@ def totals(report: AuditedRun) -> list[str]:
     if averages is not None and measured.battery_days is None:
         lines.append(f"battery: {battery_line(report.schedule.deployment, averages)}")
     return [*lines, *life_lines(report.schedule.nodes, report.schedule.deployment, measured)]
+
+
+def repeats(report: AuditedRun) -> dict[str, str]:
+    """What was done again, by layer.
+
+    An emulated radio repeats packets, and the transport between the nodes' programs repeats
+    frames. Neither causes the other, so a zero for one would seem to deny the other's losses.
+    """
+    traffic = report.measured.traffic
+    found = {}
+    if packets := _radio_packets(report.measured):
+        found["emulated radio"] = packets
+    frames = []
+    if resent := sum(one.resent_frames for one in traffic):
+        frames.append(f"{counted(resent, 'frame')} resent between the nodes' programs")
+    if rejected := sum(one.rejected_frames for one in traffic):
+        frames.append(f"{counted(rejected, 'frame')} rejected on arrival")
+    if restarts := sum(one.restarts for one in traffic):
+        frames.append(f"{counted(restarts, 'restart')} of a node")
+    if frames:
+        found["transport"] = ", ".join(frames)
+    return found
+
+
+def _radio_packets(measured: Measured) -> str:
+    if measured.on_air is None:
+        return ""
+    packets = sum(measured.on_air.packets)
+    resends = sum(measured.on_air.tries) - packets
+    if not resends:
+        return f"{counted(packets, 'packet')}, with none sent twice" if packets else ""
+    lost = "a packet or its acknowledgement" if measured.in_slots else "a packet"
+    return f"{counted(packets, 'packet')}, and {counted(resends, 'resend')} after {lost} was lost"
 
 
 def remarks(report: AuditedRun) -> list[str]:

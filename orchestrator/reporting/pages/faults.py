@@ -30,9 +30,6 @@ class Faults:
     rounds that they got through.
     """
 
-    resent_frames: int
-    rejected_frames: int
-    restarts: int
     incidents: list[tuple[float, str]]
     unlisted: int
     troubled: list[tuple[Label, Traffic]]
@@ -57,9 +54,6 @@ def find_faults(report: Report, events: Iterable[Event]) -> Faults:
     ]
     laggards.sort(key=lambda pair: pair[1])
     return Faults(
-        resent_frames=sum(one.resent_frames for one in measured.traffic),
-        rejected_frames=sum(one.rejected_frames for one in measured.traffic),
-        restarts=sum(one.restarts for one in measured.traffic),
         incidents=incidents[:_MOST_INCIDENTS],
         unlisted=len(incidents[_MOST_INCIDENTS:]),
         troubled=troubled[:_MOST_NODES],

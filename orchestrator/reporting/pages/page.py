@@ -10,6 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from orchestrator.reporting import text as wording
+from orchestrator.reporting.auditing import summary
 from orchestrator.reporting.auditing.reports import Report
 from orchestrator.reporting.pages import causes, charts, colours, heat_maps, slots, tables, timeline
 from orchestrator.reporting.pages.faults import Event, find_faults
@@ -64,6 +65,7 @@ def render_page(
         deviations=None if report.failure else heat_maps.deviation_grid(report),
         byte_counts=byte_counts,
         most_bytes=max(1, *(count for _, _, count in byte_counts)),
+        repeats=summary.repeats(report),
         faults=faults,
         troubled=tables.trouble_table(faults),
         laggards=tables.laggard_table(faults),

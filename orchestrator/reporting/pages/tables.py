@@ -35,18 +35,21 @@ class Listing:
 
 
 def byte_counts(report: Report) -> list[tuple[str, str, int]]:
-    """The name, the meaning and the size of each count."""
+    """The name, the meaning and the size of each count. Of the last two, a zero is left out."""
     measured = report.measured
     payload = "the floats that stand in for a code" if report.schedule.simulated else "code words"
     resent = sum(one.resent_bytes for one in measured.traffic)
     control = sum(one.control_bytes for one in measured.traffic)
-    return [
+    counts = [
         ("Payload", f"{payload}, each broadcast counted once", measured.payload_bytes),
         ("Frames", "the payloads in their envelopes", measured.frame_bytes),
-        ("Links", "a copy for every listener, and every resend", measured.link_bytes),
-        ("Resends", "the part of that sent again", resent),
-        ("Control", "besides frames, such as requests for them", control),
+        ("Links", "a copy of each frame for every listener", measured.link_bytes),
     ]
+    if resent:
+        counts.append(("Resent frames", "a part of the link bytes", resent))
+    if control:
+        counts.append(("Control", "besides frames, such as requests for them", control))
+    return counts
 
 
 def check_table(report: Report) -> Listing:
@@ -193,15 +196,17 @@ def run_facts(report: Report) -> list[tuple[str, str]]:
     if memory := max(one.private_bytes or 0 for one in measured.traffic):
         facts.append(("memory", f"at most {number(memory / 1e6, 3)} MB private to a node"))
     usual = "links that were up" if measured.failures else "links"
-    facts.append((f"other {usual}" if conditions.links else usual, _emulation(conditions.link)))
+    has_radio = report.schedule.deployment is not None
+    settings = _emulation(conditions.link, has_radio)
+    facts.append((f"other {usual}" if conditions.links else usual, settings))
     for i, j, link in conditions.links[:_MOST_LINKS]:
-        facts.append((f"link {_name(nodes[i])} to {_name(nodes[j])}", _emulation(link)))
+        facts.append((f"link {_name(nodes[i])} to {_name(nodes[j])}", _emulation(link, has_radio)))
     if rest := len(conditions.links[_MOST_LINKS:]):
         facts.append((f"and {rest:,} more", "see report.json"))
     return facts
 
 
-def _emulation(link: Link) -> str:
+def _emulation(link: Link, has_radio: bool) -> str:
     settings = []
     if link.latency:
         settings.append(f"latency {duration(link.latency)}")
@@ -209,8 +214,10 @@ def _emulation(link: Link) -> str:
         settings.append(f"jitter {duration(link.jitter)}")
     if link.bandwidth:
         settings.append(f"{number(link.bandwidth / 1e3)} kbit/s")
-    if link.loss:
-        settings.append(f"loss {number(100 * link.loss)}%")
+    if link.loss or (has_radio and link.states_loss):
+        settings.append(f"{'packet loss' if has_radio else 'loss'} {number(100 * link.loss)}%")
+    elif has_radio:
+        settings.append("packet loss as planned")
     if link.corruption:
         settings.append(f"corruption {number(100 * link.corruption)}%")
     return ", ".join(settings) or "no delay or loss added"

@@ -123,7 +123,8 @@ def test_a_partial_run_tells_its_story(report):
     assert not styled(page, "circle", "estimate") + styled(page, "circle", "out")
     assert words(panel(page, "deviation").find(".//table/tr")) == "2 1"
     faults = panel(page, "faults")
-    assert "10 frames resent, 0 rejected, 1 restart. at 2.5 s, node 2 was killed" in words(faults)
+    assert "10 frames resent between the nodes' programs, 1 restart of a node." in words(faults)
+    assert "at 2.5 s, node 2 was killed" in words(faults)
     assert "and 3 more" in words(faults)
     assert [row[0].text for row in faults.findall(".//table/tr")] == ["2", "4", "3", "1"]
 
@@ -133,7 +134,7 @@ def test_bytes_and_link_settings_are_listed(report):
     page = drawn(replace(report, conditions=conditions))
     measured = report.measured
     counts = [int(one.text.replace(",", "")) for one in panel(page, "bytes").iter("b")]
-    assert counts == [measured.payload_bytes, measured.frame_bytes, measured.link_bytes, 0, 0]
+    assert counts == [measured.payload_bytes, measured.frame_bytes, measured.link_bytes]
     assert "other links loss 10% link 0 to 1 latency 50 ms" in words(panel(page, "run"))
 
 
