@@ -8,6 +8,10 @@ from numpy.typing import ArrayLike
 from node.arrays import Flags as Flags, Floats as Floats, Ints as Ints, masked_as_nan
 from planner.errors import InputError
 
+# How many values a loop over a large array takes at a time.
+CACHED_VALUES = 1 << 16  # where it gains by staying in the processor's cache
+CHUNK_VALUES = 1 << 22  # where it only has to bound its memory, to 32 MB an array
+
 
 def finite_array(values: ArrayLike, what: str) -> Floats:
     """Return `values` as float64, refusing text, complex numbers, masks, NaN and infinities."""

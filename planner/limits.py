@@ -35,6 +35,13 @@ def check_limit(count: int, limit: int, what: str) -> None:
         raise InputError(f"{count:,} {what} is past the limit of {limit:,}")
 
 
+def check_table_size(rounds: int, nodes: int, weights_a_round: int) -> None:
+    """Refuse a consensus scheme whose table of coefficients would be too large."""
+    check_limit(rounds, MAX_ROUNDS, "rounds")
+    check_limit(rounds * nodes, MAX_MESSAGES, "messages (nodes x rounds)")
+    check_limit(rounds * weights_a_round, MAX_COEFFICIENTS, "weights (links x 2 x rounds)")
+
+
 def check_whole(value: object, least: int, what: str, other: str = "") -> None:
     """Refuse anything but a whole number from `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:

@@ -42,21 +42,14 @@ COMPARATORS = {
 def plan_comparator(name: str, problem: Problem) -> Schedule:
     """Raises `UnreachableTargetError`, with the reason, if the scheme cannot meet the target."""
     rebuilt = COMPARATORS[name].reconstruction
-    schedule = _silent(problem) or COMPARATORS[name].plan(problem)
+    if problem.is_met_in_silence:  # any scheme would then send nothing
+        table, mse_by_round = silent_table(problem.consensus, problem.rounds or 1)
+        schedule = forecast(problem.consensus, table, np.zeros(table.sent.shape), mse_by_round)
+        schedule = replace(schedule, notes=(MET_IN_SILENCE,))
+    else:
+        schedule = COMPARATORS[name].plan(problem)
     notes = schedule.notes
     if rebuilt:
         notes += (f"{name} is a reconstruction from a description, not its authors' code",)
     scheme = {"family": "comparator", "robust": False, "reconstruction": rebuilt, **schedule.scheme}
     return replace(schedule, scheme=scheme, notes=notes)
-
-
-def _silent(problem: Problem) -> Schedule | None:
-    """The schedule that sends nothing, which any scheme would choose. None if it is not enough."""
-    if not problem.is_met_in_silence:
-        return None
-    consensus = problem.consensus
-    rounds = problem.rounds or 1
-    table = silent_table(consensus, rounds)
-    by_round = np.full(rounds + 1, consensus.lossless_mse(0))
-    schedule = forecast(consensus, table, np.zeros(table.sent.shape), by_round)
-    return replace(schedule, notes=(MET_IN_SILENCE,))

@@ -10,14 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.arrays import Floats, Ints
+from planner.arrays import CACHED_VALUES, Floats, Ints
 from planner.graphs.slots import Slots
 from planner.recursion.mixing import Mixing
 from planner.recursion.moments import adjoint, state_moments
 from planner.schedules.table import Table
 from planner.source import Source
 
-_CHUNK_VALUES = 1 << 16  # summed at a time, and so in the processor's cache
 _PRODUCT_VALUES = 1 << 21  # multiplied at a time, since larger products are faster
 
 
@@ -48,7 +47,7 @@ def affine_error(
 
     def note(t: int, paths: Floats, following: Floats) -> None:
         cost[:, t] = summed(paths)
-        for links, link_paths in _link_paths(table, slots, t, following, _CHUNK_VALUES):
+        for links, link_paths in _link_paths(table, slots, t, following, CACHED_VALUES):
             link_cost[:, t, links] = summed(link_paths)
 
     paths, bias = _trace_back(table, slots, source, note)

@@ -35,8 +35,11 @@ def centred(table: Table, slots: Slots, mean: Floats, *, unbiased: bool) -> Tabl
     return replace(table, offset=offset, constant=mean.mean() - estimate)
 
 
-def silent_table(consensus: Consensus, rounds: int) -> Table:
-    """Nothing is sent, and each node takes its known bias off its own reading."""
+def silent_table(consensus: Consensus, rounds: int) -> tuple[Table, Floats]:
+    """A table that sends nothing, and the states' MSE by round, which never changes.
+
+    Each node's estimate is its own reading, less its known bias.
+    """
     plain = Table.plain(consensus.slots, np.eye(consensus.size), rounds)
     variance = plain.keep * consensus.source.covariance.diagonal()
     table = replace(
@@ -45,4 +48,5 @@ def silent_table(consensus: Consensus, rounds: int) -> Table:
         variance=variance,
         link_failure=consensus.link_failure,
     )
-    return centred(table, consensus.slots, consensus.source.mean, unbiased=True)
+    table = centred(table, consensus.slots, consensus.source.mean, unbiased=True)
+    return table, np.full(rounds + 1, consensus.lossless_mse(0))

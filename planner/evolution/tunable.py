@@ -42,7 +42,7 @@ class TunedRun:
         self._consensus = consensus
         self._strength = strength
         rounds, size = strength.shape
-        self._ends = np.array(consensus.network.edges).T
+        self._ends = consensus.network.edge_array.T
         self._signal = np.tanh(strength)
         self._noise = 1 / np.cosh(strength)
         self._start = np.column_stack([np.ones(size), consensus.source.factor])

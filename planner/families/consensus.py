@@ -65,8 +65,7 @@ def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
 
 
 def _silent(problem: Problem, notes: tuple[str, ...]) -> Candidate:
-    table = silent_table(problem.consensus, problem.rounds or 1)
-    mse_by_round = np.full(table.rounds + 1, problem.consensus.lossless_mse(0))
+    table, mse_by_round = silent_table(problem.consensus, problem.rounds or 1)
     return Candidate(finished(problem, table, mse_by_round, notes, _PLAIN, bound=0), cost=0)
 
 

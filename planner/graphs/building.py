@@ -99,7 +99,7 @@ def without(network: Network, lost: Collection[int]) -> Network:
         raise InputError(f"a network of {network.size:,} nodes has no index {strays.pop()}")
     if len(gone) == network.size:
         raise InputError("no node of the network is left")
-    links = _as_pairs(network.edges)
+    links = network.edge_array
     intact = ~np.isin(links, list(gone)).any(axis=1)
     kept = next(part for part in components(network.size, links[intact]) if part[0] not in gone)
     place = _places(kept, network.size)

@@ -67,7 +67,7 @@ def _check_size(count: int, size: int) -> None:
 def _may_be_weighted(network: Network) -> Floats:
     """One on the diagonal and on each link, and zero elsewhere."""
     linked = np.eye(network.size)
-    first, second = np.array(network.edges, dtype=np.int64).reshape(-1, 2).T
+    first, second = network.edge_array.T
     linked[first, second] = 1
     linked[second, first] = 1
     return linked

@@ -64,6 +64,11 @@ class Network:
             found[j].append(i)
         return tuple(tuple(sorted(row)) for row in found)
 
+    @property
+    def edge_array(self) -> Ints:
+        """`edges` as an array [links, 2], which has that shape even with no links."""
+        return np.array(self.edges, dtype=np.int64).reshape(-1, 2)
+
     @cached_property
     def edge_keys(self) -> Ints:
         """i * size + j for each edge, and so in ascending order."""

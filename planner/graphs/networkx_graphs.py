@@ -22,9 +22,9 @@ def from_networkx(graph: Any, largest_component: bool, least: float) -> Network:
     check_limit(len(graph), MAX_NODES, "nodes")
     check_limit(graph.number_of_edges(), 2 * MAX_LINKS, "listed links")
     index = {label: place for place, label in enumerate(graph)}
-    pairs = np.array([(index[first], index[second]) for first, second in graph.edges()])
-    attributes = _link_attributes(graph)
     edges = list(graph.edges())
+    pairs = np.array([(index[first], index[second]) for first, second in edges])
+    attributes = _link_attributes(graph)
 
     def where(link: int) -> str:
         return f"on the link from {edges[link][0]!r} to {edges[link][1]!r}"

@@ -66,7 +66,7 @@ class Tree:
 
 def central_nodes(network: Network, exact: bool = True) -> Ints:
     """The nodes by their greatest distance to any other, and then by their total distance."""
-    graph = SparseGraph(network.size, np.array(network.edges, dtype=np.int64).reshape(-1, 2))
+    graph = SparseGraph(network.size, network.edge_array)
     if exact:
         hops = graph.hops()
     else:

@@ -24,7 +24,7 @@ def mixing_matrix(network: Network, design: str = "metropolis") -> Floats:
     W is symmetric, zero between nodes without a link, has rows that sum to 1, and its powers
     converge to the average.
     """
-    links = np.array(network.edges, dtype=np.int64).reshape(-1, 2)
+    links = network.edge_array
     link_weights = DESIGNS[design](network.size, links) if len(links) else np.zeros(0)
     return _matrix(network.size, links, link_weights)
 
@@ -34,7 +34,7 @@ def sparse_metropolis(network: Network) -> Floats:
     from scipy.sparse import csr_array, diags_array
 
     size = network.size
-    links = np.array(network.edges, dtype=np.int64).reshape(-1, 2)
+    links = network.edge_array
     upper = csr_array((_metropolis(size, links), tuple(links.T)), (size, size))
     matrix: Floats = (
         upper + upper.T + diags_array(1 - upper.sum(axis=0) - upper.sum(axis=1))

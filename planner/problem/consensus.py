@@ -12,7 +12,14 @@ from planner.graphs.network import Network
 from planner.graphs.slots import Slots
 from planner.graphs.sparse_graph import SparseGraph
 from planner.graphs.weights import mixing_matrix, sparse_metropolis
-from planner.limits import MAX_COEFFICIENTS, MAX_DENSE_NODES, MAX_MESSAGES, MAX_ROUNDS, check_limit
+from planner.limits import (
+    MAX_COEFFICIENTS,
+    MAX_DENSE_NODES,
+    MAX_MESSAGES,
+    MAX_ROUNDS,
+    check_limit,
+    check_table_size,
+)
 from planner.precision import NEGLIGIBLE_SHARE
 from planner.recursion.mixing import Mixing
 from planner.recursion.state_errors import ByModes, BySteps
@@ -90,9 +97,7 @@ class Consensus:
     def check_rounds(self, rounds: int) -> None:
         """Refuse a table past the limits."""
         check_limit(self.size, MAX_DENSE_NODES, "nodes for a consensus scheme")
-        check_limit(rounds, MAX_ROUNDS, "rounds")
-        check_limit(rounds * self.size, MAX_MESSAGES, "messages (nodes x rounds)")
-        check_limit(rounds * len(self.slots), MAX_COEFFICIENTS, "weights (links x 2 x rounds)")
+        check_table_size(rounds, self.size, len(self.slots))
 
     @cached_property
     def hops(self) -> int:

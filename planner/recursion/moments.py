@@ -14,12 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.arrays import CACHED_VALUES, Floats
 from planner.precision import RIDGE
 from planner.recursion.mixing import Mixing
 from planner.source import Source
-
-_CHUNK_VALUES = 1 << 16  # worked on at a time, and so in the processor's cache
 
 
 class RoundMoments(NamedTuple):
@@ -82,7 +80,7 @@ def _link_noise(mixing: Mixing, rows: Floats, covariance: Floats, distortion: Fl
     own = covariance.diagonal() + distortion
     crossed = slots.gather(covariance)
     gaps = own[slots.hearer] + own[slots.sender] - crossed - crossed[slots.reverse]
-    count = max(_CHUNK_VALUES // rows.shape[1], 1)
+    count = max(CACHED_VALUES // rows.shape[1], 1)
     for start in range(0, len(slots.links), count):
         links = slots.links[start : start + count]
         apart = rows[slots.hearer[links]] - rows[slots.sender[links]]

@@ -38,7 +38,8 @@ from planner.schedules.stored_table import load_table, store_table, with_link_fa
 from planner.schedules.table import Table
 from planner.source import Source
 
-SCHEDULE_FORMAT = 6
+SCHEDULE_FORMAT = 6  # the newest that this version reads
+_FAILURE_FORMAT = 6
 _IDENTICAL_FORMAT = 5
 _LINK_LAYER_FORMAT = 4
 _STREAM_FORMAT = 3
@@ -139,7 +140,7 @@ class _ScheduleFile(_Record):
 def format_of(schedule: Schedule) -> int:
     """The format that it is written in, and its reports too."""
     if schedule.link_failure:
-        return SCHEDULE_FORMAT
+        return _FAILURE_FORMAT
     # An earlier version would not copy payloads, and would lose either aim when it plans anew.
     if schedule.identical or schedule.minimises_traffic:
         return _IDENTICAL_FORMAT
@@ -260,7 +261,7 @@ def _build(stored: _ScheduleFile) -> Schedule:
         if not isinstance(coefficients, Table) or stored.deployment:
             raise InputError("links cannot fail in a relay plan, or with a radio")
         coefficients = with_link_failure(coefficients, stored.scheme["link_failure"], network)
-    elif stored.format == SCHEDULE_FORMAT:
+    elif stored.format == _FAILURE_FORMAT:
         raise InputError("scheme.link_failure is missing")
 
     deployment = _deployment(stored)

@@ -13,7 +13,7 @@ from planner.arrays import Ints, finite_array
 from planner.errors import InputError
 from planner.graphs.network import Network
 from planner.graphs.slots import Slots
-from planner.limits import MAX_COEFFICIENTS, MAX_MESSAGES, MAX_ROUNDS, check_limit
+from planner.limits import MAX_COEFFICIENTS, check_limit, check_table_size
 from planner.quantizers import WIRE_QUANTIZERS
 from planner.schedules.messages import Messages, Ragged
 from planner.schedules.stored_arrays import LARGEST, array, quantizers, ragged, require
@@ -94,10 +94,8 @@ def with_link_failure(table: Table, chance: object, network: Network) -> Table:
 
 def _table(given: dict[str, Any], distortion: Any, slots: Slots, rounds: int) -> Table:
     size = slots.size
-    shape = (rounds, slots.size)
-    check_limit(rounds, MAX_ROUNDS, "rounds")
-    check_limit(size * rounds, MAX_MESSAGES, "messages (nodes x rounds)")
-    check_limit(rounds * len(slots), MAX_COEFFICIENTS, "weights (links x 2 x rounds)")
+    shape = (rounds, size)
+    check_table_size(rounds, size, len(slots))
     distortion = array(distortion, "distortion", shape, least=0)
     shapes: dict[str, tuple[int, ...]] = {
         **dict.fromkeys(("variance", "levels", "offset", "gain", "keep"), shape),

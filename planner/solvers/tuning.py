@@ -72,7 +72,7 @@ class _Descent:
         self._program = program
         self._tick = tick
         consensus = program.consensus
-        first, second = np.array(consensus.network.edges).T
+        first, second = consensus.network.edge_array.T
         self._weights = np.tile(consensus.weights[first, second], (program.rounds, 1))
         self._unit = 0.0
         if links:

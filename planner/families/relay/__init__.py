@@ -37,11 +37,11 @@ def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
     settings = problem.settings
     target = problem.target
     average = _average(problem)
-    silent = _silent(problem, average)
+    silent = _own_readings_only(problem, average)
     if silent:
         is_exact = silent.predicted.mse <= ROUNDING_SHARE * consensus.power
         if is_exact or target.budget is None:
-            return Candidate(silent, 0.0)
+            return Candidate(described(problem, silent), 0.0)
     problem.progress("choosing a tree")
     if star := plain_star(problem):
         trees = [star]
@@ -102,7 +102,7 @@ def _trees(problem: Problem, average: Average) -> list[Tree]:
     return ranked_trees(network, 1 + math.log2(1 + average.scale / error) / 2)
 
 
-def _silent(problem: Problem, average: Average) -> Schedule | None:
+def _own_readings_only(problem: Problem, average: Average) -> Schedule | None:
     """The plan in which each node keeps its own reading, if that meets the target."""
     network = problem.consensus.network
     target = problem.target
@@ -115,8 +115,7 @@ def _silent(problem: Problem, average: Average) -> Schedule | None:
     weight = is_root.astype(np.float64)
     solver = RateSolver(dataflow, average, weight, target, problem.settings.quantizer)
     found = solver.solve(0)
-    schedule = assemble(problem, solver, found) if found else None
-    return described(problem, schedule) if schedule else None
+    return assemble(problem, solver, found) if found else None
 
 
 def described(problem: Problem, schedule: Schedule) -> Schedule:

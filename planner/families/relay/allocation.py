@@ -35,7 +35,7 @@ _RATIOS = np.linspace(-12, 100, 4096)  # log ratios from a silent message to pas
 
 
 @cache
-def _rates(quantizer: str) -> tuple[Floats, Floats]:
+def _rate_table(quantizer: str) -> tuple[Floats, Floats]:
     """The rate and its slope at `_RATIOS`. Interpolation is several times faster than the curve."""
     curve = QUANTIZERS[quantizer].coder_curve(True)
     return curve(_RATIOS), np.maximum(curve.slope(_RATIOS), _LEAST_SLOPE)
@@ -199,7 +199,7 @@ class RateSolver:
 
     def _rates(self, variance: Floats, distortion: Floats) -> tuple[Floats, Floats]:
         ratio = np.log(variance / distortion[self.ranges.noise, None])
-        rates, slopes = (np.interp(ratio, _RATIOS, one) for one in _rates(self.quantizer))
+        rates, slopes = (np.interp(ratio, _RATIOS, one) for one in _rate_table(self.quantizer))
         shares = self.average.factors.shares
         return rates @ shares, slopes * shares * self._per_bit[:, None]
 

@@ -29,7 +29,7 @@ _REVERSAL = 0.25  # the chance that a moved branch is reversed for one more node
 
 def reliable_trees(network: Network, root: int) -> list[Tree]:
     """The tree with the fewest expected tries in all, and that with the fewest to `root`."""
-    ends = np.array(network.edges, dtype=np.int64).reshape(-1, 2).T
+    ends = network.edge_array.T
     tries = sum(1 / network.delivery_between(*way) for way in (ends, ends[::-1]))
     graph = SparseGraph(network.size, ends.T, np.asarray(tries))
     parents = [graph.spanning_tree_parents(root), graph.cheapest_path_parents([root])]

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from planner.arrays import Floats
 from planner.families.relay.annealing import LIFETIME_POWER, annealed, reliable_trees
 from planner.families.relay.assembly import assemble
-from planner.families.relay.energy_cost import EnergyCost
+from planner.families.relay.energy_cost import EnergyCost, normalised_prices
 from planner.families.relay.joule_model import joule_model
 from planner.families.relay.readout import Average
 from planner.families.relay.search import DRAFT_STEPS, Search, Trial
@@ -25,7 +25,6 @@ _MOST_NODE_TURNS = 8_000  # nodes x turns: keeps a large network's plan to a min
 _LEAST_GAIN = 0.98  # more turns must bring the model's hardest-worked node below this share
 _PRICE_STEPS = 8
 _PRICE_POWER = 2.0  # a step multiplies a price by this power of its node's load
-_LEAST_PRICE = 0.05  # of the mean, so that an idle node's joules are still not thrown away
 _LEAST_SHARE = 0.02  # a shorter turn is not worth its rounds
 
 
@@ -92,7 +91,7 @@ def _balanced(
             least_load = loads.max()
             best = trials
         prices = energy_cost.prices * (loads / loads.max()) ** _PRICE_POWER
-        energy_cost = replace(energy_cost, prices=np.maximum(prices / prices.mean(), _LEAST_PRICE))
+        energy_cost = replace(energy_cost, prices=normalised_prices(prices))
     trials = [Search(problem, average).polished(one) for one in best]
     shares = _shares(_joules(trials))
     found = [

@@ -17,6 +17,13 @@ from planner.radio import Radio
 from planner.schedules.mac.ideal import Airtime, expected_air_bytes
 from planner.schedules.messages import Ragged
 
+_LEAST_PRICE = 0.05  # of the mean, so that an idle node's joules are still not thrown away
+
+
+def normalised_prices(prices: Floats) -> Floats:
+    """The prices of the nodes' joules, scaled to a mean of one, and with none far below that."""
+    return np.asarray(np.maximum(prices / prices.mean(), _LEAST_PRICE))
+
 
 class MessageCosts(NamedTuple):
     """`per_bit` is what one more bit costs in each message.

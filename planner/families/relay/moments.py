@@ -10,12 +10,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_array
 
-from planner.arrays import Floats, sum_by
+from planner.arrays import CHUNK_VALUES, Floats, sum_by
 from planner.factors import Factors
 from planner.families.relay.dataflow import Dataflow
 from planner.precision import SUM_ROUNDING, TINY
-
-_CHUNK_VALUES = 1 << 22  # gathered at once
 
 
 class PlaceRanges:
@@ -120,7 +118,7 @@ class MessageMoments:
         self._signal = np.empty((count, len(factors.shares), width, width))
         values = self._prefix[ranges.high[:, 0]] - self._prefix[ranges.low[:, 0]]
         self._values = np.vstack([values, self._prefix[:1]])
-        stride = max(1, _CHUNK_VALUES // (width * values.shape[1] + 1))
+        stride = max(1, CHUNK_VALUES // (width * values.shape[1] + 1))
         for start in range(0, count, stride):
             part = slice(start, start + stride)
             rows = self._values[ranges.columns[part]]

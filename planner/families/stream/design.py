@@ -9,6 +9,7 @@ from planner.arrays import Floats
 from planner.families.objective import best_of, node_joules
 from planner.families.relay.annealing import LIFETIME_POWER, annealed, reliable_trees
 from planner.families.relay.backbones import ranked_trees
+from planner.families.relay.energy_cost import normalised_prices
 from planner.families.relay.joule_model import joule_model
 from planner.families.relay.readout import Average
 from planner.families.relay.slotted_cost import energy_cost_for
@@ -38,7 +39,6 @@ _LEAST_GAIN = 0.98  # so more roots must bring the cost below this share
 _FITTING_ROUNDS = 2  # a third changes the cost by under a percent
 _STIRRING = 0.25  # of a usual change: a sensor that stood still in the fit may yet move
 _PRICE_STEPS = 6
-_LEAST_PRICE = 0.05  # of the mean, so that an idle node's joules are still not thrown away
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,7 @@ def cheapest_design(problem: Problem) -> Schedule | None:
     for step in range(_PRICE_STEPS if problem.settings.minimise == "lifetime" else 1):
         if step:
             loads = node_joules(problem.with_ideal_mac(), offers[-1])
-            prices = prices * loads / loads.max()
-            prices = np.maximum(prices / prices.mean(), _LEAST_PRICE)
+            prices = normalised_prices(prices * loads / loads.max())
         design = designer.best(prices)
         if design is None:
             break

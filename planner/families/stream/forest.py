@@ -91,9 +91,8 @@ class ForestSearch:
                 {other: cost**_POWER * weight ** (1 - _POWER) for other, cost in by_parent.items()}
             )
 
-        links = costs.network.edges
-        both_ways = np.array([costs.to_one(i, j) + costs.to_one(j, i) for i, j in links])
-        ends = np.array(links)
+        ends = costs.network.edge_array
+        both_ways = np.array([costs.to_one(i, j) + costs.to_one(j, i) for i, j in ends.tolist()])
         both_ways *= _BACKBONE_DISCOUNT ** spreading.relays[ends].sum(axis=1)
         self._graph = SparseGraph(len(motion), ends, both_ways)
 

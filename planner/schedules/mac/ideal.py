@@ -4,18 +4,17 @@ import math
 
 import numpy as np
 
-from planner.arrays import Floats, Ints, sum_by
+from planner.arrays import CHUNK_VALUES, Floats, Ints, sum_by
 from planner.graphs.network import Network
 from planner.radio import Radio
 from planner.schedules.blocks import Lengths, total_samples
 from planner.schedules.mac.payloads import payload_bytes
+from planner.schedules.mac.tries import TRIES_AT_ONCE
 from planner.schedules.mac.usage import Usage, ideal_usage
 from planner.schedules.messages import Ragged
 from planner.schedules.schedule import Schedule
 
 _NEGLIGIBLE_CHANCE = 1e-9  # of needing one more try: the series for the tries ends there
-_TRIES_AT_ONCE = 32  # terms of that series in one pass, which is enough for most links
-_CHUNK_VALUES = 1 << 22  # held at once, which bounds a pass's memory
 
 
 def expected_air_bytes(radio: Radio, samples: Floats | int, rate: Floats) -> Floats:
@@ -47,7 +46,7 @@ def _tries(delivery: Floats, message: Ints, count: int) -> tuple[Floats, Floats]
             return mean, (mean_square - mean**2).clip(0)
         lost = lost[waiting]
         message = message[waiting]
-        tries = done + 1 + np.arange(min(_TRIES_AT_ONCE, _CHUNK_VALUES // len(lost) + 1))
+        tries = done + 1 + np.arange(min(TRIES_AT_ONCE, CHUNK_VALUES // len(lost) + 1))
         rows, starts = np.unique(message, return_index=True)
         unfinished = 1 - np.multiply.reduceat(1 - lost[:, None] ** tries, starts)
         mean[rows] += unfinished.sum(axis=1)

@@ -26,7 +26,7 @@ class SlotPrices:
         mac = radio.slotted
         self._radio = radio
         self._quality = link_quality(network)
-        ends = np.array(network.edges, dtype=np.int64).reshape(-1, 2)
+        ends = network.edge_array
         senders, listeners = np.concatenate([ends, ends[:, ::-1]]).T
         there = network.delivery_between(senders, listeners)
         back = network.delivery_between(listeners, senders)

@@ -9,7 +9,7 @@ import numpy as np
 
 from planner.arrays import Flags, Floats, Ints
 
-_TRIES_AT_ONCE = 32  # terms of a series in one pass, which is enough for most links
+TRIES_AT_ONCE = 32  # terms of a series over the tries in one pass, which is enough for most links
 # Chernoff's bound is tried at these exponents, which suit the worst links and the best.
 _EXPONENTS = np.geomspace(1e-6, 8, 48)
 _LARGEST_EXPONENT = 600  # short of float64's overflow
@@ -104,9 +104,9 @@ class Tries:
         """Some bursts, some counts of tries, and the chance of more than each count in each."""
         longest = self.limit.max(axis=1)
         most = int(longest.max(initial=0))
-        for first in range(0, most, _TRIES_AT_ONCE):
+        for first in range(0, most, TRIES_AT_ONCE):
             rows = np.flatnonzero(longest > first)
-            done = np.arange(first, min(first + _TRIES_AT_ONCE, most))
+            done = np.arange(first, min(first + TRIES_AT_ONCE, most))
             answers = self.answers[rows, :, None]
             waiting = answers * self.missed[rows, :, None] ** done + 1 - answers
             waiting *= done < self.limit[rows, :, None]
