@@ -1,11 +1,13 @@
 """Cuts a schedule into one assignment a node."""
 
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from functools import cached_property
 
 from node.assignment import Assignment, StreamPart
 from node.codec.base import LONGEST_BLOCK, LONGEST_SHAPED_BLOCK
 from node.codec.shapes.tiles import Shape
+from node.program import Program
 from orchestrator.jobs.failures import Pattern
 from orchestrator.jobs.programs import held_programs, relay_programs, table_programs
 from planner.schedules.blocks import block_lengths
@@ -30,24 +32,14 @@ def takes_shapes(schedule: Schedule) -> bool:
 
 
 class Assigner:
-    """Writes each node's program once, for any number of runs, which may all be `shaped`.
+    """Makes the assignments for any number of averages under one schedule.
 
-    Where links fail, each run has a pattern of its own, and so programs of its own.
+    If it is `shaped`, all their messages use the shaped quantizer in place of the plan's.
     """
 
     def __init__(self, schedule: Schedule, shaped: bool = False) -> None:
         self._schedule = schedule
-        coefficients = schedule.coefficients
-        messages = schedule.messages
-        self._remembered = 0
-        if isinstance(coefficients, Table):
-            self._programs, self._remembered = table_programs(
-                messages, coefficients, schedule.network
-            )
-        elif schedule.holds_dither:
-            self._programs = held_programs(messages, coefficients)
-        else:
-            self._programs = relay_programs(schedule, coefficients, shaped)
+        self._shaped = shaped
 
     def assign(
         self,
@@ -56,25 +48,27 @@ class Assigner:
         part: StreamPart | None = None,
         forgetful: Collection[int] = (),
         strips: tuple[Shape, ...] = (),
+        pattern: Pattern | None = None,
     ) -> tuple[Assignment, ...]:
-        """The assignments of one run. All but the run's random name follow from the arguments.
+        """The assignments of one average. All but its random name follow from the arguments.
 
         In that `part` of a stream, whatever the `forgetful` nodes send or hear begins afresh.
-        A shaped run needs the `strips` that its samples fill.
+        A shaped average needs the `strips` that its samples fill. With a `pattern` of failures,
+        the programs use only the links that are up in it.
         """
         schedule = self._schedule
+        if pattern is None:
+            programs, remembered = self._planned_programs
+        else:
+            programs, remembered = table_programs(pattern.messages, pattern.table, schedule.network)
         run = secrets.token_bytes(_RUN_NAME_BYTES)
-        longest = _longest_block(self._remembered)
+        longest = _longest_block(remembered)
         if strips and schedule.deployment is None:  # a radio's slots are laid out for plain blocks
             longest = LONGEST_SHAPED_BLOCK
         block = min(_block_size(part.window if part else samples, longest), samples)
-        programs = self._programs
-        if schedule.link_failure:
-            pattern = Pattern(schedule, seed, part.first_block if part else 0)
-            programs, _ = table_programs(pattern.messages, pattern.table, schedule.network)
         parts = [part] * len(programs)
         if part and forgetful:
-            parts = [part._replace(forgotten=one) for one in self._forgotten(forgetful)]
+            parts = [part._replace(forgotten=one) for one in _forgotten(programs, forgetful)]
         has_state = not schedule.relays
         probe = 0
         if has_state:
@@ -97,25 +91,42 @@ class Assigner:
             for node, program in enumerate(programs)
         )
 
-    def _forgotten(self, forgetful: Collection[int]) -> list[tuple[tuple[int, int], ...]]:
-        """For each node, its messages that one of the `forgetful` sends or hears."""
-        forgotten: list[list[tuple[int, int]]] = [[] for _ in self._programs]
-        for sender, program in enumerate(self._programs):
-            for number, send in program.sends.items():
-                nodes = (sender, *send.listeners)
-                if any(node in forgetful for node in nodes):
-                    for node in nodes:
-                        forgotten[node].append((sender, number))
-        return list(map(tuple, forgotten))
+    @cached_property
+    def _planned_programs(self) -> tuple[list[Program], int]:
+        """Each node's program with all links up, and the most past broadcasts that any must hold.
+
+        They are written on first use, since a session may replace its plan before any average.
+        """
+        schedule = self._schedule
+        coefficients = schedule.coefficients
+        if isinstance(coefficients, Table):
+            return table_programs(schedule.messages, coefficients, schedule.network)
+        if schedule.holds_dither:
+            return held_programs(schedule.messages, coefficients), 0
+        return relay_programs(schedule, coefficients, self._shaped), 0
+
+
+def _forgotten(
+    programs: Sequence[Program], forgetful: Collection[int]
+) -> list[tuple[tuple[int, int], ...]]:
+    """For each node, the sender and round of its messages that a `forgetful` one sends or hears."""
+    forgotten: list[list[tuple[int, int]]] = [[] for _ in programs]
+    for sender, program in enumerate(programs):
+        for number, send in program.sends.items():
+            nodes = (sender, *send.listeners)
+            if any(node in forgetful for node in nodes):
+                for node in nodes:
+                    forgotten[node].append((sender, number))
+    return list(map(tuple, forgotten))
 
 
 def _longest_block(remembered: int) -> int:
-    """That the busiest node can hold with `remembered` past broadcasts."""
+    """The longest block that a node has room for, beside `remembered` past broadcasts."""
     fitting = _WORKING_BYTES // (8 * (remembered + _SCRATCH_ARRAYS))
     return min(max(fitting, _LEAST_BLOCK), LONGEST_BLOCK)
 
 
 def _block_size(samples: int, longest: int) -> int:
-    """Of as few equal blocks as may be."""
+    """The block length that cuts `samples` into the fewest blocks, as evenly as it can."""
     blocks = -(-samples // longest)  # rounded up
     return max(block_lengths(samples, blocks))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from node.assignment import Assignment
 from node.rounds import SampleSource
+from orchestrator.jobs.failures import Pattern
 from orchestrator.jobs.links import Link
 from orchestrator.jobs.shaped import ShapedUpdates
 from planner.arrays import Floats
@@ -20,10 +21,11 @@ class Promise(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """A table of `samples` has a column a node.
+    """The nodes' assignments and samples. If `samples` is a table, it has a column for each node.
 
     `links` overrides `link` for pairs (i, j) with i < j. The nodes in `remembering` continue a
     stream, and cannot run their assignments if they have started again since the last job.
+    Where links fail, `pattern` is the one that the assignments were written for.
     """
 
     assignments: tuple[Assignment, ...]
@@ -32,6 +34,7 @@ class Job:
     links: Mapping[tuple[int, int], Link] = field(default_factory=dict)
     promise: Promise = field(default_factory=Promise)
     remembering: frozenset[int] = frozenset()
+    pattern: Pattern | None = None
 
     @property
     def shaped(self) -> ShapedUpdates | None:
@@ -39,7 +42,7 @@ class Job:
         return self.samples if isinstance(self.samples, ShapedUpdates) else None
 
     def samples_of(self, node: int) -> SampleSource:
-        """Those of a node that does not bring its own."""
+        """The samples to hand to a node that does not bring its own."""
         samples = self.samples
         return samples.of(node) if isinstance(samples, ShapedUpdates) else samples[:, node]
 

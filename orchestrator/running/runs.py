@@ -62,7 +62,8 @@ def run(
     data = open_data(schedule, given, note)
     length, supply = _supply(schedule, data, given.get("samples"), setup.seed)
     if schedule.window is None and length > schedule.usual_samples:
-        check_period(schedule, length)  # before a folder is replaced
+        # The session would check this too late, after `overwrite` had replaced a folder.
+        check_period(schedule, length)
     setup = replace(setup, site=replace(setup.site, samples=length))
     with ExitStack() as stack:
         folder = None
@@ -118,7 +119,7 @@ def open_data(schedule: Schedule, options: Mapping[str, Any], note: Say) -> Any:
 def _supply(
     schedule: Schedule, data: ArrayLike | None, samples: int | None, seed: int
 ) -> tuple[int, Supply]:
-    """The run's length, and readings for it or for any call of a peer's."""
+    """The run's length, and what supplies its readings, also for the calls of any peers."""
     if data is not None:
         table = checked_readings(data, schedule.nodes, samples)
 

@@ -13,6 +13,7 @@ from node.assignment import StreamPart
 from node.codec.shapes.tiles import Shape
 from orchestrator.errors import MemoryLostError, NodesLostError, RunFailedError
 from orchestrator.jobs.assignments import Assigner, takes_shapes
+from orchestrator.jobs.failures import Pattern
 from orchestrator.jobs.job import Job, Promise
 from orchestrator.jobs.observations import Log, Observations
 from orchestrator.jobs.shaped import ShapedUpdates
@@ -38,22 +39,22 @@ from planner.schedules.schedule import Schedule
 from planner.source import Source
 
 Result = TypeVar("Result")
-# From a length, a seed and the samples of a stream so far to readings, with a column for each node
-# that there ever was.
+# Takes a length, a seed and the number of a stream's samples so far, and returns readings. They
+# have a column for each node of the first schedule, even for one that has been dropped.
 Supply = Callable[[int, int, int], Floats]
 
 
 def drawing_from(source: Source) -> Supply:
-    """Each call has a seed of its own, so a stream's draws need no position."""
+    """Readings drawn from `source`. Each call has its own seed, so `start` is not needed."""
     draw = lru_cache(maxsize=1, typed=True)(source.draw)
     return lambda length, seed, start: draw(length, seed)
 
 
 class Session:
-    """`schedule` is the one in force. Its owner opens a group, and hands that to each call.
+    """The averages of one `run` or `connect`, which opens a group and passes it to each call.
 
-    If it is `live`, estimates are handed out before any audit. `promise` is then what the user
-    must be told with the latest.
+    `schedule` is the plan in force. In a `live` session the user gets estimates before any audit,
+    so `promise` holds the latest call's target and the warnings that must go with its estimates.
     """
 
     def __init__(
@@ -75,14 +76,15 @@ class Session:
         self._live = live
         self._progress = progress
         self._capture = capture
-        self._number = 0  # of the call, for its dither
+        self._number = 0  # the present call's, from which its seed is made
         self._next_number = 0
         self._opened = time.perf_counter()
-        self._factor_in_use = 1.0  # on the noise of the messages that `_assigner` assigns
+        self._factor_in_use = 1.0  # by which `_assigner` scales the noise of every message
         self._strips: tuple[Shape, ...] = ()  # of the call, if it takes the shaped quantizer
-        self._last_run = b""  # whose memories the next part of a stream goes on from
-        self._longest_checked = 0  # of the vectors that are known to fit the period
+        self._last_run = b""  # names the part of a stream that the next part continues
         self._adopt(schedule)
+        # The longest vector that is known to fit a radio's period. `run` has checked its own.
+        self._longest_checked = max(schedule.usual_samples, setup.site.samples or 0)
 
     def has_peers(self, group: NodeGroup) -> bool:
         """Wait for the nodes, and say whether any is a user's program."""
@@ -105,7 +107,10 @@ class Session:
             self._number = self._next_number
 
     def report(self, failure: str | None, supply: Supply, samples: int) -> Report:
-        """Audit what has been done. If that is nothing, it is a start on `samples` of `supply`."""
+        """Audit what has been done.
+
+        If no average was begun, the report is of one on `samples` of `supply` that got nowhere.
+        """
         if self.totals.is_empty:
             readings = supply(samples, self._seed, 0)[:, self.totals.columns]
             self._use_coding(self._factor_in_use, ())
@@ -132,7 +137,7 @@ class Session:
         strips = strips_in(call, samples)
         mse = named or planned_mse(self.schedule)
         promise = Promise(mse)
-        # Otherwise nothing is promised, and the audit measures whatever rounding does.
+        # A plain run of a plan that is not robust promises nothing: its audit measures the error.
         if is_unaudited or self.schedule.robust:
             magnitudes = magnitudes_of(samples, private)
             promise = promise_for(self.schedule, mse, call.is_relative, magnitudes, bool(strips))
@@ -162,7 +167,10 @@ class Session:
     def _execute(
         self, group: NodeGroup, samples: Floats | ShapedUpdates, progress: StepProgress
     ) -> None:
-        """Each repeat asks less of the nodes' memories, so there are only so many."""
+        """Run one part, and again if a node starts afresh and so forgets its stream.
+
+        The repeats end, since each relies on the memories of fewer nodes than the one before.
+        """
         while True:
             job, seen = self._prepare(samples, group.forgetful(), progress)
             self.totals.begin(job, seen)
@@ -192,7 +200,10 @@ class Session:
             self._longest_checked = samples
 
     def _use_coding(self, factor: float, strips: tuple[Shape, ...]) -> None:
-        """With other steps, a stream's indices mean something else, so it begins afresh."""
+        """Scale the messages' noise by `factor`. With `strips`, use the shaped quantizer.
+
+        A change makes a stream begin afresh, since its nodes remember indices of the old steps.
+        """
         if (factor, bool(strips)) != (self._factor_in_use, bool(self._strips)):
             self._assigner = Assigner(self.schedule.coarser(factor), shaped=bool(strips))
             self._factor_in_use = factor
@@ -206,15 +217,21 @@ class Session:
         progress: StepProgress = say_nothing,
     ) -> tuple[Job, Observations]:
         totals = self.totals
-        window = self.schedule.window
-        if window is None:
-            assignments = self._assigner.assign(len(samples), self._seed, strips=self._strips)
-        else:  # one seed serves a whole stream, since its blocks are numbered on
-            part = StreamPart(window, totals.blocks, totals.streamed, self._last_run)
-            assignments = self._assigner.assign(len(samples), self._setup.seed, part, forgetful)
+        schedule = self.schedule
+        seed = self._seed
+        part = None
+        if schedule.window is not None:
+            seed = self._setup.seed  # one serves a whole stream, since its blocks are numbered on
+            part = StreamPart(schedule.window, totals.blocks, totals.streamed, self._last_run)
+        pattern = None
+        if schedule.link_failure:
+            pattern = Pattern(schedule, seed, part.first_block if part else 0)
+        assignments = self._assigner.assign(
+            len(samples), seed, part, forgetful, self._strips, pattern
+        )
         nodes = range(len(assignments))
         remembering = frozenset(nodes if self._last_run else ()).difference(forgetful)
-        total = len(assignments) * assignments[0].blocks * self.schedule.rounds
+        total = len(assignments) * assignments[0].blocks * schedule.rounds
         done = 0
 
         def advance(steps: int) -> None:
@@ -222,7 +239,7 @@ class Session:
             done += steps
             progress(done, total)
 
-        job = Job(assignments, samples, self._link, self._links, self.promise, remembering)
+        job = Job(assignments, samples, self._link, self._links, self.promise, remembering, pattern)
         seen = Observations(
             assignments, self._log, advance, self._capture, totals.blocks, job.shaped
         )
@@ -230,7 +247,7 @@ class Session:
 
     @property
     def _seed(self) -> int:
-        """The first average has the user's, and each later one a hash of that and its number."""
+        """The user's seed for the first call, and then a hash of it and the call's number."""
         if self._number == 0:
             return self._setup.seed
         digest = hashlib.sha256(f"{self._setup.seed} {self._number}".encode()).digest()
@@ -246,7 +263,7 @@ class Session:
     def _usual_mse(self) -> float | None:
         """The `mse` that a call may name and still mean the plan as it is.
 
-        Naming a target asks for a promise, so there is none while the plan could yet give one.
+        It is None while the plan could still be made robust, since naming any `mse` asks for that.
         """
         record = self.schedule.scheme
         is_final = self.schedule.robust or not self._can_be_robust
@@ -279,7 +296,10 @@ class Session:
         self._log_replanned()
 
     def _allow_own_target(self, is_relative: bool) -> None:
-        """Only a robust plan's error is all noise, which a call can scale."""
+        """Make the plan robust for a call that names its target, or else refuse the call.
+
+        A call meets its target by scaling the noise, and only a robust plan's error is all noise.
+        """
         if is_relative and self.schedule.window:
             raise InputError("a stream keeps one step throughout, so it takes no relative_mse")
         if not self.schedule.robust:
@@ -295,7 +315,10 @@ class Session:
             raise InputError("relative_mse needs a plan whose quantizer is dithered or e8")
 
     def _factor(self, mse: float) -> float:
-        """On the noise of every message. Zeros, whose MSE is 0, stay exact at any step."""
+        """The factor on every message's noise that meets `mse`.
+
+        An `mse` of 0 means that all inputs are zero, and those stay exact at any step.
+        """
         return SAFETY * mse / (self.schedule.predicted.mse or mse) if mse else 1.0
 
     def _surviving(self, group: NodeGroup, action: Callable[[], Result]) -> Result:
