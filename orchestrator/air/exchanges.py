@@ -32,7 +32,10 @@ def hashed(keys: Keys, numbers: Ints | int) -> Keys:
 
 
 class _Tries(NamedTuple):
-    """Each packet's tries, and those until all its listeners had it. The rest are by listener."""
+    """For each packet, its `tries` in all, and how many it took until every listener had it.
+
+    The other fields count slots, and are [packets, listeners].
+    """
 
     tries: Ints
     until_heard: Ints
@@ -43,7 +46,7 @@ class _Tries(NamedTuple):
 
 
 class Carried(NamedTuple):
-    """`counts` are by burst. The rest are each payload's tries: in all, and until it arrived."""
+    """The `counts` of each burst, and each payload's tries: in all, and until it had arrived."""
 
     counts: Counts
     tries: Ints
@@ -73,7 +76,7 @@ def carry(radio: Radio, hops: Hops, burst: Ints, sizes: Ints, keys: Keys) -> Car
 
 
 def _exchange(hops: Hops, is_last: Flags, keys: Keys) -> _Tries:
-    """One slot after another, for all packets side by side. `hops` has a row a packet."""
+    """Play out every try, for all packets side by side. `hops` has a row for each packet."""
     found = _Tries(
         *np.zeros((2, len(keys)), dtype=np.int64), *np.zeros((4, *hops.limit.shape), dtype=np.int64)
     )

@@ -15,7 +15,7 @@ from planner.schedules.schedule import Schedule
 
 
 class IdealAir:
-    """Totals over any number of jobs."""
+    """Counts the packets and tries of any number of jobs."""
 
     def __init__(self, schedule: Schedule, network: Network) -> None:
         assert schedule.deployment is not None
@@ -31,7 +31,10 @@ class IdealAir:
         self._sent_bytes, self._heard_bytes = np.zeros((2, network.size), dtype=np.int64)
 
     def add(self, sent: Sent) -> None:
-        """An empty payload takes a packet too, unless it stands for no change or no samples."""
+        """Send a job's payloads.
+
+        An empty one takes a packet too, unless it means "no change" or its message has no samples.
+        """
         schedule = self._schedule
         messages = schedule.messages
         assignment = sent.assignment
@@ -46,13 +49,13 @@ class IdealAir:
                 self._carry(k, int(sizes[k]), draws)
 
     def usage(self) -> Usage:
-        """So far."""
+        """The radios' time and energy so far."""
         sent = self._sent_bytes.astype(np.float64)
         heard = self._heard_bytes.astype(np.float64)
         return ideal_usage(self._deployment, self._averages, sent, heard, float(sent.sum()))
 
     def counted(self) -> dict[str, Any]:
-        """By their names in a run's measurements."""
+        """The counts so far, keyed by their names in a run's measurements."""
         counts = (self._packets, self._tries, self._sent_bytes, self._heard_bytes)
         return {"on_air": OnAir(*(one.tolist() for one in counts))}
 
@@ -72,7 +75,7 @@ class IdealAir:
 
 
 def _tries_until_heard(count: int, ratio: float, draw: Callable[[int], Floats]) -> Ints:
-    """For each of so many packets. Each try draws once for every packet that is still missing."""
+    """The tries that each of `count` packets needs to cross a link of this delivery `ratio`."""
     tries = np.zeros(count, dtype=np.int64)
     missing = np.arange(count)
     while len(missing):

@@ -11,7 +11,7 @@ UNSENT = -1  # in place of a payload's size
 
 @dataclass(frozen=True, eq=False)
 class Sent:
-    """The `sizes` [blocks, messages] of the payloads in one job, of which `assignment` is any."""
+    """The payloads of one job. `sizes` is [blocks, messages], and `assignment` is any node's."""
 
     assignment: Assignment
     sizes: Ints
@@ -19,21 +19,21 @@ class Sent:
 
     @cached_property
     def lengths(self) -> list[int]:
-        """Of the blocks."""
+        """The number of samples in each block."""
         spans = map(self.assignment.span, range(self.assignment.blocks))
         return [span.stop - span.start for span in spans]
 
     @property
     def averages(self) -> int:
-        """Those that count as whole."""
+        """How many averages the job finished: one for each window, or none if it was cut short."""
         return self.assignment.windows if self.is_finished else 0
 
 
 @dataclass(frozen=True)
 class OnAir:
-    """Bytes are those of every try, with headers and without acknowledgements.
+    """What any link layer counts. Bytes include every try and header, but no acknowledgement.
 
-    `packets` and `tries` have an entry a message, and the rest one a node.
+    `packets` and `tries` have an entry for each message, and the others one for each node.
     """
 
     packets: list[int]

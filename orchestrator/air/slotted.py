@@ -20,7 +20,10 @@ _MOST_BURSTS_SHOWN = 2_000  # a report's timeline could not show more
 
 
 class SlottedAir:
-    """Totals over any number of jobs. The cells are the plan's, whatever `network` loses."""
+    """Counts the slots and packets of any number of jobs.
+
+    Packets are lost as on the links of `network`, but the cells stay those of the plan.
+    """
 
     def __init__(self, schedule: Schedule, network: Network) -> None:
         self._slotted = SlottedSchedule(schedule)
@@ -41,7 +44,7 @@ class SlottedAir:
         self._first_block: list[BurstUse] | None = None
 
     def add(self, sent: Sent) -> None:
-        """Of a job that was cut short, only the packets count, and no time passes."""
+        """Send a job's payloads. If it was cut short, its packets count, but no time passes."""
         assignment = sent.assignment
         lengths = np.array(sent.lengths)
         window = (np.cumsum(lengths) - lengths) // assignment.window
@@ -68,12 +71,12 @@ class SlottedAir:
         self._averages += sent.averages
 
     def usage(self) -> Usage:
-        """So far."""
+        """The radios' time and energy so far."""
         payloads = self._payloads.plus(self._waiting)
         return self._usage(self._averages, payloads, self._keep_alives.plus(self._not_ready))
 
     def counted(self) -> dict[str, Any]:
-        """By their names in a run's measurements."""
+        """The counts so far, keyed by their names in a run's measurements."""
         bursts = self._bursts
         schedule = self._slotted.schedule
         slot_seconds = self._radio.slot_seconds
@@ -107,9 +110,10 @@ class SlottedAir:
         )
 
     def _add_blocks(self, length: int, sizes: Ints, keys: Keys, is_due: Flags) -> tuple[Ints, Ints]:
-        """For each block, the slots of all its slotframes, and those until its last arrival.
+        """Send some blocks of one `length`. `is_due` says in which the clocks need a packet.
 
-        `is_due` says in which of them the clocks need a packet.
+        Returns two counts for each block: the slots of all its slotframes, and the slots until its
+        last payload arrived.
         """
         slotted = self._slotted
         slotframe = slotted.slotframe(length)
@@ -148,12 +152,15 @@ class SlottedAir:
         return (1 + repeats) * slotframe.length, (arrivals * is_sent).max(axis=1, initial=0)
 
     def _carry(self, chosen: Flags, sizes: Ints, keys: Keys) -> Carried:
-        """All three are [blocks, bursts]."""
+        """Send the `chosen` payloads. All three arguments are [blocks, bursts]."""
         _, burst = np.nonzero(chosen)
         return carry(self._radio, self._hops, burst, sizes[chosen], keys[chosen])
 
     def _waited(self, later: Ints) -> Ints:
-        """The slotframes before each burst can begin, if each runs on into so many `later` ones."""
+        """How many slotframes each burst must wait for the messages that it is made from.
+
+        `later` is how many further slotframes each burst runs on into, as [blocks, bursts].
+        """
         waited = np.zeros_like(later)
         late = np.flatnonzero(later.any(axis=1))
         if len(late):
@@ -167,10 +174,10 @@ class SlottedAir:
     def _add_listening(
         self, slotframe: Slotframe, waited: Ints, may_be_unsaid: Flags, is_silent: Flags, keys: Keys
     ) -> None:
-        """For frames that do not come. A listener tries for as long as a sender would.
+        """Count the listening for frames that do not come, which lasts as long as tries would.
 
-        Where silence means no change, a sender that is late says so at once, with an empty packet.
-        It must then say its silence too.
+        Where silence means "no change", a late sender must not seem silent, so it sends an empty
+        packet at once. If it then has no change to send, it needs a second packet to say so.
         """
         hops = self._hops
         is_late = may_be_unsaid & (waited > 0)
@@ -187,7 +194,7 @@ class SlottedAir:
             self._not_ready = self._not_ready.plus(carried.counts)
 
     def _add_keep_alives(self, length: int, keys: Keys) -> None:
-        """Those that follow the averages with these `keys`."""
+        """Send the keep-alives that follow the averages with these `keys`."""
         each = self._slotted.deployment.keep_alives
         clocks = np.flatnonzero(self._slotted.clocks(length))
         total = len(keys) * len(clocks) * each

@@ -8,11 +8,11 @@ from planner.arrays import Floats
 
 
 class ErrorSums(NamedTuple):
-    """Over `samples` rows. Each array has an entry a node."""
+    """Sums over `samples` rows. Each array has an entry for each node."""
 
     samples: int
-    squares: Floats  # of its estimates, about the true average
-    first_squares: Floats  # of its readings, about the same
+    squares: Floats  # the squared errors of its estimates
+    first_squares: Floats  # the same, had it taken its own readings for the average
     mean: Floats  # of its readings
     deviations: Floats  # the squares of its readings about that mean
     disagreement: float
@@ -23,7 +23,11 @@ class ErrorSums(NamedTuple):
 def error_sums(
     readings: Floats, estimates: Floats, weights: Floats | None, state_sum: Floats | None = None
 ) -> ErrorSums:
-    """Drift is that of the states if they have a sum, and otherwise that of the estimates."""
+    """Compare `estimates` with the true average of `readings`, which are both [samples, nodes].
+
+    The drift is how far the mean of the states is from that average, or the mean of the estimates
+    if there is no `state_sum`.
+    """
     average = np.average(readings, axis=1, weights=weights)
     apart = estimates - estimates[:, :1]  # exactly 0 where they are equal, unlike from their mean
     apart -= apart.mean(axis=1, keepdims=True)

@@ -14,7 +14,7 @@ from planner.schedules.table import Table
 
 
 class Pattern:
-    """It follows from the average's `seed` and first `block` alone, so it is the same anywhere.
+    """A pattern follows from the average's `seed` and first `block`, so all backends agree on it.
 
     `down` is [T, links], in the order of the schedule's edges. Schedules on one graph share their
     draws, so a link that is down at some chance is down in that round at any higher one too.

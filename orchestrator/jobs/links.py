@@ -86,7 +86,7 @@ def _checked(link: Link) -> Link:
 def links_by_index(
     network: Network, links: Mapping[tuple[Label, Label], Link]
 ) -> dict[tuple[int, int], Link]:
-    """Checked, and keyed by the indices i < j of their ends."""
+    """The checked `links`, keyed by the indices i < j of their ends."""
     index = {str(label): i for i, label in enumerate(network.nodes)}
     edges = set(network.edges)
     found = {}

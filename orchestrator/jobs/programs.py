@@ -151,8 +151,9 @@ class _TableWriter:
 
 
 def relay_programs(schedule: Schedule, relay: Relay, shaped: bool) -> list[Program]:
-    """Each value is added to the sums that need it as soon as it is known, and then let go.
+    """Each node's program for a relay plan.
 
+    Each value is added to the sums that need it as soon as it is known, and is then let go.
     The `shaped` quantizer finds the means for itself. A robust plan's estimates do not depend on
     them, so they are left out, and zeros then stay exact.
     """
@@ -235,10 +236,11 @@ def _relay_work(
 def _relay_sends_and_hears(
     schedule: Schedule, relay: Relay, shaped: bool
 ) -> tuple[list[Send], list[Hear]]:
-    """A relay's messages may be coded in bands, and may lie on an earlier one's lattice.
+    """As `_sends_and_hears`, for messages that may be in bands or on an earlier one's lattice.
 
     A forwarder can copy the payload if no message on that lattice is predicted. It must do so for
-    identical estimates, since coding a value anew may move its last bits. Tensors gain speed.
+    identical estimates, since coding a value anew may move its last bits. In a shaped call it does
+    so to save time.
     """
     messages = schedule.messages
     shares = schedule.error_shares.tolist()
@@ -280,9 +282,10 @@ def _relay_uses(messages: Messages, relay: Relay) -> defaultdict[tuple[int, int]
 
 
 def held_programs(messages: Messages, relay: Relay) -> list[Program]:
-    """A held quantizer rounds the whole value, and any prediction only guides its coder.
+    """Each node's program for a stream that holds its dither.
 
-    A window is short, so steps cost more than memory does, and each sum is made in one.
+    A held quantizer rounds the whole value, and any prediction only guides its coder. A window is
+    short, so the number of steps matters more than memory does, and each sum is one step.
     """
     senders = messages.sender.tolist()
     rounds = messages.round.tolist()
@@ -325,7 +328,7 @@ def held_programs(messages: Messages, relay: Relay) -> list[Program]:
 
 
 def _weighted(target: int, constant: float, own: float, values: list[tuple[int, float]]) -> Sum:
-    """Of the node's reading and these messages' values, with no term that is zero."""
+    """A weighted sum of the node's reading and these messages' values, with no zero term."""
     terms = (((STATE, own),) if own else ()) + _of_values(values)
     return Sum(target, constant if constant or not terms else None, terms)
 

@@ -15,7 +15,7 @@ _CHUNK_VALUES = 1 << 16  # that are measured at a time, and so stay in the proce
 
 
 class ShapedUpdates:
-    """A peer's update is None, since it keeps both its values and its estimate.
+    """Holds an update for each node. A peer's is None, as it keeps its values and its estimate.
 
     If there is no peer, each block goes into `error_sums` as soon as all estimates of it are in.
     Otherwise only their checksums are known, which show whether they `are_identical`.

@@ -51,14 +51,18 @@ class NodeGroup(Protocol):
         """Count another call. It is one event with each peer's call of the same number."""
 
     def agree(self, own: Call | None, usual: float | None, start: int | None) -> Call | None:
-        """Wait until all peers have made this call, or left (None). With none, it is `own`.
+        """Wait until all peers have made this call, and return it. None if they have all left.
 
-        If it is bad at any peer, or they differ, they are told so and `InputError` is raised.
+        `own` is the orchestrator's side of the call, and is the result if there are no peers. If
+        the call is bad at any peer, or the peers differ, all are told and `InputError` is raised.
         `usual` is the plan's MSE. In a stream, `start` counts the samples so far.
         """
 
     def interrupt(self, error: BaseException | None) -> None:
-        """From any thread or a signal: waits raise `error` at a safe point, until it is None."""
+        """Make every wait raise `error` at a safe point, until this is called with None.
+
+        It may be called from any thread, or from a signal handler.
+        """
 
     def execute(self, job: Job, observations: Observations) -> None:
         """See one average through, and tell the peers that their estimates stand.

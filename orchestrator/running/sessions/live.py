@@ -36,7 +36,8 @@ from planner.schedules.file_format import schedule_to_json
 from planner.schedules.schedule import Schedule
 from planner.tables.frames import axis_labels
 
-# Kept for `save`, beyond one for each node. Memory must not grow with the calls.
+# The latest events are kept for `save`: so many, and one for each node. The limit keeps memory from
+# growing with the calls.
 _MOST_EVENTS = 10_000
 
 
@@ -128,17 +129,17 @@ class LiveNetwork:
 
     @property
     def payload_bytes(self) -> int:
-        """So far, over all calls."""
+        """The bytes of all coded payloads, over all calls so far."""
         return self._session.totals.payload_bytes
 
     @property
     def link_bytes(self) -> int:
-        """The same for the frames on all links, with a copy for each listener."""
+        """The bytes of all frames so far, with a copy for each listener."""
         return self._session.totals.link_bytes
 
     @property
     def joules(self) -> float | None:
-        """The same for all nodes' joules, if the schedule has a radio."""
+        """The energy that all nodes have spent so far. None if the schedule has no radio."""
         return self._session.totals.joules
 
     def average(
@@ -237,7 +238,10 @@ class LiveNetwork:
 
 @contextmanager
 def _safe_interrupts(group: NodeGroup) -> Iterator[None]:
-    """A first Ctrl-C waits until no message is half sent, since a notebook goes on afterwards."""
+    """Put off a first Ctrl-C until no message is half sent. A second one acts at once.
+
+    The network must stay usable, since a notebook goes on after an interrupt.
+    """
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield

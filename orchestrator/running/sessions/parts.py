@@ -1,4 +1,4 @@
-"""A call as the parts that nodes are given one at a time. Only a stream's has more than one."""
+"""Cuts a call into the parts that nodes are given one at a time. Only a stream has several."""
 
 import math
 import time
@@ -12,15 +12,15 @@ from planner.schedules.schedule import Schedule
 
 StepProgress = Callable[[int, int], None]  # the steps that are done, and all that there are
 
-# A node keeps its frames until a part is over, and a fault repeats the part that it falls in. So
-# this bounds both. Handing a part out takes as long as a window or two.
+# The windows in a part. Fewer mean that a node keeps fewer frames and that a fault repeats less.
+# More save time, since handing a part out takes as long as a window or two.
 _MOST_WINDOWS = 64
 
 
 class Parts:
-    """A part that is finished stands, even if a later one needs another plan.
+    """The progress of one call. A finished part stands, even if a later one needs another plan.
 
-    The call comes after `start` samples of its stream, and its clock has run since `started`.
+    The call comes after `start` samples of its stream, and began at the time `started`.
     """
 
     def __init__(self, schedule: Schedule, start: int, started: float) -> None:
@@ -32,7 +32,10 @@ class Parts:
         self._estimates: list[Floats] = []
 
     def remaining(self, samples: int, has_peers: bool) -> list[slice]:
-        """A peer's call is never cut, since a peer that starts again needs every estimate anew."""
+        """The rows of each part that is still to be made.
+
+        A peer's call is never cut, since a peer that starts again needs every estimate anew.
+        """
         length = samples
         if self._window and not has_peers:
             length = self._window * min(max(LONGEST_BLOCK // self._window, 1), self._most_windows)
@@ -55,7 +58,7 @@ class Parts:
 
 
 def end_to_end(estimates: list[Floats]) -> Floats:
-    """One array alone is not copied, as it may be very large."""
+    """Concatenate the estimates. A single array is not copied, as it may be very large."""
     return estimates[0] if len(estimates) == 1 else np.concatenate(estimates)
 
 

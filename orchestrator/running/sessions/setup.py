@@ -18,7 +18,10 @@ Links = dict[tuple[int, int], Link]
 
 @dataclass(frozen=True)
 class Setup:
-    """`links` is keyed by the indices of the first schedule's nodes."""
+    """The checked options of a session.
+
+    `link` is the usual link. `links` has the others, by the indices of the first schedule's nodes.
+    """
 
     backend: str
     seed: int
@@ -39,7 +42,7 @@ class Setup:
         return {(index[labels[i]], index[labels[j]]): one for (i, j), one in kept.items()}
 
     def emulation(self, schedule: Schedule) -> tuple[Link, Links]:
-        """What happens to frames. With a radio, packets are lost in their place."""
+        """The links as frames meet them. With a radio, a loss applies to packets instead."""
         links = self.links_in(schedule)
         if schedule.deployment is None:
             return self.link, links
@@ -54,7 +57,7 @@ class Setup:
 
 
 def make_setup(schedule: Schedule, given: Mapping[str, Any]) -> Setup:
-    """From the options that `run` or `connect` has checked one by one."""
+    """Check that the options, which have each been checked alone, also work together."""
     if not isinstance(schedule, Schedule):
         raise InputError("a Schedule is needed, as `plan` and `load_schedule` return")
     options = with_defaults(RunOptions, given)

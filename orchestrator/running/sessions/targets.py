@@ -46,7 +46,7 @@ def planned_mse(schedule: Schedule) -> float:
 def magnitudes_of(
     inputs: Floats | ShapedUpdates, private: Mapping[int, Magnitude | None]
 ) -> list[Magnitude]:
-    """Of each column or update. For the nodes that keep theirs, `private` stands in."""
+    """The size of each node's values. `private` gives it for the nodes that keep their own."""
     if isinstance(inputs, np.ndarray):
         extremes = np.column_stack([inputs.min(axis=0), inputs.max(axis=0)])
         powers = (np.einsum("ij,ij->j", inputs, inputs) / len(inputs)).tolist()
@@ -81,7 +81,7 @@ def promise_for(
 
 
 def _mean_square(magnitudes: Sequence[Magnitude]) -> float | None:
-    """Over all nodes, unless one does not show its own."""
+    """The mean square of all nodes' values, or None if some node does not show its own."""
     powers = [one.power for one in magnitudes if one.power is not None]
     return sum(powers) / len(powers) if len(powers) == len(magnitudes) else None
 

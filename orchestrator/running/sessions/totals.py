@@ -33,7 +33,7 @@ class SessionTotals:
         self._history = History(list(schedule.nodes))
         self._totals = self._new_totals(schedule)
         self._open: tuple[Job, Observations] | None = None
-        # Nodes report on these until they have finished another, so they are added up late.
+        # Nodes go on reporting on an abandoned job until they finish another, so it is added late.
         self._given_up: list[tuple[Schedule, Job, Observations]] = []
         self._estimates: list[Floats] | None = []  # by part, until there is a second call
 
@@ -44,18 +44,18 @@ class SessionTotals:
 
     @property
     def payload_bytes(self) -> int:
-        """Of all averages, with those given up."""
+        """The payload bytes of all averages, including those that were given up."""
         earlier = sum(one.payload_bytes for one in self._history.earlier)
         return earlier + self._history.wasted_bits // 8 + self._totals.payload_bytes
 
     @property
     def link_bytes(self) -> int:
-        """The same for every copy of every frame."""
+        """The bytes of every copy of every frame, in all averages."""
         return self._earlier_link_bytes + self._totals.link_bytes
 
     @property
     def joules(self) -> float | None:
-        """The same for all nodes' joules, with a radio."""
+        """The energy of all nodes in all averages. None without a radio."""
         latest = _joules(self._totals)
         if latest is None:
             return None
@@ -111,7 +111,7 @@ class SessionTotals:
         self.columns = [index for index, label in enumerate(self._first.nodes) if label in kept]
 
     def place_of(self, block: int) -> tuple[int, int]:
-        """The call that this block of the job under way is in, and its number as users know it."""
+        """For a `block` of the job under way, the call and block that a report should name."""
         first = self._open[0].assignments[0] if self._open else None
         if first is None or first.stream is None:
             return self.calls, self.blocks if self._first.window else block
@@ -126,7 +126,7 @@ class SessionTotals:
         self._history = replace(self._history, lost=[*self._history.lost, loss])
 
     def report(self, failure: str | None, seconds: float) -> Report:
-        """Of the finished averages under the latest schedule, or else of the one cut short.
+        """Audit the finished averages under the latest schedule, or else the one cut short.
 
         Estimates are kept only where there was a single call, and that was not shaped.
         """
@@ -178,6 +178,7 @@ class SessionTotals:
         self._open = None
 
     def _write_off(self) -> None:
+        """Count what the abandoned jobs sent as wasted."""
         for schedule, job, seen in self._given_up:
             history = self._history
             totals = self._new_totals(schedule)

@@ -34,14 +34,17 @@ def are_updates(given: object, nodes: int, is_relative: bool) -> bool:
 
 
 def strips_in(call: Call, samples: Floats | ShapedUpdates) -> tuple[Shape, ...]:
-    """Empty unless the call takes the shaped quantizer. For a table, each column is one vector."""
+    """The strips that each node's values fill, or none if the call is not shaped.
+
+    A table is shaped only under a relative target, and each column is then one flat tensor.
+    """
     if isinstance(samples, ShapedUpdates):
         return strip_shapes(shape for _, shape in call.shapes)
     return strip_shapes([(call.samples,)] if call.is_relative else [])
 
 
 class Updates:
-    """The items of nodes that are not among the `survivors` are ignored."""
+    """The checked updates of one call. Those of nodes that are not `survivors` are ignored."""
 
     def __init__(
         self, given: Sequence[Any], nodes: Sequence[Label], survivors: Collection[Label]
@@ -50,7 +53,7 @@ class Updates:
             raise InputError(
                 f"the list needs {len(nodes)} updates, one for each node, but it has {len(given)}"
             )
-        self._attempt: dict[Label, Update | None] = {}  # the nodes of the latest, in order
+        self._attempt: dict[Label, Update | None] = {}  # by node, as in the latest attempt
         self._shaped: ShapedUpdates | None = None
         self._nodes = nodes
         self._updates: dict[Label, Update] = {}
@@ -74,7 +77,7 @@ class Updates:
     def as_samples(
         self, schedule: Schedule, private: Collection[int], is_shaped: bool
     ) -> Floats | ShapedUpdates:
-        """For an attempt under `schedule`. The nodes at the `private` indices bring their own."""
+        """The samples for an attempt under `schedule`. The `private` nodes bring their own."""
         self._attempt = {}
         for index, label in enumerate(schedule.nodes):
             if index not in private and label not in self._updates:
@@ -94,7 +97,7 @@ class Updates:
         return table
 
     def averagings(self, estimates: Floats) -> list[Averaging | None]:
-        """Each node's, after the last attempt gave those `estimates`.
+        """Each node's average, after the last attempt gave those `estimates`.
 
         None stands for a node that brought its own values, or that was dropped.
         """

@@ -19,7 +19,7 @@ _Asks = dict[NodeState, Ask]
 def agreed(
     nodes: Sequence[NodeState], own: Call | None, usual: float | None, start: int | None = None
 ) -> Call:
-    """The one call that all peers have made, as the orchestrator has if it has its `own`.
+    """The one call that all peers have made. It must match the orchestrator's `own`, if any.
 
     Naming the `usual` MSE is the same as naming none. Raises `InputError` if they differ.
     In a stream, `start` counts the samples so far.

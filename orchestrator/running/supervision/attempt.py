@@ -29,10 +29,11 @@ def heartbeat_seconds(site: Site) -> float:
 
 
 class Attempt:
-    """`nodes` follow the job's assignments. `progressed` is when anything last moved.
+    """`nodes` are in the order of the job's assignments. `progressed` is when anything last moved.
 
-    `routes` holds the connection on which each node was first briefed. Only that one is sure to
-    remember all of this attempt. `earlier_routes` are the same for the last that was finished.
+    `routes` holds the connection on which each node was first briefed. A node that is on another
+    connection has started again, and may not remember this attempt. `earlier_routes` are the
+    `routes` of the last attempt that was finished.
     """
 
     def __init__(
@@ -56,7 +57,7 @@ class Attempt:
         self._nodes = list(nodes)
         self._send = send
         self._least_gap = 0.0 if is_first else _LATER_REPORT_SECONDS
-        self._indices = {node: node.index for node in nodes}  # as they are now
+        self._indices = {node: node.index for node in nodes}  # a later drop renumbers the nodes
         self._by_label = needs_sorting(nodes)
         self._recorder = Recorder(job, observations, now)
         for node in nodes:
@@ -126,7 +127,7 @@ class Attempt:
             self._recorder.captured(node.index, message)
 
     def record_late(self, node: NodeState, message: messages.Message, now: float) -> None:
-        """After it was given up, only what it cost is still of interest."""
+        """Take in what a node says after the attempt was given up. Only its costs matter."""
         if isinstance(message, messages.Report):
             self._recorder.report(self._indices[node], message, now)
 

@@ -37,14 +37,14 @@ def named(nodes: Sequence[NodeState]) -> str:
 
 
 def absent(empty: Sequence[NodeState], missing: int, timeout: float, refusal: str | None) -> str:
-    """So many nodes never joined. They can be named only if they fill all the `empty` places."""
+    """The sentence for `missing` nodes that never joined. It names them if it knows which."""
     who = named(empty) if missing == len(empty) else f"{missing} of the remote nodes"
     why = f" (a node was refused: {refusal})" if refusal else ""
     return f"{who} did not join within {timeout:g} s, so round 0 never began{why}"
 
 
 def silent(job: Job | None, node: NodeState, nodes: Sequence[NodeState], timeout: float) -> str:
-    """A node has stopped answering."""
+    """The sentence for a node that has stopped answering."""
     return (
         f"{node.name} stopped answering {in_words(job, position_of(node, nodes))}: "
         f"it is dead, frozen or cut off (timeout {timeout:g} s)"
@@ -58,7 +58,10 @@ def quietest(nodes: Sequence[NodeState], since: float) -> NodeState | None:
 
 
 def stalled(job: Job, nodes: Sequence[NodeState], timeout: float) -> str:
-    """All are alive, so whoever is furthest behind waits for a frame that is not coming."""
+    """The sentence for a run that makes no progress, though all nodes answer.
+
+    Whoever is furthest behind must then be waiting for a frame that is not coming.
+    """
     position = min(node.position for node in nodes)
     behind = [node for node in nodes if node.position == position]
     awaited = Counter(index for node in behind for index in node.waiting_for)

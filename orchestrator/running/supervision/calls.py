@@ -32,7 +32,7 @@ class _Failure(NamedTuple):
 
 
 class Calls:
-    """It sends through `membership`, and reads the time there."""
+    """Decides how each call ends. It sends through `membership`, and reads the time there."""
 
     def __init__(self, site: Site, log: Log, membership: Membership) -> None:
         self._site = site
@@ -204,7 +204,7 @@ class Calls:
         membership.log_event("node_left", node, cause=leave.cause or None)
 
     def _fail(self, number: int, failure: _Failure) -> None:
-        """The first that is given stands."""
+        """Decline the call of that `number` for all. Only its first cause of failure is told."""
         failure = self._failures.setdefault(number, failure)
         for node in self._registry.peers:
             if node.ask and node.calls == number:
@@ -237,7 +237,10 @@ class Calls:
         return min(times, default=None)
 
     def _lateness(self, node: NodeState, since: float) -> float:
-        """A declined call lets the others run ahead, so a peer is timed from its own last call."""
+        """How long `node` has held up a call that others have waited in `since` then.
+
+        A declined call lets the others run ahead, so no time before its own last call counts.
+        """
         return 0.0 if node.ask else self._membership.now - max(since, node.called_at)
 
     def _is_gone(self, node: NodeState) -> bool:

@@ -21,9 +21,10 @@ _LAUNCH_SECONDS = 120.0  # a slow engine is no node's fault, so it is not held t
 
 
 class Membership:
-    """It waits for `outsiders` nodes to join by themselves. Its owner keeps `now` and `attempt`.
+    """Waits for `outsiders` nodes to join by themselves, and then launches the rest.
 
-    A node that cannot be brought back is marked as lost, for the owner to act on.
+    The supervisor keeps `now` and `attempt` up to date. A node that cannot be brought back is
+    marked as lost, for the supervisor to act on.
     """
 
     def __init__(
@@ -54,7 +55,7 @@ class Membership:
         return any(node.is_starting for node in self.registry.nodes)
 
     def send(self, node: NodeState, message: messages.Message) -> None:
-        """To whoever holds the place of `node`, if anyone does."""
+        """Send to whoever holds the place of `node`, if anyone does."""
         if node.route is not None:
             self._control.send(node.route, message)
 
@@ -123,7 +124,7 @@ class Membership:
         return blame.absent(empty, missing, self._site.timeout, self._last_refusal)
 
     def sentence(self, node: NodeState, what: str) -> str:
-        """That node did `what`, and where in the run."""
+        """The sentence that says that `node` did `what`, and in which round."""
         position = blame.position_of(node, self.registry.nodes)
         job = self.attempt.job if self.attempt else None
         return f"{node.name} {what} {blame.in_words(job, position)}"
@@ -133,7 +134,10 @@ class Membership:
         self._log({"event": name, "node": node.label, **fields})
 
     def _gather(self) -> None:
-        """Spares come last, so that they never take the place of a node yet to claim it."""
+        """Fill the places before the run begins.
+
+        Spares are placed only once all outsiders are there, so they take no place that one claims.
+        """
         registry = self.registry
         joined = registry.joined
         if joined > self._most_joined:
@@ -207,7 +211,7 @@ class Membership:
             self._launch(node)
 
     def _count_restart(self, node: NodeState, cause: str) -> bool:
-        """Whether it may start again."""
+        """Use up one of its restarts and return True, or else mark it as lost."""
         if node.restarts >= self._site.restarts:
             node.lost(f"{self.sentence(node, cause)}, with no restarts left of {node.restarts}")
             return False

@@ -26,7 +26,7 @@ def python_environment() -> dict[str, str]:
 
 
 class Helper:
-    """It has a session of its own: Ctrl-C is for the orchestrator, which then winds things down."""
+    """Runs `command` in a session of its own, so that Ctrl-C reaches only the orchestrator."""
 
     def __init__(
         self, command: Sequence[str], environment: Mapping[str, str] | None = None

@@ -11,7 +11,10 @@ from orchestrator.running.supervision.accounts import Accounts
 
 
 class Recorder:
-    """A round's time runs from when the last node left the one before until the last leaves it."""
+    """Records one attempt, and times its rounds.
+
+    A round lasts from when the last node left the round before until the last node leaves this one.
+    """
 
     def __init__(self, job: Job, observations: Observations, began: float) -> None:
         self._observations = observations

@@ -13,6 +13,7 @@ from orchestrator import RunFailedError, audit, run
 from planner import plan
 from planner.replanning import replan
 from tests.orchestrator.running.backends.rig import is_alive
+from tests.orchestrator.running.sessions.hub import remote
 
 LABELS = "abcdef"
 RING = list(zip(LABELS, LABELS[1:] + LABELS[0], strict=True))
@@ -132,11 +133,9 @@ def test_a_remote_node_that_never_comes_back(ring, tmp_path):
             guests.append(subprocess.Popen([*command, "--secret-file", tmp_path / "secret"]))
         killer(event)
 
-    remote = {"listen": "127.0.0.1:0", "secret_file": tmp_path / "secret", "remote_nodes": 1}
-    options = {"latency": 0.05, "on_death": "replan", "data": DATA, "timeout": 5}
-    assert_survivors_average(
-        run(ring, backend="remote", on_event=react, **options, **remote), "abcef"
-    )
+    options = remote(tmp_path, remote_nodes=1, latency=0.05, timeout=5)
+    report = run(ring, backend="remote", data=DATA, on_death="replan", on_event=react, **options)
+    assert_survivors_average(report, "abcef")
     assert guests[0].wait(60) == -signal.SIGKILL
 
 

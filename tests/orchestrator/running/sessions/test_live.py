@@ -12,6 +12,7 @@ import pytest
 from orchestrator import RunFailedError, audit, connect, run
 from planner import InputError, plan
 from tests.orchestrator.running.backends.rig import eventually, is_alive
+from tests.orchestrator.running.sessions.hub import remote
 from tests.orchestrator.running.sessions.test_deaths import Killer
 
 
@@ -202,9 +203,8 @@ def test_naming_a_target_is_a_promise_whatever_was_planned():
 
 
 def test_closing_ends_a_call_that_waits_in_another_thread(schedule, tmp_path):
-    options = {"listen": "127.0.0.1:0", "secret_file": tmp_path / "secret", "timeout": 600}
     with ThreadPoolExecutor() as pool:
-        with connect(schedule, "remote", **options) as network:
+        with connect(schedule, "remote", **remote(tmp_path, timeout=600)) as network:
             waiting = pool.submit(network.average, readings(5))
             eventually(waiting.running)
         with pytest.raises(RunFailedError, match="closed"):

@@ -143,8 +143,7 @@ with node.join(sys.argv[1], secret_file=sys.argv[2], label="shed") as peer:
 
 @pytest.mark.parametrize("kills", [1, pytest.param(20, marks=pytest.mark.slow)])
 def test_a_program_that_is_killed_as_its_call_returns_is_taken_back(schedule, tmp_path, kills):
-    options = {"listen": "127.0.0.1:0", "secret_file": tmp_path / "secret", "remote_nodes": 1}
-    with connect(schedule, "remote", **options) as network:
+    with connect(schedule, "remote", **remote(tmp_path, remote_nodes=1)) as network:
         for step, ends in enumerate(["killed"] * kills + ["leaves"]):
             command = [sys.executable, "-c", PROGRAM, network.address, tmp_path / "secret"]
             with subprocess.Popen([*command, ends], stdout=subprocess.PIPE) as program:
@@ -330,6 +329,5 @@ def test_a_frozen_peer_is_waited_for_until_the_peer_timeout(hub, tmp_path, on_de
 
 
 def test_only_the_missing_remote_node_is_blamed(schedule, tmp_path):
-    options = {"listen": "127.0.0.1:0", "secret_file": tmp_path / "secret", "remote_nodes": 1}
     with pytest.raises(RunFailedError, match=r"^1 of the remote nodes did not join within 0.3 s"):
-        run(schedule, backend="remote", timeout=0.3, **options)
+        run(schedule, backend="remote", **remote(tmp_path, remote_nodes=1, timeout=0.3))
