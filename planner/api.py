@@ -87,7 +87,7 @@ def check_scheme(name: object) -> None:
 
 
 def _solve(problem: Problem, options: PlanOptions) -> Schedule:
-    """A plan that is robust only by default gives that up, if it cannot meet the target so."""
+    """Plan the scheme. If it is robust only by default and misses the target, drop that."""
     scheme = options.get("scheme") or DEFAULT_SCHEME
     if scheme in COMPARATORS:
         return plan_comparator(scheme, problem)
@@ -104,7 +104,7 @@ def _solve(problem: Problem, options: PlanOptions) -> Schedule:
 
 
 def _with_floor(schedule: Schedule, problem: Problem) -> Schedule:
-    """The floor is for independent samples, and structure along the vector can go below it."""
+    """Add the floor, unless the plan uses structure along the vector and so may go below it."""
     floor = None
     if schedule.drawn_rate is None and not schedule.holds_dither:
         target = problem.target

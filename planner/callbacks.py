@@ -11,7 +11,7 @@ def say_nothing(*words: object) -> None:
 
 
 def once(note: Say | None) -> Say:
-    """`note`, if there is one, for each text only the first time."""
+    """A callback that passes each text on to `note` only the first time that it is said."""
     said = set[str]()
 
     def note_once(text: str) -> None:

@@ -130,7 +130,7 @@ class EntryPoint:
 
     @cached_property
     def options(self) -> dict[str, Option]:
-        """Those that it takes."""
+        """The options that it takes, by name."""
         return {
             name: option
             for name, option in declared(self.record).items()

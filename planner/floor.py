@@ -8,7 +8,7 @@ from planner.source import Source
 
 
 def floor_bits(source: Source, limits: Floats, weights: Floats | None = None) -> float | None:
-    """For these MSE limits: the network's, or each node's. None where there is no bound."""
+    """The floor for one MSE limit, or for a limit a node. None where there is no bound."""
     size = source.size
     independent = _independent_parts(source)
     if weights is not None:  # a weighted average is the plain one of scaled readings

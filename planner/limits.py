@@ -8,7 +8,7 @@ from planner.errors import InputError
 MAX_NODES = 20_000
 MAX_DENSE_NODES = 5_000  # where anything is nodes x nodes: a full covariance, or consensus
 MAX_LINKS = 1_000_000
-MAX_ROUNDS = 10_000  # of a table
+MAX_ROUNDS = 10_000  # of a consensus scheme, which has a table of coefficients
 MAX_RELAY_ROUNDS = 4 * MAX_NODES  # along a path: out with a first estimate, in, and out again
 MAX_MESSAGES = 2_000_000  # nodes x rounds in a table
 MAX_COEFFICIENTS = 20_000_000  # entries in any one array of a schedule

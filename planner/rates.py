@@ -12,7 +12,8 @@ from node.codec.quantizers.e8 import SECOND_MOMENT as E8_SECOND_MOMENT
 from planner.arrays import Floats
 from planner.precision import TINY
 
-HIGH_RATE_SLOPE = 0.5 / math.log(2)
+HIGH_RATE_SLOPE = 0.5 / math.log(2)  # bits for a unit of u
+# The bits that each quantizer takes over the rate-distortion bound, at high rates.
 SCALAR_OFFSET = 0.5 * math.log2(math.pi * math.e / 6)
 E8_OFFSET = 0.5 * math.log2(2 * math.pi * math.e * E8_SECOND_MOMENT)
 FIXED_RATE_OFFSET = 0.5 * math.log2(12)

@@ -138,7 +138,7 @@ class Source:
 
     @property
     def variance(self) -> Floats:
-        """Each node's, [m]."""
+        """Each node's variance, [m]."""
         if self.variances is None:
             return self.covariance.diagonal()
         return np.full(self.size, sum(self.variances))

@@ -103,10 +103,10 @@ def _check_range(problem: Problem) -> None:
 
 
 def _with_slack(schedule: Schedule, floor: float) -> Schedule:
-    """The forecast is for Gaussian readings, whose rounding error is about half the most possible.
+    """Let the audit doubt the whole of rounding's share of each figure, which is at most `floor`.
 
-    Others with the same moments may be exact as floats, or lie just above a power of two. So
-    rounding's whole share of each figure is in doubt. That share is at most `floor`.
+    The forecast is for Gaussian readings, whose rounding error is about half the most possible.
+    Others with the same moments may be exact as floats, or lie just above a power of two.
     """
     count = len(schedule.messages)
     predicted = schedule.predicted

@@ -36,7 +36,7 @@ def square_spread(values: Floats) -> Floats:
 
 
 def network_spread(errors: Floats) -> float:
-    """The same for the nodes' mean square, given their errors [m, samples]."""
+    """`square_spread` of the network's error, given the nodes' errors [m, samples]."""
     network_error = np.sqrt((errors**2).mean(axis=0, keepdims=True))
     return float(square_spread(network_error)[0])
 
@@ -44,7 +44,7 @@ def network_spread(errors: Floats) -> float:
 def spread_between_blocks(
     quantizer: str, table: Table, consensus: Consensus, samples: int
 ) -> RelativeSpread:
-    """For a quantizer whose step follows each block's norm, found by running many short blocks.
+    """The spread where the step follows each block's norm, found by running many short blocks.
 
     The samples of such a block are not independent. A norm that is high by chance makes more noise
     in all of them, which raises the next round's norm, and so on. Single samples do not show that.
@@ -78,7 +78,7 @@ def _block_powers(values: Floats) -> Floats:
 
 
 def _relative_spread(powers: Floats) -> Floats:
-    """The rounds' chance factors multiply, so it is in logarithms that the spread scales."""
+    """One sample's spread, from the logs of the blocks' `powers`: the rounds' luck multiplies."""
     least = _LEAST_SHARE * powers.mean(axis=-1, keepdims=True) + TINY
     logarithms = np.log(np.maximum(powers, least))
     return np.asarray(math.sqrt(_BLOCK) * logarithms.std(axis=-1, ddof=1))

@@ -92,7 +92,7 @@ class _Search:
         self.trials = 0
 
     def score(self, point: Floats) -> float:
-        """The log cost if the target is met; past that, how far it is missed."""
+        """The log cost if the target is met. A miss scores worse, and the more so the wider."""
         problem = self.problem
         score = 2 * _MISSED
         self.trials += 1

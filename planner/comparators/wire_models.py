@@ -79,7 +79,7 @@ def _clipped(residual: Floats, steps: Steps, coded: bool) -> Coded:
 
 
 def _stochastic(residual: Floats, steps: Steps, random: np.random.Generator, coded: bool) -> Coded:
-    """The limit of a long block, whose norm is exact. The codec sends a rounded one."""
+    """CHOCO's rounding of a long block. It uses the exact norm, where the codec rounds it."""
     fineness = (steps.deviation / steps.step)[:, None]
     step = np.sqrt(power(residual) + TINY)[:, None] / fineness
     scaled = residual / step

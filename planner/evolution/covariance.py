@@ -203,7 +203,10 @@ class CovarianceModel:
         return variance, weights + ~is_moved[:, 1:] * on_latest
 
     def _adjoint(self, weights: Floats, predictor: Floats) -> Floats:
-        """An optimal predictor's own change has no first-order effect."""
+        """The gradient of the sum of `weights` * variance in the distortions.
+
+        The predictor is optimal, so its own change has no first-order effect.
+        """
         rounds, size, order = predictor.shape
         taps = np.concatenate([np.ones((rounds, size, 1)), -predictor], axis=2)
         on_lagged = np.zeros((rounds, order + 1, size))

@@ -88,7 +88,7 @@ def error_moments(table: Table, slots: Slots, source: Source) -> tuple[Floats, F
 
 
 def _mixing_of(table: Table, slots: Slots) -> Mixing:
-    """Of a table whose links fail, which always has the paper's update."""
+    """The mixing of a table whose links fail. Such a table always has the paper's update."""
     is_constant = (table.mix == table.mix[0]).all()
     return Mixing(slots, table.mix[:1] if is_constant else table.mix, table.link_failure)
 
@@ -96,7 +96,7 @@ def _mixing_of(table: Table, slots: Slots) -> Mixing:
 def _link_paths(
     table: Table, slots: Slots, t: int, following: Floats, values: int
 ) -> Iterator[tuple[Ints, Floats]]:
-    """Links' slots, with the coefficients [link, estimate] of their noise, so many at a time.
+    """Links' slots, and their noise's coefficients [link, estimate], `values` at a time.
 
     A link's noise is added to what one end takes in, and taken off what the other does.
     `following` holds the coefficients of the states after round `t`.

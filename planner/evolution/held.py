@@ -36,7 +36,7 @@ class HeldRuns:
         return total
 
     def estimates(self) -> Iterator[Floats]:
-        """Each node's, [runs, samples]."""
+        """Each node's estimates in turn, [runs, samples]."""
         relay = self.relay
         for node, terms in enumerate(relay.readout.tolist()):
             own = relay.constant[node] + relay.reading_weight[node] * self.readings[:, node]
@@ -44,7 +44,7 @@ class HeldRuns:
 
 
 def held_runs(schedule: Schedule, readings: Floats, runs: int) -> Iterator[HeldRuns]:
-    """So many runs, a few at a time. The dithers are always the same, and are no real run's."""
+    """Simulate `runs` runs, a few at a time. The dithers have a fixed seed of their own."""
     relay = schedule.coefficients
     assert isinstance(relay, Relay)
     messages = schedule.messages

@@ -32,9 +32,10 @@ _DOUBT = 3  # within this factor of that cost, a block's own samples may decide 
 
 
 class PatternForecast(NamedTuple):
-    """A `_deviation` is one sample's. `rate_slack` is how far the forecast rate may be off.
+    """What a run should measure. `rate_slack` is how far the forecast rate may be off.
 
     `rate` and `power`, which is the mean square of what is quantized, have an entry a message.
+    Each `_deviation` is the standard deviation that a single sample gives its figure.
     """
 
     rate: Floats
@@ -129,7 +130,7 @@ def _entropy_coded(
 
 
 def _share_out_of_range(planned: Messages, variance: Floats, shift: Floats) -> Floats:
-    """Of the values of a fixed-rate message, those that travel whole."""
+    """The share of each fixed-rate message's values that are out of range, and so sent whole."""
     from scipy.special import ndtr
 
     reach = (planned.levels - 1) / 2 * math.sqrt(12) * np.sqrt(planned.distortion)

@@ -29,7 +29,10 @@ def accepts(problem: Problem) -> bool:
 
 
 def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
-    """A rival is challenged only where it was short of rounds, or neighbours alone suffice."""
+    """The best untuned plan, or None if it cannot beat `rival`.
+
+    A rival is challenged only where it was short of rounds, or where neighbours alone suffice.
+    """
     if problem.consensus.size == 1:  # it holds the average already
         return _silent(problem, notes=())
     # On fixed links it is tuning that silences messages. Only a readout can take the bias off.
@@ -81,9 +84,10 @@ def _challenge_rounds(problem: Problem, rival: Candidate) -> int:
 
 
 def _table(program: GeometricProgram, distortion: Floats) -> Table:
-    """A state that is known in advance is not sent, and so adds no noise to later ones.
+    """The finished table for these distortions.
 
-    Nor is a message that has no listener.
+    A state that is known in advance is not sent, and so adds no noise to later ones. Nor is a
+    message that has no listener.
     """
     consensus = program.consensus
     table = program.table(distortion)

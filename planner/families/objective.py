@@ -17,7 +17,7 @@ from planner.schedules.schedule import Schedule
 
 
 def cost_of(problem: Problem, schedule: Schedule) -> float:
-    """For a sample: its bits or link bits, the network's joules, or the hardest-worked node's."""
+    """A sample's bits or link bits, or the joules of the network or its hardest-worked node."""
     minimise = problem.settings.minimise
     if minimise == "bits":
         return _bits(schedule)
@@ -28,7 +28,7 @@ def cost_of(problem: Problem, schedule: Schedule) -> float:
 
 
 def best_of(problem: Problem, offers: Sequence[Schedule]) -> Schedule:
-    """The cheapest of those that keep to the problem's period, or else of all."""
+    """The cheapest offer that keeps to the problem's period. If none does, the cheapest."""
     if len(offers) == 1:
         return offers[0]
     ranked = sorted(offers, key=partial(cost_of, problem))
@@ -40,12 +40,12 @@ def best_of(problem: Problem, offers: Sequence[Schedule]) -> Schedule:
 
 
 def node_joules(problem: Problem, schedule: Schedule) -> Floats:
-    """Each node's for a sample, on the problem's radio."""
+    """Each node's joules for a sample, on the problem's radio."""
     return node_joules_per_sample(replace(schedule, deployment=problem.deployment))
 
 
 def _bits(schedule: Schedule) -> float:
-    """The rates of a vector's plan leave out that each window's payloads end on a whole byte."""
+    """The bits a sample. In a stream, they include the padding of payloads to whole bytes."""
     if schedule.window is None or schedule.holds_dither:
         return schedule.predicted.bits_per_sample
     block = longest_block(schedule.window)

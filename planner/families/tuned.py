@@ -99,7 +99,7 @@ def _tables(problem: Problem, allocator: Allocator, rounds: int) -> Iterator[tup
 
 
 def _trimmed(table: Table) -> Table:
-    """The readout ignores the last state, so silent rounds at the end do nothing."""
+    """Drop silent rounds at the end. They do nothing, as the readout ignores the last state."""
     rounds = int(np.flatnonzero(table.sent.any(axis=1)).max(initial=0)) + 1
     arrays = {one.name: getattr(table, one.name) for one in fields(table)}
     by_round = {name: values[:rounds] for name, values in arrays.items() if np.ndim(values) > 1}

@@ -9,7 +9,10 @@ from planner.schedules.schedule import Schedule
 
 
 def in_windows(schedule: Schedule, problem: Problem) -> Schedule:
-    """A short window has less structure to find than the whole fit, so bands are forecast anew."""
+    """`schedule`, with the problem's window if it has one.
+
+    A short window has less structure to find than the whole fit, so bands are forecast anew.
+    """
     if problem.window is None:
         return schedule
     window = problem.window

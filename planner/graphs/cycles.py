@@ -44,7 +44,7 @@ def mixing_cycle(network: Network, weights: str | ArrayLike) -> Floats:
 
 
 def is_symmetric(cycle: Floats) -> bool:
-    """Whether every matrix is."""
+    """Whether every matrix of `cycle` is symmetric."""
     return bool((cycle == cycle.transpose(0, 2, 1)).all())
 
 
@@ -141,7 +141,7 @@ def _is_nearly_symmetric(matrix: Floats) -> bool:
 
 
 def _without_rounding(matrix: Floats) -> Floats:
-    """With sums of exactly 1, and symmetric if it nearly is."""
+    """`matrix` with sums of exactly 1, and made symmetric if it nearly is."""
     matrix = matrix - np.diag(matrix.diagonal())
     matrix = (matrix + matrix.T) / 2 if _is_nearly_symmetric(matrix) else _balanced(matrix)
     np.fill_diagonal(matrix, 1 - matrix.sum(axis=1))

@@ -15,7 +15,7 @@ from planner.graphs.geometry import least_radius, pairs_within
 from planner.graphs.network import Network
 from planner.limits import MAX_LINKS, MAX_NODES, check_limit
 
-MOST_DRAWS = 100
+MOST_DRAWS = 100  # of a random graph: if none of these is connected, its settings are at fault
 # The names that networkx and the literature use for the same things.
 _ALIASES = {"n": "nodes", "cols": "columns", "k": "degree", "d": "degree", "p": "rewire"}
 

@@ -1,4 +1,8 @@
-"""Where a node's weights on itself and its neighbours are kept."""
+"""Where a node's weights on itself and its neighbours are kept.
+
+A *slot* here is the place of one such weight in a flat array. It has nothing to do with the time
+slots of a radio.
+"""
 
 from functools import cached_property
 

@@ -15,7 +15,7 @@ _RATIOS_UNUSED = (
     "the graph's delivery ratios are not used: every link fails with the one chance that "
     "--link-failure gives"
 )
-_TREES = ("relay", "tree", "tree-float32")
+_TREES = ("relay", "tree", "tree-float32")  # the schemes that need every message to arrive
 _UNPREDICTED_COMPARATORS = ("tree", "tree-float32", "float32")
 _LEAST_ROUNDS_PREDICTED = 2  # one round has nothing to predict from, on any links
 

@@ -80,7 +80,10 @@ class Consensus:
 
     @cached_property
     def mixing(self) -> Mixing:
-        """With one symmetric matrix, a readout may use a neighbour that has no weight."""
+        """Who mixes and hears what in each round.
+
+        With one symmetric matrix, a readout may also use a neighbour that has no weight.
+        """
         changes = self.slots.gather(self.cycle) - self.slots.is_own
         all_listen = self._has_one_symmetric_matrix
         return Mixing(self.slots, changes, self.link_failure, all_listen=all_listen)
@@ -161,7 +164,7 @@ class Consensus:
         return self._errors.least_rounds(limits)
 
     def rounds_in_words(self, least: int) -> str:
-        """A count that `least_rounds` gave."""
+        """A count that `least_rounds` gave, as a message puts it."""
         if least > self.most_rounds and not self.is_fixed:
             return f"more than {self.most_rounds:,} rounds"
         return f"{least:,} rounds"

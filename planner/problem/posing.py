@@ -98,7 +98,7 @@ def _pose_window(options: PlanOptions, target: Target) -> int | None:
 
 
 def pose_network(graph: Any, options: PlanOptions) -> Network:
-    """With a `radius`, `graph` holds positions."""
+    """The network of `graph`, which holds positions if the options give a `radius`."""
     largest = bool(options.get("largest_component"))
     if (radius := options.get("radius")) is not None:
         graph = from_positions(graph, radius, largest_component=largest)
@@ -136,7 +136,7 @@ def _loss(given: object) -> float:
 
 
 def pose_link_failure(options: Mapping[str, Any]) -> float:
-    """Zero if links never fail."""
+    """The chance that a link is down in a round, which is zero unless it is given."""
     given = options.get("link_failure", 0.0)
     chance = quantity(given, FRACTION)
     if not 0 <= chance < 1:
@@ -148,7 +148,7 @@ def pose_link_failure(options: Mapping[str, Any]) -> float:
 
 
 def pose_source(network: Network, source: object, options: Mapping[str, Any]) -> Source:
-    """From one description. With none, the paper's source."""
+    """The source as `source` or the options describe it, or else the paper's source."""
     if not isinstance(source, Source | None):
         raise InputError("the source must be a Source; for readings, use Source.fit(readings)")
     check_one_source(source, options)
@@ -180,7 +180,7 @@ def check_one_source(source: object, options: Mapping[str, Any]) -> None:
 
 
 def _pose_deployment(options: PlanOptions, settings: Settings, samples: int) -> Deployment | None:
-    """None without a radio."""
+    """The radio and its use. Without a radio it is None, and a radio's options are refused."""
     minimise = settings.minimise
     if "radio" not in options:
         if minimise in ("energy", "lifetime"):
@@ -200,7 +200,7 @@ def _check_objective(options: PlanOptions, settings: Settings) -> None:
 
 
 def _pose_weights(network: Network, options: Mapping[str, Any]) -> str | Floats:
-    """A design stays a name, since its matrix may be slow to make."""
+    """The checked cycle of weights. A design stays a name, as its matrix may be slow to make."""
     weights = options.get("weights", "metropolis")
     if isinstance(weights, str) and weights in DESIGNS:
         return weights
@@ -218,7 +218,7 @@ def _check_size(consensus: Consensus, settings: Settings, rounds: int) -> None:
 
 
 def pose_rounds(rounds: Any) -> int | None:
-    """None where the scheme may choose."""
+    """The number of rounds, or None where the scheme may choose it."""
     if isinstance(rounds, str) and rounds == "auto":
         return None
     if isinstance(rounds, str) and rounds.isdecimal():
@@ -228,7 +228,7 @@ def pose_rounds(rounds: Any) -> int | None:
 
 
 def pose_node_weights(values: object, network: Network) -> Floats | None:
-    """Scaled to sum to one."""
+    """The nodes' weights, scaled to sum to one, or None for the plain average."""
     if values is None:
         return None
     weights = by_node(values, network, "--node-weights")

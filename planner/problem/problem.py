@@ -53,6 +53,6 @@ class Problem:
         return bool(is_exact or (usage <= 1 and cost <= 0))
 
     def with_ideal_mac(self) -> "Problem":
-        """The same for a radio, under the ideal link layer."""
+        """This problem, which must have a radio, under the ideal link layer."""
         assert self.deployment is not None
         return replace(self, deployment=self.deployment.with_options({"mac": "ideal"}))

@@ -48,7 +48,7 @@ class Settings:
     identical: bool
 
     def record(self) -> dict[str, Any]:
-        """What a schedule keeps of them."""
+        """The settings that a schedule records."""
         names = ["robust", "minimise", *SCHEME_DEFAULTS]
         if self.identical:
             names.append("identical")
@@ -137,7 +137,7 @@ def _settled_by(scheme: str, setting: str) -> InputError:
 def _asking_for_consensus(
     chosen: dict[str, str], options: PlanOptions, links_fail: bool
 ) -> list[str]:
-    """Any flag that describes consensus asks for it. Those that may settle others come first."""
+    """The given flags that only consensus takes. Those that may settle others come first."""
     flags = ["--link-failure"] if links_fail else []
     if "weights" in options:
         flags.append("--weights")
@@ -172,7 +172,7 @@ def _for_cvxpy(chosen: dict[str, str]) -> dict[str, str]:
 
 
 def _tuning(chosen: dict[str, str], has_own_weights: bool) -> str:
-    """A caller's own weight matrix is left alone unless they ask otherwise."""
+    """What `--tune` comes to. A caller's own weights are left alone unless they ask."""
     tune = chosen["tune"]
     obstacles = [name for name, allowed in _TUNING_NEEDS.items() if chosen[name] not in allowed]
     if obstacles and tune in ("auto", "none"):

@@ -42,17 +42,17 @@ class Deployment:
 
     @property
     def is_slotted(self) -> bool:
-        """If not, its link layer is the ideal one."""
+        """Whether the link layer is the slotted one, and not the ideal one."""
         return self.radio.mac is not None
 
     @property
     def longest_period(self) -> float:
-        """In seconds, under the slotted link layer."""
+        """The most seconds that a period may have under the slotted link layer."""
         return min(LONGEST_PERIOD, _MOST_KEEP_ALIVES * self.radio.slotted.keep_alive_seconds)
 
     @property
     def keep_alives(self) -> int:
-        """How many keep the clocks in step from one average to the next."""
+        """How many keep-alives hold the clocks in step from one average to the next."""
         if self.period_seconds is None:
             return 0
         gaps = round(self.period_seconds / self.radio.slotted.keep_alive_seconds, _DIGITS)
@@ -67,13 +67,13 @@ class Deployment:
         return max(math.floor(periods), 1)
 
     def averages_per_battery(self, joules_per_sample: float, samples: float) -> float | None:
-        """How many of so many `samples` a node lasts. None with no battery, or nothing spent."""
+        """How many averages of `samples` a battery lasts. None if it is unknown or unused."""
         if not (self.battery_joules and joules_per_sample):
             return None
         return self.battery_joules / (joules_per_sample * samples)
 
     def with_options(self, options: Mapping[str, Any]) -> "Deployment":
-        """With any of `DEPLOYMENT_OPTIONS` that are given."""
+        """This deployment, changed by any of `DEPLOYMENT_OPTIONS` that are given."""
         changes: dict[str, Any] = {"radio": _with_link_layer(self.radio, options)}
         if "battery" in options:
             changes["battery_joules"] = battery_joules(options["battery"], self.radio)
@@ -108,7 +108,7 @@ def _ideal(radio: Radio) -> Radio:
 
 
 def period_seconds(given: object) -> float:
-    """From seconds, or from text such as "31s", "5min", "1h" or "2d"."""
+    """A period in seconds, from a number or from text such as "31s", "5min", "1h" or "2d"."""
     seconds = quantity(given, SECONDS)
     if not _SHORTEST_PERIOD <= seconds <= LONGEST_PERIOD:
         raise InputError(

@@ -64,19 +64,19 @@ class Radio:
             raise InputError("[lora] needs [mac], since the ideal link layer knows only bits")
 
     def joules(self, sent_bytes: Floats, heard_bytes: Floats) -> Floats:
-        """For so many bytes on the air, under the ideal link layer."""
+        """The joules for so many bytes on the air, under the ideal link layer."""
         return 8 * (
             self.send_joules_per_bit * sent_bytes + self.receive_joules_per_bit * heard_bytes
         )
 
     @property
     def watts(self) -> Floats:
-        """While sending, and while receiving."""
+        """The power while sending, and while receiving."""
         per_bit = np.array([self.send_joules_per_bit, self.receive_joules_per_bit])
         return np.asarray(per_bit * self.bits_per_second)
 
     def air_seconds(self, packet_bytes: ArrayLike) -> Floats:
-        """Of a packet that has so many bytes, with its header."""
+        """The time on the air of a packet that has so many bytes, counting its header."""
         if self.lora:
             return self.lora.air_seconds(packet_bytes)
         return np.asarray(np.multiply(packet_bytes, 8 / self.bits_per_second))
@@ -94,12 +94,12 @@ class Radio:
 
     @property
     def slot_seconds(self) -> float:
-        """As stated, or else the shortest."""
+        """The length of a slot: as stated, or else the shortest that will do."""
         return self.slotted.slot_seconds or self._shortest_slot_seconds
 
     @property
     def _shortest_slot_seconds(self) -> float:
-        """It ends with the last acknowledgement of a full frame."""
+        """A slot that ends with the last acknowledgement of a full frame."""
         mac = self.slotted
         frame = float(self.air_seconds(self.header_bytes + self.payload_bytes))
         between_acks = mac.turnaround_seconds + mac.ack_wait_seconds / 2
@@ -127,7 +127,7 @@ class Radio:
 
 
 def from_keys(kind: type[Record], given: Mapping[Any, Any], origin: str) -> Record:
-    """Its errors name the key, and the `origin` of the figures."""
+    """Make a `kind` from a file's keys. An error names the key, and the figures' `origin`."""
     values = {str(key).replace("-", "_"): value for key, value in given.items()}
     known = {one.name: one.default for one in fields(kind)}
     for key in values:

@@ -44,7 +44,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _described(given: Mapping[Any, Any], origin: str) -> Radio:
-    """The key `like` names a radio that gives whatever is not stated."""
+    """The radio of a file's keys. `like` names another that gives whatever is not stated."""
     values = dict(given)
     if "like" in values:
         like = values.pop("like")

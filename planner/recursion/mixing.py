@@ -30,7 +30,7 @@ class Mixing:
         return np.asarray(self._changes[t % self.period])
 
     def mean_change(self, t: int) -> Floats:
-        """Its mean over the failures."""
+        """The mean of `change` over the failures."""
         return (1 - self.link_failure) * self.change(t)
 
     def mixer(self, t: int, *, transposed: bool = False) -> Matrix:
@@ -95,6 +95,6 @@ class Mixing:
         return np.asarray(heard)
 
     def _count_by_sender(self, by_slot: Flags) -> Ints:
-        """From [rounds, slots] to [rounds, m]."""
+        """How many of each sender's slots are set: from [rounds, slots] to [rounds, m]."""
         by_sender = by_slot[:, self.slots.reverse].astype(np.int64)
         return np.add.reduceat(by_sender, self.slots.starts[:-1], axis=1)

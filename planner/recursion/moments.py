@@ -101,9 +101,10 @@ def adjoint(
     on_ahead: Callable[[int], Floats] | None = None,
     on_link_noise: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    """Of a weighted sum of what `evolve` yields, the gradients in the distortions and the start.
+    """The gradients of a weighted sum of what `evolve` yields.
 
-    Those are [T, m], and [m, m] for the second moments of the readings' disagreement.
+    The first, [T, m], is in the distortions. The second, [m, m], is in the second moments of the
+    readings' disagreement.
     The weights are `on_variance` [T, m] for the diagonals of the covariances, `on_ahead(t)`
     [m, m], and `on_link_noise` [T, slots].
     """
@@ -138,7 +139,10 @@ def adjoint(
 def state_moments(
     mixing: Mixing, source: Source, distortion: Iterable[Floats]
 ) -> Iterator[StateMoments]:
-    """Before each round that has distortions. Readings stay in rows, which keep their digits."""
+    """The states' moments before each round that has distortions.
+
+    The readings' part is carried as rows of coefficients, which keep more digits than a covariance.
+    """
     average = np.append(source.factor.mean(axis=0), source.mean.mean())
     noiseless = np.zeros((source.size, source.size))
     for one in evolve(mixing, source.disagreement, noiseless, distortion, centring=True):
@@ -154,5 +158,5 @@ def state_moments(
 
 
 def to_last_state(distortion: Floats) -> Floats:
-    """With one more round of no noise, so that the recursion also yields the last state."""
+    """`distortion` and a round of no noise, so that the recursion also yields the last state."""
     return np.vstack([distortion, np.zeros(distortion.shape[1])])

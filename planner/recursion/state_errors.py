@@ -25,16 +25,16 @@ class ByModes:
         self._shares = (self._start**2).sum(axis=1) / size
 
     def mse(self, rounds: int) -> float:
-        """The network's, after so many rounds."""
+        """The network's lossless MSE after so many rounds."""
         return float(self._shares @ np.abs(self._values) ** (2.0 * rounds))
 
     def node_mse(self, rounds: int) -> Floats:
-        """Each node's, [m]."""
+        """Each node's lossless MSE after so many rounds, [m]."""
         rows = (self._vectors * self._values**rounds) @ self._start
         return np.asarray((rows**2).sum(axis=1))
 
     def mse_by_round(self, distortion: Floats) -> Floats:
-        """The network's, before each round and after the last."""
+        """The network's MSE at these distortions, before each round and after the last."""
         size = len(self._weights)
         # Noise enters through W - I, which has no part along the average.
         injected = ((self._weights - np.eye(size)) @ self._vectors) ** 2 / size
@@ -46,7 +46,7 @@ class ByModes:
         return np.array(errors)
 
     def least_rounds(self, limits: Floats) -> int:
-        """The fewest, one or more, with an error under `limits`: the network's, or each node's."""
+        """The fewest rounds, from 1, with an MSE under `limits`: one, or one for each node."""
         low = 0
         high = _MOST_ROUNDS_NAMED
         while high - low > 1:
@@ -82,17 +82,20 @@ class BySteps:
         self._errors = [next(self._steps).error]
 
     def mse(self, rounds: int) -> float:
-        """The network's, after so many rounds."""
+        """The network's lossless MSE after so many rounds."""
         return float(self.node_mse(rounds).mean())
 
     def node_mse(self, rounds: int) -> Floats:
-        """Each node's, [m]. Failures can make negative weights diverge, and it then stops there."""
+        """Each node's lossless MSE after so many rounds, [m].
+
+        Failures can make negative weights diverge. The recursion then stops short of overflow.
+        """
         while len(self._errors) <= rounds and self._errors[-1].max() < WIDEST_MSE:
             self._errors.append(next(self._steps).error)
         return self._errors[min(rounds, len(self._errors) - 1)]
 
     def mse_by_round(self, distortion: Floats) -> Floats:
-        """The network's, before each round and after the last."""
+        """The network's MSE at these distortions, before each round and after the last."""
         states = state_moments(self._mixing, self._source, to_last_state(distortion))
         return np.array([one.error.mean() for one in states])
 

@@ -14,7 +14,7 @@ _GROUP = 8  # samples. Whole groups keep a lattice quantizer's leftovers to the 
 
 
 def block_lengths(samples: int, blocks: int | None = None) -> Counter[int]:
-    """Equal blocks and a shorter last one: so many, or as few as may be."""
+    """Cut `samples` into `blocks`, or as few as may be. All are equal but a shorter last one."""
     blocks = blocks or _divide_up(samples, LONGEST_BLOCK)
     groups = _divide_up(samples, _GROUP * blocks)
     block = min(samples, groups * _GROUP)
@@ -26,12 +26,12 @@ def block_lengths(samples: int, blocks: int | None = None) -> Counter[int]:
 
 
 def total_samples(lengths: Lengths) -> int:
-    """In all those blocks."""
+    """The samples in all those blocks."""
     return sum(length * count for length, count in lengths.items())
 
 
 def longest_block(samples: int) -> int:
-    """The first of `block_lengths`."""
+    """The length of the longest block that `samples` are cut into."""
     return max(block_lengths(samples))
 
 

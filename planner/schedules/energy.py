@@ -18,7 +18,7 @@ from planner.schedules.schedule import Schedule
 
 
 def with_energy(schedule: Schedule, lengths: Lengths | None = None, averages: int = 1) -> Schedule:
-    """With the forecast for so many `averages`, in blocks of these `lengths` between them.
+    """Add the radio's forecast for so many `averages`, whose blocks have these `lengths` in all.
 
     With no `lengths`, it is for the planned vector. Slots are laid out if they are not yet.
     """
@@ -41,7 +41,7 @@ def with_energy(schedule: Schedule, lengths: Lengths | None = None, averages: in
 
 
 def node_joules_per_sample(schedule: Schedule) -> Floats:
-    """As forecast for the planned vector. They do not depend on where the slots lie."""
+    """Each node's joules for the planned vector, which need no slots to be laid out."""
     deployment = schedule.deployment
     assert deployment is not None
     slotted = SlottedSchedule(schedule) if deployment.is_slotted else None
@@ -58,7 +58,7 @@ def _energy_figures(
 
 
 def redeployed(schedule: Schedule, options: Mapping[str, Any]) -> Schedule:
-    """With any other battery, period or link layer that `options` give. Its messages stay."""
+    """`schedule` with any battery, period or link layer that `options` give. Messages stay."""
     given = [name for name in DEPLOYMENT_OPTIONS if name in options]
     if not given:
         return schedule

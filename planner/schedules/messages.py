@@ -75,7 +75,7 @@ class Messages:
 
     @cached_property
     def sent(self) -> Flags:
-        """Which are broadcast."""
+        """Which messages are broadcast."""
         return np.asarray(self.quantizer != SILENT)
 
     @property
@@ -97,11 +97,11 @@ class Messages:
         return grid
 
     def by_round(self, values: ArrayLike) -> Floats:
-        """Their sum in each round."""
+        """The sum in each round of `values`, which have an entry a message."""
         return np.bincount(self.round, np.asarray(values), self.shape[0]).astype(np.float64)
 
     def by_node(self, values: ArrayLike) -> Floats:
-        """Their sum for each sender."""
+        """The sum for each sender of `values`, which have an entry a message."""
         return np.bincount(self.sender, np.asarray(values), self.shape[1]).astype(np.float64)
 
     def settling(self, before: Floats, after: Floats) -> Floats:

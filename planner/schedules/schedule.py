@@ -129,7 +129,7 @@ class Schedule:
     slotframe: Slotframe | None = field(default=None, repr=False)
 
     def as_drawn(self) -> "Schedule":
-        """With the forecast for samples drawn from its source, which are white.
+        """This schedule with the forecast for independent samples drawn from its source.
 
         They take more packets, so any slots must be laid out anew.
         """

@@ -28,7 +28,7 @@ class StoredDeployment(BaseModel):
 
 
 def store_deployment(deployment: Deployment) -> dict[str, Any]:
-    """In JSON's terms. What only format 4 holds is left out where there is none."""
+    """The file's `deployment`. Only format 4 has a period, so a missing one is left out."""
     stored = {**vars(deployment), "radio": deployment.radio.record()}
     if deployment.period_seconds is None:
         del stored["period_seconds"]
@@ -42,7 +42,7 @@ def load_deployment(stored: StoredDeployment) -> Deployment:
 
 
 def with_slotframe(schedule: Schedule, stored: dict[str, Any] | None) -> Schedule:
-    """With the `stored` one, which a slotted radio must have, and no other may."""
+    """Add the `stored` slotframe, which a slotted radio must have, and no other may."""
     deployment = schedule.deployment
     if deployment is None or not deployment.is_slotted:
         if stored is not None:

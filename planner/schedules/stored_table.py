@@ -20,6 +20,7 @@ from planner.schedules.stored_arrays import LARGEST, array, quantizers, ragged, 
 from planner.schedules.table import Table
 
 _MOST_LEVELS = 1 << 52  # whole numbers in a float64
+# The quantizers whose error can be forecast where links fail.
 _UNDER_FAILURES = ("dithered", "e8", "fixed-rate", "ideal-vq", "float32", SILENT)
 
 

@@ -106,7 +106,7 @@ class Table:
         return replace(self, mix=mix, readout=moved_to_own(self.readout), link_failure=0.0)
 
     def in_the_mean(self, slots: Slots) -> "Table":
-        """With each weight's mean over the failures."""
+        """The table in which each weight is its mean over the failures."""
         return self.with_links(slots, 1 - self.link_failure) if self.link_failure else self
 
     def needed(self, slots: Slots) -> Flags:
@@ -121,7 +121,7 @@ class Table:
         return np.asarray(needed)
 
     def messages(self, slots: Slots, *, all_listen: bool = False) -> Messages:
-        """An entry for every node in every round. Unless `all_listen`, only those in need do."""
+        """A message for every node and round. Those that use it listen, or all neighbours."""
         order = slots.reverse
         sender = slots.sender[order]
         hearer = slots.hearer[order]

@@ -12,7 +12,7 @@ _SHORT_PAYLOAD = 255
 
 
 def link_bytes(messages: Messages, payload_bytes: Floats) -> float:
-    """For one block, in which the messages have payloads of these lengths."""
+    """The bytes of one block, in which the messages have payloads of these lengths."""
     are_large = [
         messages.sender > _SMALL_NUMBER,
         messages.round > _SMALL_NUMBER,

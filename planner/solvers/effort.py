@@ -17,15 +17,15 @@ from planner.solvers.costs import StepCosts
 UNTUNED = "tuning is too large here, so every node speaks in every round, with plain weights"
 
 _DEPTHS = (128, 96, 64, 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1)  # of predictors and readouts
-_PART_SECONDS = 2.0  # a step, for each of those two
-_PART_BYTES = 6e8  # for each of those two: a plan then stays under 2 GB
+_PART_SECONDS = 2.0  # what a step may spend on the predictor, and again on the readout
+_PART_BYTES = 6e8  # and the memory for each of them: a plan then stays under 2 GB
 _MOST_NODE_COSTS = 60_000_000  # half a gigabyte for the per-node limits' matrix
 
 # The structured solver.
 _STEP_SECONDS = 60.0  # a dearer step would mean hours
 _PLAN_SECONDS = 200.0  # a plan takes minutes at most
-_LEAST_STEPS = 4  # to be feasible
-_USUAL_STEPS = 20  # to settle
+_LEAST_STEPS = 4  # it needs so many to meet the target
+_USUAL_STEPS = 20  # and so many to settle
 _MOST_STEPS = 400  # by then it has stalled
 
 # Where links fail, consensus is the default, and so should be prompt. Link noise also leaves less
@@ -46,10 +46,10 @@ _TUNING_BYTES = 1.7e9  # and past this too
 _TUNING_PACE = 0.005  # seconds in all for each nodes^2, within the next two bounds
 _LEAST_TUNING_SECONDS = 3.5
 _MOST_TUNING_SECONDS = 80
-_LEAST_TUNING_STEPS = 24  # for any gain
-_AMPLE_STEPS = 300  # for most of the gain
-_TUNING_STEPS = 360  # for all of it
-_USEFUL_STEPS = 120  # are always taken, as far as they fit in the next
+_LEAST_TUNING_STEPS = 24  # fewer steps gain nothing
+_AMPLE_STEPS = 300  # so many bring most of the gain
+_TUNING_STEPS = 360  # and so many all of it
+_USEFUL_STEPS = 120  # so many are always taken, as far as they fit into `_USEFUL_SECONDS`
 _USEFUL_SECONDS = 40
 _MOST_TUNED_COUNTS = 3  # the best untuned round count, and its two neighbours
 _TUNING_SHORTFALL = 1.3  # a tuned plan makes do with about this factor fewer rounds than guessed

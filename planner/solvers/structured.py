@@ -167,7 +167,7 @@ class _Step:
 
 
 def _iterate(step: _Step) -> Iterator[_Step]:
-    """Without prediction: carry the slopes along, since many optima sit on the zero-rate kink."""
+    """Steps without prediction. Slopes are carried along, for optima on the zero-rate kink."""
     damping = 1.0
     while True:
         here = step.found.distortion

@@ -32,7 +32,7 @@ def accepts(problem: Problem) -> bool:
 
 
 def plan(problem: Problem, rival: Candidate | None) -> Candidate | None:
-    """None if the rounds or bits are too few, and consensus may be tried."""
+    """The best relay plan. None if the rounds or bits are too few and consensus may be tried."""
     consensus = problem.consensus
     settings = problem.settings
     target = problem.target
@@ -119,7 +119,7 @@ def _own_readings_only(problem: Problem, average: Average) -> Schedule | None:
 
 
 def described(problem: Problem, schedule: Schedule) -> Schedule:
-    """With the record of a relay plan's settings."""
+    """`schedule`, with the settings that a relay plan records."""
     unused = dict.fromkeys(("weights", "solver", "tune"))
     record = {"family": "relay", **problem.settings.record(), **unused, "band_search": "quick"}
     return replace(schedule, scheme=record)

@@ -60,7 +60,7 @@ class RateSolution:
 
 
 class RateSolver:
-    """For one dataflow and one weighting of the total. Without `energy_cost`, a bit costs 1."""
+    """Solves one dataflow at one weighting of the total. Without `energy_cost`, a bit costs 1."""
 
     def __init__(
         self,
@@ -142,7 +142,7 @@ class RateSolver:
         return solver
 
     def rebuilt(self, energy_cost: EnergyCost | None = None) -> "RateSolver":
-        """After a change to the dataflow's predictors, or at other prices."""
+        """A solver for the dataflow as it now stands, or at the prices of `energy_cost`."""
         energy_cost = energy_cost or self.energy_cost
         return RateSolver(
             self.dataflow, self.average, self.weight, self.target, self.quantizer, energy_cost
@@ -184,7 +184,7 @@ class RateSolver:
         return unpack(result.x)
 
     def _start(self) -> RateSolution:
-        """Equal shares of the error that the target suggests, and an early estimate of two bits."""
+        """A first guess: equal shares of the target's error, and a two-bit early estimate."""
         ranges = self.ranges
         count = max(len(self.dataflow.messages), 1)
         scale = float(self.average.alone.mean()) + self.average.factors.variance_of(self.weight)

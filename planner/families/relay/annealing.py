@@ -37,7 +37,7 @@ def reliable_trees(network: Network, root: int) -> list[Tree]:
 
 
 class _Branches:
-    """A tree that can be changed in place. `charges` are by sender."""
+    """A tree that can be changed in place. `charges[i]` is what node i's messages cost."""
 
     def __init__(self, tree: Tree, model: JouleModel) -> None:
         self._model = model
@@ -152,7 +152,7 @@ def annealed(
 
 
 def _tree(parent: Ints) -> Tree:
-    """From parents in which the root's is negative."""
+    """The tree of these parents, in which the root's is negative."""
     tree = Tree.of(np.where(parent < 0, np.arange(len(parent)), parent))
     assert tree is not None
     return tree

@@ -1,4 +1,4 @@
-"""Makes messages, coefficients and a forecast of solved rates."""
+"""Turns a relay plan's solved rates into messages, coefficients and a forecast."""
 
 import math
 from dataclasses import replace
@@ -29,7 +29,7 @@ _REBALANCING = ((0.5, 1), (0.7, 2), (0.7, 4))
 
 
 def assemble(problem: Problem, solver: RateSolver, found: RateSolution) -> Schedule | None:
-    """None if even the coarsest messages are over a budget."""
+    """The schedule of a solution, or None if even the coarsest messages are over a budget."""
     budget = problem.target.budget
     if budget is None or not solver.dataflow.messages:
         return _rebalanced(problem, solver, found)
@@ -63,9 +63,10 @@ def assemble(problem: Problem, solver: RateSolver, found: RateSolution) -> Sched
 
 
 def _rebalanced(problem: Problem, solver: RateSolver, found: RateSolution) -> Schedule:
-    """The search takes each band to be Gaussian, and so overrates faint ones and glitches.
+    """The schedule for an error target. With bands, try more even steps up, and finer ones down.
 
-    Where senders will use bands, try more even steps on the way up, and finer ones down.
+    That can gain because the search takes each band to be Gaussian, and so overrates the bits of
+    faint bands and of glitches.
     """
     best = with_band_rates(_schedule(problem, solver, found))
     if best.drawn_rate is None:
@@ -109,7 +110,7 @@ def _evened(
 
 
 def _schedule(problem: Problem, solver: RateSolver, found: RateSolution) -> Schedule:
-    """The rates are those of white readings."""
+    """The schedule of a solution, with the rates that independent samples would take."""
     consensus = problem.consensus
     dataflow = solver.dataflow
     quantizer, variance, rate = _codes(solver, found)

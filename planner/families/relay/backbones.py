@@ -8,11 +8,11 @@ from planner.graphs.network import Network
 from planner.graphs.trees import Tree, central_nodes, grow, through
 
 _EXACT_CENTRE_NODES = 1_000  # all distances take under a second up to here
-_VISITS = 60_000  # of links, in growing trees from different roots
-_MOST_ROOTS = 50
+_VISITS = 60_000  # the links that may be visited in all, in growing trees from different roots
+_MOST_ROOTS = 50  # the most central ones, where the visits would allow more
 _MOST_THINNED = 6  # of the trees with the fewest relays
 _SWAPS_A_NODE = 12  # swaps gain little after a dozen tries of each node
-_MOST_SWAP_VISITS = 2e7
+_MOST_SWAP_VISITS = 2e7  # bounds the swaps on a dense graph, where each one visits many links
 _DETOUR_NODES = 150  # how far to look for another way round a relay
 
 

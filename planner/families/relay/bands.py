@@ -27,7 +27,7 @@ from planner.source import Source
 _MOST_ENTRIES = 1 << 18  # of the factors: past this the search could afford too few trials
 _LEAST_SAVING = 0.05  # bits a reading, below which the white model plans as well
 _CAREFUL_VALUES = 1_000_000  # quantized in all passes: a few seconds
-_MOST_PASSES = 4
+_MOST_PASSES = 4  # which halve the dither's effect on the forecast
 _MOST_WINDOWS = 32  # each takes as long as a short vector
 
 
@@ -64,7 +64,7 @@ def banded_factors(source: Source) -> Factors:
 
 
 def with_band_rates(schedule: Schedule, careful: bool = False) -> Schedule:
-    """With the rates that the fit's readings would take, if senders would choose bands for them.
+    """`schedule` with the rates of the fit's readings, if senders would choose bands for them.
 
     The bits vary by a percent or two with the dither, so a `careful` figure is the mean of a few.
     """

@@ -19,11 +19,11 @@ from planner.limits import MAX_RELAY_ROUNDS
 from planner.problem.problem import Problem
 from planner.schedules.schedule import Schedule
 
-_STARTS = 3  # of the trees with the fewest bits
+_STARTS = 3  # annealing may start from so many of the trees with the fewest bits
 _TURNS = (1, 3, 6)  # more gained nothing on a real trace, and each adds its rounds
 _MOST_NODE_TURNS = 8_000  # nodes x turns: keeps a large network's plan to a minute or two
 _LEAST_GAIN = 0.98  # more turns must bring the model's hardest-worked node below this share
-_PRICE_STEPS = 8
+_PRICE_STEPS = 8  # the roles are searched at the first, and again halfway
 _PRICE_POWER = 2.0  # a step multiplies a price by this power of its node's load
 _LEAST_SHARE = 0.02  # a shorter turn is not worth its rounds
 
@@ -110,7 +110,7 @@ def _repriced(trial: Trial, energy_cost: EnergyCost) -> Trial:
 
 
 def _joules(trials: list[Trial]) -> Floats:
-    """[turns, m], for a sample of that turn."""
+    """Each node's joules for a sample of each turn, [turns, m]."""
     return np.array(
         [one.solver.costs.joules(one.solution.rates) for one in trials if one.solver.costs]
     )

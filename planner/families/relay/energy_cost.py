@@ -38,7 +38,7 @@ class MessageCosts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class EnergyCost:
-    """Under the ideal link layer, with each node's joules at its price, and `samples` a payload."""
+    """Prices messages of `samples` under the ideal link layer. Each node's joules have a price."""
 
     network: Network
     radio: Radio
@@ -55,7 +55,7 @@ class EnergyCost:
         return 8 * expected_air_bytes(self.radio, self.samples, rates) / self.samples
 
     def of_messages(self, sender: Ints, listeners: Ragged) -> MessageCosts:
-        """For these messages."""
+        """The costs of messages with these senders and listeners."""
         airtime = Airtime(self.network, self.radio, sender, listeners)
         per_bit = airtime.joules_per_bit(self.prices) / self.unit
         return MessageCosts(
@@ -65,7 +65,7 @@ class EnergyCost:
         )
 
     def of_dataflow(self, dataflow: Dataflow) -> MessageCosts:
-        """For a dataflow's messages."""
+        """The costs of a dataflow's messages."""
         sender = np.array([one.sender for one in dataflow.messages], dtype=np.int64)
         _, listeners = dataflow.listeners()
         return self.of_messages(sender, Ragged.of([sorted(nodes) for nodes in listeners]))

@@ -20,7 +20,7 @@ from planner.rates import SCALAR_OFFSET
 
 ROOT = -1  # the parent of a root
 _DOWN_SHARE = 0.5  # of the error, about, is added on the way down
-_NEGLIGIBLE_CHANCE = 1e-3
+_NEGLIGIBLE_CHANCE = 1e-3  # of needing one more try: a rough model can stop counting there
 
 Charges = list[tuple[int, float]]  # nodes, and their joules
 
@@ -37,11 +37,11 @@ class JouleModel(ABC):
 
     @abstractmethod
     def charges(self, node: int, parent: int, children: frozenset[int], below: int) -> Charges:
-        """`below` counts the node and all its descendants."""
+        """Who spends what on the messages of `node`. `below` counts it and its descendants."""
 
 
 def joule_model(energy_cost: EnergyCost, average: Average, error: float) -> JouleModel:
-    """For the link layer of `energy_cost`."""
+    """The model for the link layer of `energy_cost`, at an MSE of `error`."""
     up, down = _rates(average, error)
     if isinstance(energy_cost, SlottedCost):
         return _SlottedModel(energy_cost, up, down)
@@ -49,7 +49,11 @@ def joule_model(energy_cost: EnergyCost, average: Average, error: float) -> Joul
 
 
 def _rates(average: Average, error: float) -> tuple[Floats, Floats]:
-    """Up, by the nodes that are summed, and down, by those that an only child has summed."""
+    """The rates of a message up and of one down, each as a table by a count of nodes.
+
+    Going up, the count is of the nodes in the sum. Going down, it is of those in the sum of an only
+    child, which predicts the total, and it is 0 where there are several children.
+    """
     # As if all readings had one variance of their own, and one in common.
     size = len(average.shares)
     below = np.arange(size + 1)

@@ -153,7 +153,7 @@ class MessageMoments:
         return np.asarray(bands / self._factors.shares + white[:, None])
 
     def noise_gradient(self, form: Floats, weights: Floats) -> Floats:
-        """Of the sum of weights [K, bands] * variance, in the distortions.
+        """The gradient of the sum of weights [K, bands] * variance, in the distortions.
 
         The predictors are optimal, so their own change has no first-order effect.
         """
@@ -166,7 +166,7 @@ class MessageMoments:
         return np.asarray(found - sum_by(ranges.noise, total, ranges.noises)).clip(0)
 
     def weight_gradient(self, form: Floats, weights: Floats) -> Floats:
-        """The same in the speakers' weights, by place from 1."""
+        """The gradient of that sum in the speakers' weights, by place from 1."""
         ranges = self._ranges
         factors = self._factors
         by_column = np.repeat(weights / factors.shares, np.diff(factors.edges), axis=1)
@@ -181,7 +181,10 @@ class MessageMoments:
         return np.asarray(prefix[self._ranges.shared_high] - prefix[self._ranges.shared_low])
 
     def _white(self, distortion: Floats) -> Floats:
-        """A message's own noise comes after its residual, and noise from above comes before."""
+        """The Gram matrices of the independent parts: the readings' own, and the noises.
+
+        A message's own noise is added after its residual is formed, so it is left out.
+        """
         ranges = self._ranges
         # The early estimate's noise is far larger than the rest, and would swamp a prefix sum.
         white = self._own_gram + self._shared(np.append(0, distortion[1 : ranges.places]))

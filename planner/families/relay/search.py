@@ -28,13 +28,13 @@ _NODE_SECONDS = 2.5e-5
 _LINK_SECONDS = 1e-6
 _ENTRY_SECONDS = 4e-8
 _ENTRIES_A_BAND = 100  # one more band slows a trial as much as so many entries a node
-# What the trees may take, and the moves again.
+# The work allowed for trying trees. The same is allowed again for moving nodes.
 _SECONDS_A_NODE = 0.012
 _MOST_SECONDS = 1.5
 DRAFT_STEPS = 3  # of the solver: enough to rank trials
-_FINAL_STEPS = 12
-_DESCENT_STEPS = 40
-_MOST_TREES = 10
+_FINAL_STEPS = 12  # of the solver, for the trial that is kept
+_DESCENT_STEPS = 40  # the most steps of L-BFGS on that trial
+_MOST_TREES = 10  # they come ranked, so later ones are unlikely to win
 _EARLY = (0, 2, 12)  # no early estimate; one for nearly all; one that stops short of small subtrees
 _STARTS = ((0, False), (0, True), (2, False))  # for each tree: `early` and `deepest_first`
 _PEELED_SHARE = 0.1  # of the speakers, before their worth is worked out again
@@ -57,7 +57,7 @@ class Trial:
 
 
 class Search:
-    """`best` is the cheapest trial so far."""
+    """One search for the roles of a problem. `best` is the cheapest trial so far."""
 
     def __init__(
         self, problem: Problem, average: Average, energy_cost: EnergyCost | None = None
@@ -271,7 +271,7 @@ def _scan(cost: Callable[[int], float], most: int) -> None:
 
 
 def _peel(tree: Tree, active: Flags, loss: Floats, *, keep_root: bool) -> list[int]:
-    """The active nodes, least loss first, but each after its children. Equals go by family."""
+    """The active nodes by rising loss, each after its children. Ties keep siblings together."""
     parent = tree.parent.tolist()
     depth = tree.depth.tolist()
     waiting = tree.over_children(active).tolist()

@@ -18,7 +18,7 @@ _CLOCK_SHARE = 0.5  # of a tree's messages, either those up or those down carry 
 
 
 def energy_cost_for(network: Network, deployment: Deployment) -> EnergyCost:
-    """Under its link layer, with every node's joules at one price."""
+    """The cost under the deployment's link layer, with every node's joules at one price."""
     radio = deployment.radio
     block = longest_block(deployment.samples)
     prices = np.ones(network.size)
@@ -36,7 +36,7 @@ class SlottedCost(EnergyCost):
     keep_alives: float
 
     def amounts(self, rates: Floats) -> Floats:
-        """[messages, amounts], for a sample at these rates."""
+        """The three amounts that `SlotPrices` charges for, [messages, 3], for one sample."""
         radio = self.radio
         packets = Packets.of(radio, *payload_bytes(np.full(len(rates), self.samples), rates))
         payload = np.column_stack([packets.full, np.ones(len(rates)), packets.last_seconds])
@@ -44,7 +44,7 @@ class SlottedCost(EnergyCost):
         return np.asarray(payload / self.samples + self.keep_alives * keep_alive)
 
     def of_messages(self, sender: Ints, listeners: Ragged) -> MessageCosts:
-        """For these messages."""
+        """The costs of messages with these senders and listeners."""
         groups = map(frozenset, listeners.tolist())
         message, node, charges = self._charges(list(zip(sender.tolist(), groups, strict=True)))
 
@@ -76,7 +76,7 @@ class SlottedCost(EnergyCost):
         return message, rows[:, 0].astype(np.int64), rows[:, 1:]
 
     def _amounts_a_bit(self) -> Floats:
-        """One more bit is a share of one more packet, or else lengthens the only one."""
+        """What one more bit adds: a share of a full packet, or a longer only packet."""
         radio = self.radio
         bits = 8 * radio.payload_bytes
         if _USUAL_RATE * self.samples > bits:

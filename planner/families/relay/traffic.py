@@ -24,7 +24,7 @@ _SOCKETS = Radio(
 
 
 def traffic_cost(problem: Problem) -> EnergyCost:
-    """A message costs its frame's bits times its listeners. A radio's losses add no frames."""
+    """Prices a message at its frame's bits times its listeners, whatever a radio would lose."""
     network = replace(problem.consensus.network, delivery=None)
     return EnergyCost(network, _SOCKETS, longest_block(problem.samples), np.ones(network.size))
 

@@ -15,7 +15,7 @@ from planner.schedules.schedule import Schedule
 
 
 def in_turns(problem: Problem, average: Average, plans: list[Schedule], shares: Floats) -> Schedule:
-    """Each of `plans` meets the target by itself, so every sample does."""
+    """One schedule of all `plans`. Each meets the target by itself, so every sample does."""
     lists = [one.messages for one in plans]
     relays = [one.coefficients for one in plans if isinstance(one.coefficients, Relay)]
     counts = [len(one) for one in lists]

@@ -36,7 +36,10 @@ def accepts(problem: Problem) -> bool:
 
 
 def plan(problem: Problem, plan_vector: Callable[[Problem], Schedule]) -> Schedule:
-    """For traffic, the plan with the fewest bits competes, since steps are fitted only roughly."""
+    """The best plan for a stream. `plan_vector` makes the best plan for a vector.
+
+    The steps are fitted only roughly, so for traffic the plan with the fewest bits competes too.
+    """
     found = _slow_or_vector(problem, plan_vector)
     if problem.settings.minimise != "traffic":
         return found

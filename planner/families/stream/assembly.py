@@ -22,7 +22,7 @@ from planner.schedules.schedule import Schedule
 
 
 class _Message(NamedTuple):
-    """It carries the sum that `origin` rounded. Only the origin's own is no forwarding."""
+    """It carries the sum that `origin` rounded. Any other sender only forwards that sum."""
 
     round: int
     sender: int
@@ -47,7 +47,7 @@ class Design:
 
     @cached_property
     def messages(self) -> list[_Message]:
-        """In order. Each is sent as soon as its sender has what it needs, and is free."""
+        """All messages in order, each in the first free round after those that it needs."""
         rounds: dict[tuple[int, int], int] = {}  # by sender and origin
         busy: defaultdict[int, set[int]] = defaultdict(set)
 
@@ -69,12 +69,12 @@ class Design:
 
     @property
     def rounds(self) -> int:
-        """How many the messages take."""
+        """How many rounds the messages take."""
         return self.messages[-1].round + 1
 
 
 def assemble(problem: Problem, design: Design) -> Schedule:
-    """Its errors are forecast, but its rates are left at zero."""
+    """The schedule of `design`. Its errors are forecast, but its rates are left at zero."""
     source = problem.consensus.source
     sender = np.array([one.sender for one in design.messages])
     origin = np.array([one.origin for one in design.messages])

@@ -38,7 +38,7 @@ _ROOT_COUNTS = (1, 2, 3, 4, 6, 8)  # each root adds a message for every relay, s
 _LEAST_GAIN = 0.98  # so more roots must bring the cost below this share
 _FITTING_ROUNDS = 2  # a third changes the cost by under a percent
 _STIRRING = 0.25  # of a usual change: a sensor that stood still in the fit may yet move
-_PRICE_STEPS = 6
+_PRICE_STEPS = 6  # for a long life; each is a whole design with its forecast, so few are taken
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,11 @@ class _Offer:
 
 
 def cheapest_design(problem: Problem) -> Schedule | None:
-    """With its forecast. None if no design keeps to the limit on rounds.
+    """The cheapest design as a schedule, or None if none keeps to the limit on rounds.
 
-    For a long life, the joules of the hardest-worked nodes are made dearer, again and again. Those
-    are the joules of bits alone, and designs that are made for slots then compete with the results.
+    For a long life, the design is made several times, each time with a higher price on the joules
+    of the hardest-worked nodes. Those prices follow the ideal link layer, so designs that are made
+    for slots compete with the results.
     """
     problem.progress("choosing the trees and the steps")
     designer = _Designer(problem)
@@ -96,7 +97,7 @@ class _Designer:
         self._trees = ranked_trees(self._network, _DOWN_RATE)
 
     def best(self, prices: Floats) -> Design | None:
-        """None if not even the shallowest tree keeps to the limit on rounds."""
+        """The best design at these prices, or None if even the shallowest tree is too slow."""
         costs = LinkCosts(self._network, self._radio, prices)
         felt = felt_weights(self._problem.target.importance(len(prices)), self._identical)
         spreading = self._spreading(costs, self._trees[0].root)
@@ -120,9 +121,9 @@ class _Designer:
         return best.design if best else None
 
     def for_slots(self) -> list[Design]:
-        """In slots, a silent message costs nearly as much as a short one.
+        """Designs on the trees that would suit single readings, if each were sent afresh.
 
-        So these have the trees that would suit single readings, if each were sent afresh.
+        They can win because, in slots, a silent message costs nearly as much as a short one.
         """
         problem = self._problem
         if self._radio is None or self._radio.mac is None:
@@ -152,7 +153,11 @@ class _Designer:
     def _offer(
         self, costs: LinkCosts, forest: Forest, trees: list[Tree], is_fitted: bool | None
     ) -> _Offer | None:
-        """Only costs of one kind can be compared, so a rival says whether to fit the steps."""
+        """The design of this forest and its cost, or None if it takes too many rounds.
+
+        A fitted cost cannot be compared with a modelled one. So `is_fitted` says which kind a
+        rival offer has, and is None if there is no rival.
+        """
         target = self._problem.target
         to_all = {tree.root: costs.to_all(tree) for tree in trees}
         per_bit = np.array(

@@ -22,14 +22,15 @@ from planner.source import Source
 
 _MOST_VALUES = 20_000_000  # messages x dithers x readings: a few tenths of a second
 _DITHERS = (8, 128)  # the fewest and the most: the mean then strays less than a run does
+# With no fit, so many windows are drawn, within the two limits on time and memory that follow.
 _WHITE_WINDOWS = 200
 _MOST_WHITE_READINGS = 4096
 _MOST_WHITE_VALUES = 1 << 21
-# That are really coded: a second's worth of a fit, and fewer of draws, which are all alike.
+# How many payloads are really coded: a second's worth of a fit. Draws are all alike and need fewer.
 _MOST_PAYLOADS = 3_000
 _MOST_WHITE_PAYLOADS = 500
 _CHANGES_A_PAYLOAD = 30  # take as long to code as a payload takes to begin
-_MOST_CODED_RUNS = 8
+_MOST_CODED_RUNS = 8  # dithers under which the bytes are found, since real coding is slow
 _EARLY_PAYLOADS = 3  # of a message: they are longer than the rest, as its coder is still learning
 
 # The bytes of a message's payloads that are not empty: its first, its second, ... and all the rest.
@@ -45,7 +46,7 @@ class _Counts(NamedTuple):
 
 
 def with_activity(schedule: Schedule, fit: Floats | None) -> Schedule:
-    """With the rates, payloads and packets that it would take from a fresh start.
+    """`schedule`, with the rates, payloads and packets that it would take from a fresh start.
 
     That is on the readings of a `fit`, or else on draws from its source.
     """
@@ -96,7 +97,7 @@ def _white_readings(source: Source, window: int) -> Floats:
 
 
 def _counts(runs: HeldRuns, blocks: int) -> _Counts:
-    """Every message is taken to speak at the first reading, though that is no change."""
+    """Count in each run. Every message speaks at the first reading, though that is no change."""
     payloads, changes, effort = np.zeros((3, *runs.dithers.shape))
     for k, values in enumerate(runs.values):
         amounts = np.abs(np.diff(values, prepend=values[:, :1] - runs.steps[k])) / runs.steps[k]
@@ -123,7 +124,7 @@ def _totals(
 
 
 def _payload_lengths(schedule: Schedule, readings: Floats, block: int, runs: int) -> list[_Lengths]:
-    """Each message's."""
+    """The lengths of each message's payloads, under `runs` dithers."""
     lengths: list[_Lengths] = [
         [[] for _ in range(_EARLY_PAYLOADS + 1)] for _ in schedule.messages.sender
     ]
@@ -161,7 +162,7 @@ def _coded(values: Floats, context: Context, block: int) -> list[int]:
 
 @dataclass(frozen=True)
 class _KnownDither:
-    """A simulated run's. A held quantizer draws nothing else."""
+    """The one dither of a simulated run. A held quantizer draws no other random number."""
 
     value: float
 

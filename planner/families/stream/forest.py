@@ -18,9 +18,9 @@ from planner.families.stream.links import LinkCosts
 from planner.graphs.sparse_graph import SparseGraph
 from planner.graphs.trees import Tree
 
-_POWER = 2 / 3
+_POWER = 2 / 3  # of c a in the cost above
 _MOST_WORK = 300_000  # nodes looked at, for one number of roots: a few tenths of a second
-_MOST_STARTS = 12
+_MOST_STARTS = 12  # choices of roots to search from, where the work would allow more
 _REGROWTHS = 4  # of the regions, about roots that have moved to their middles
 _BACKBONE_DISCOUNT = 0.5  # sums are cheaper together, so a first guess favours the relays' links
 _LEAST_GAIN = 1e-9  # as a share of the cost, so that rounding cannot keep a search going
@@ -34,12 +34,12 @@ class Forest:
 
     @property
     def roots(self) -> list[int]:
-        """Ascending."""
+        """The nodes that are their own parents, in ascending order."""
         return list(np.flatnonzero(self.parent == np.arange(len(self.parent))).tolist())
 
     @property
     def children(self) -> list[list[int]]:
-        """Each node's."""
+        """Each node's children."""
         children: list[list[int]] = [[] for _ in self.parent]
         for node, parent in enumerate(self.parent.tolist()):
             if node != parent:
@@ -97,7 +97,7 @@ class ForestSearch:
         self._graph = SparseGraph(len(motion), ends, both_ways)
 
     def run(self, roots: int) -> Forest:
-        """The best that is found with so many roots."""
+        """The best forest that is found with so many roots."""
         self._work = 0
         found: list[tuple[float, Forest]] = []
         starts = [[self._spreading.root], [int(self._felt.argmin())]] if roots == 1 else []
@@ -109,7 +109,7 @@ class ForestSearch:
         return min(found, key=lambda pair: pair[0])[1]
 
     def _far_apart(self, count: int) -> list[int]:
-        """Each is drawn by the square of its distance from those before it."""
+        """`count` random roots. A node's odds are its squared distance from those so far."""
         nodes = range(len(self._motion))
         chosen = [self._chance.choice(nodes)]
         nearest = self._graph.hops(chosen[0])

@@ -11,7 +11,7 @@ _MOST_SWEEPS = 4  # over all nodes: later ones move hardly any
 
 
 class LinkCosts:
-    """For one bit. Without a radio a broadcast costs 1, and listening is free.
+    """The costs of one bit. Without a radio a broadcast costs 1, and listening is free.
 
     With one, each node's joules count at its price. A broadcast then costs its sender's `opening`,
     and a `hop` for each listener. That charges every listener for resends that some could share.
@@ -32,11 +32,11 @@ class LinkCosts:
             self.hop.append(dict(zip(row, costs.tolist(), strict=True)))
 
     def to_one(self, sender: int, listener: int) -> float:
-        """A message that only `listener` hears."""
+        """The cost of a message that only `listener` hears."""
         return self.opening[sender] + self.hop[sender][listener]
 
     def to_all(self, tree: Tree) -> float:
-        """A value that is passed from the root of `tree` to every node."""
+        """The cost of passing a value from the root of `tree` to every node."""
         parents = tree.parent.tolist()
         hops = sum(self.hop[parents[node]][node] for node in tree.downward[1:])
         return float(np.array(self.opening)[tree.relays].sum() + hops)

@@ -18,24 +18,24 @@ from planner.precision import ENDING_BITS, SAFETY, TINY
 from planner.problem.targets import Target
 from planner.radio import Radio
 
-_PRICE_STEPS = 40
+_PRICE_STEPS = 40  # for limits on each node, whose prices settle slowly
 _LEAST_FELT = 1e-6  # keeps a step finite where only its sender's own limit is tight
-_MOST_VALUES = 3_000_000  # that are simulated: nodes x readings
-_MOST_READINGS = 50_000
-_STRETCH = 8  # readings that share a dither there: with more, a few wavering sums would dominate
-_LEAST_CHANGES = 500  # of a root's index there, or else the fit would follow chance
+_MOST_VALUES = 3_000_000  # nodes x readings in the simulation that the steps are fitted on
+_MOST_READINGS = 50_000  # and its readings, on a small network
+_STRETCH = 8  # readings that share a dither in it: with more, a few wavering sums would dominate
+_LEAST_CHANGES = 500  # of a root's index in it, or else the fit would follow chance
 # A change is filed by its size in steps, on a scale with this many marks to a doubling.
 _MARKS_AN_OCTAVE = 8
 _OCTAVES = (-16, 48)
 _SIZES = 2 ** (np.arange(*(_MARKS_AN_OCTAVE * end for end in _OCTAVES)) / _MARKS_AN_OCTAVE)
 _FACTORS = 2 ** (np.arange(-24, 25) / _MARKS_AN_OCTAVE)  # on a step, in one round of fitting
 _UNCHANGED = len(_FACTORS) // 2
-_BISECTIONS = 60
+_BISECTIONS = 60  # which narrow the price to the precision of float64
 _WIDEST_PRICE = 100.0  # in natural logarithms, to either side
 
 
 def node_errors(noise: Floats, identical: bool = False) -> Floats:
-    """Each node's MSE. The others are added up afresh, as one noise may dwarf them."""
+    """Each node's MSE. Taking its own noise off the total would lose digits, so it is summed."""
     if identical:
         return np.full(len(noise), noise.sum())
     before = np.concatenate([[0], np.cumsum(noise)[:-1]])
@@ -57,7 +57,7 @@ def at_target(noise: Floats, target: Target, identical: bool) -> Floats:
 
 
 def slow_cost(dearness: Floats, noise: Floats) -> float:
-    """Where each message costs its `dearness` over its step, as it does while it seldom speaks."""
+    """The cost if each message costs its `dearness` over its step, as on slow readings."""
     return float((dearness / np.sqrt(noise / SCALAR_SECOND_MOMENT + TINY)).sum())
 
 
@@ -75,7 +75,7 @@ def slow_noise(dearness: Floats, target: Target, identical: bool = False) -> tup
 
 
 def cut_into_stretches(weighted: Floats, block: int) -> Floats:
-    """[m, stretches, readings]: whole blocks, each stretch with the reading before it.
+    """Excerpts [m, stretches, readings] of whole blocks, each with the reading before it.
 
     They are spread evenly over the readings, and overlap if more can be afforded than there are.
     """
@@ -107,11 +107,11 @@ class StepFit:
     radio: Radio | None
 
     def cost(self, noise: Floats) -> float:
-        """Of a sample, by a rough model of the coder."""
+        """The cost of a sample, by a rough model of the coder."""
         return float(self._costs(noise)[:, _UNCHANGED].sum())
 
     def improved(self, noise: Floats, felt: Floats, target: Target, identical: bool) -> Floats:
-        """Each step is chosen as if the sums that it rounds stayed as they are."""
+        """Better noises. Each step is chosen as if the sums that it rounds stayed as they are."""
         costs = self._costs(noise)
         choices = noise[:, None] * _FACTORS**2
         allowed = felt @ noise
@@ -131,7 +131,7 @@ class StepFit:
         return at_target(choices[rows, chosen], target, identical)
 
     def _costs(self, noise: Floats) -> Floats:
-        """[nodes, factors]: each node's, if its step alone were so many times as large."""
+        """Each node's cost if its step alone were scaled by each factor, [nodes, factors]."""
         block = min(self.block, self.stretches.shape[2] - 1)
         changes = np.zeros((len(noise), len(_SIZES)))
         ranges = np.zeros(changes.shape)

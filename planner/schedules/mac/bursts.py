@@ -16,7 +16,7 @@ from planner.radio.link_layer import SlottedMac
 from planner.schedules.mac.tries import Hops
 from planner.schedules.messages import Messages
 
-NOBODY = -1
+NOBODY = -1  # in place of a node
 
 
 def link_quality(network: Network) -> list[dict[int, float]]:
@@ -32,9 +32,9 @@ def link_quality(network: Network) -> list[dict[int, float]]:
 
 
 def in_groups(listeners: Iterable[int], quality: dict[int, float], most: int) -> list[list[int]]:
-    """The best links go together, so that they need not sit through the resends of the worst.
+    """`listeners` in groups of at most `most`, the best links first.
 
-    Listeners with equal links keep their order.
+    Good links then need not sit through the resends of poor ones. Equal links keep their order.
     """
     ranked = sorted(listeners, key=quality.__getitem__, reverse=True)
     return [ranked[first : first + most] for first in range(0, len(ranked), most)]
@@ -64,9 +64,10 @@ class Bursts:
 
     @classmethod
     def of(cls, network: Network, messages: Messages, turn: Ints, mac: SlottedMac) -> "Bursts":
-        """As in its program, a node sends once it has sent and heard all of its earlier rounds.
+        """The bursts of `messages`, and what each must wait for.
 
-        Turns have samples of their own, so none waits for another.
+        As in its program, a node sends once it has sent and heard all of its earlier rounds. Turns
+        have samples of their own, so none waits for another.
         """
         quality = link_quality(network)
         senders = messages.sender.tolist()
@@ -104,7 +105,7 @@ class Bursts:
         return [[node for node in row if node != NOBODY] for row in self.nodes.tolist()]
 
     def hops(self, network: Network, mac: SlottedMac) -> Hops:
-        """On the links of `network`."""
+        """Each listener's delivery ratios and try limit, on the links of `network`."""
         present = self.nodes[:, 1:] != NOBODY
         listeners = self.nodes[:, 1:][present]
         senders = np.repeat(self.nodes[:, 0], present.sum(axis=1))
@@ -115,7 +116,7 @@ class Bursts:
         return hops._replace(limit=hops.limit * present)
 
     def by_node(self, values: Floats, size: int) -> Floats:
-        """[..., m], from `values` that end in the shape of `nodes`."""
+        """Each node's sum, [..., m], of `values` whose shape ends in that of `nodes`."""
         present = self.nodes != NOBODY
         rows = values[..., present].reshape(np.prod(values.shape[:-2], dtype=np.int64), -1)
         sums = [np.bincount(self.nodes[present], row, size) for row in rows]

@@ -36,22 +36,22 @@ class Counts(NamedTuple):
 
     @classmethod
     def blank(cls, hops: Hops) -> "Counts":
-        """Nothing has happened yet."""
+        """Counts of zero."""
         return cls(*np.zeros((5, len(hops.limit))), *np.zeros((6, *hops.limit.shape)))
 
     def plus(self, more: "Counts") -> "Counts":
-        """Both together."""
+        """The sum of both."""
         return Counts(*map(np.add, self, more))
 
     def times(self, factor: Floats) -> "Counts":
-        """With a `factor` for each burst."""
+        """These counts, multiplied by a `factor` for each burst."""
         return Counts(*((one.T * factor).T for one in self))
 
 
 def expected_counts(
     hops: Hops, tries: Tries, mean: Floats, size: Floats | int, seconds: Floats, *, is_last: bool
 ) -> Counts:
-    """Of one packet in each burst, with `size` bytes and `seconds` on the air.
+    """The counts for one packet in each burst, with `size` bytes and `seconds` on the air.
 
     `mean` is that of its `tries`. All counts are linear in it.
     """
@@ -75,7 +75,7 @@ def expected_counts(
 
 
 def seconds_on(radio: Radio, hops: Hops, counts: Counts) -> Floats:
-    """[causes, sending or receiving, bursts, the sender and then each listener]."""
+    """Each radio's time on: [causes, sending or receiving, bursts, sender and then listeners]."""
     mac = radio.slotted
     turnaround = mac.turnaround_seconds
     bursts, listeners = hops.limit.shape
@@ -103,5 +103,5 @@ def seconds_on(radio: Radio, hops: Hops, counts: Counts) -> Floats:
 
 
 def joules_in(radio: Radio, hops: Hops, counts: Counts) -> Floats:
-    """[bursts, the sender and then each listener]."""
+    """The joules that `counts` take: [bursts, the sender and then each listener]."""
     return np.tensordot(radio.watts, seconds_on(radio, hops, counts).sum(axis=0), axes=1)

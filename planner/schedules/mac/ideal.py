@@ -72,7 +72,7 @@ class Airtime:
 
     @classmethod
     def of(cls, schedule: Schedule) -> "Airtime":
-        """Of a schedule that has a radio."""
+        """For the messages of a schedule that has a radio."""
         assert schedule.deployment is not None
         messages = schedule.messages
         radio = schedule.deployment.radio
@@ -85,11 +85,11 @@ class Airtime:
         return sent, heard
 
     def joules(self, air_bytes: Floats) -> Floats:
-        """Each node's, for those bytes."""
+        """Each node's joules, if one try of each message takes `air_bytes`."""
         return self.radio.joules(*self.node_bytes(air_bytes))
 
     def joules_per_bit(self, prices: Floats) -> Floats:
-        """Each message's, with each node's joules weighed by its price."""
+        """Each message's joules for a bit, with each node's weighed by its price."""
         heard = sum_by(self.message, prices[self.listener] / self.delivery, len(self.sender))
         return self.radio.joules(prices[self.sender] * self.tries, heard) / 8
 
@@ -110,7 +110,7 @@ def air_bytes_in(schedule: Schedule, lengths: Lengths, rate: Floats) -> Floats:
 
 
 def usage_per_sample(schedule: Schedule, lengths: Lengths, averages: int) -> Usage:
-    """Expected in so many `averages`, with blocks of these `lengths` between them."""
+    """The expected usage, over so many `averages` whose blocks have these `lengths` in all."""
     assert schedule.deployment is not None
     airtime = Airtime.of(schedule)
     samples = total_samples(lengths)

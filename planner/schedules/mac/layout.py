@@ -73,14 +73,15 @@ class _Attempt(NamedTuple):
 
 
 def lay_out(network: Network, bursts: Bursts, slots: Ints, channels: int) -> Slotframe:
-    """Each burst gets so many `slots`."""
+    """A slotframe in which each burst has its number of `slots`."""
     return _Scheduler(network, bursts, slots, channels).run()
 
 
 class _Scheduler:
     """A burst that cannot begin yet joins a queue at one of its nodes.
 
-    Only the head of a queue is tried again, or a hub's leaves would all be, after each of them.
+    Only the head of a queue is tried again. Otherwise all of a hub's leaves would be tried again
+    each time that one of them finished.
     """
 
     def __init__(self, network: Network, bursts: Bursts, slots: Ints, channels: int) -> None:
@@ -102,7 +103,7 @@ class _Scheduler:
         self._has_head = [False] * network.size
 
     def run(self) -> Slotframe:
-        """Until every burst has begun."""
+        """Place bursts until every one has begun."""
         for sending in self._sendings:
             if not sending.needs:
                 self._release(sending)

@@ -32,7 +32,7 @@ class Packets(NamedTuple):
 
     @classmethod
     def of(cls, radio: Radio, mean: Floats, deviation: Floats) -> "Packets":
-        """For payloads of about so many bytes."""
+        """The packets of payloads whose bytes have this mean and deviation."""
         sizes = np.rint(mean[:, None] + np.multiply.outer(deviation, _NORMAL_POINTS)).clip(0)
         full = (sizes - 1).clip(0) // radio.payload_bytes
         last = sizes - full * radio.payload_bytes + radio.header_bytes

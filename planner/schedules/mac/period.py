@@ -40,7 +40,7 @@ def check_period(schedule: Schedule, samples: int | None = None) -> None:
 
 
 def shortest_period(schedule: Schedule) -> float | None:
-    """To three digits, for a slotted schedule. None if there is none."""
+    """The shortest period of a slotted schedule, to three digits, or None if none will do."""
     assert schedule.deployment is not None
     return _Demands(schedule, schedule.deployment.samples).shortest()
 
@@ -65,7 +65,7 @@ class _Demands:
         return _SLACK * max(self.slot_seconds, seconds / self.limit)
 
     def shortest(self) -> float | None:
-        """A longer period needs more keep-alives, so it is lengthened until it holds them too."""
+        """The shortest period. A longer one needs more keep-alives, so it grows to hold them."""
         period = _rounded_up(_SLACK * self.slot_seconds)
         while period <= self._slotted.deployment.longest_period:
             needed = self.needed(period)

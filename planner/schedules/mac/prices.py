@@ -20,7 +20,10 @@ _SENDER, _LISTENER = range(2)
 
 
 class SlotPrices:
-    """The listeners of a burst share only its tries, so all else is worked out link by link."""
+    """The charges of any message on a network.
+
+    The listeners of a burst share only its tries, so all else is worked out once for each link.
+    """
 
     def __init__(self, network: Network, radio: Radio) -> None:
         mac = radio.slotted
@@ -46,7 +49,7 @@ class SlotPrices:
         return np.asarray(self._per_try[0, _SENDER])
 
     def _of_message(self, sender: int, listeners: frozenset[int]) -> list[Charge]:
-        """A sender is listed once for each of its bursts."""
+        """The charges of one message. Its sender is listed once for each of its bursts."""
         most = self._radio.slotted.cell_listeners
         charges: list[Charge] = []
         for group in in_groups(sorted(listeners), self._quality[sender], most):

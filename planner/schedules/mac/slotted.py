@@ -18,8 +18,8 @@ from planner.schedules.mac.usage import Usage, slotted_usage
 from planner.schedules.schedule import Schedule
 from planner.schedules.slotframe import Slotframe
 
-# That some burst is too short for its tries, so that the slotframe must be repeated. The forecast
-# leaves such repeats out, and a smaller chance would only lengthen every average.
+# The chance that some burst is too short for its tries, so that the slotframe must be repeated.
+# The forecast leaves such repeats out, and a smaller chance would only lengthen every average.
 REPEAT_CHANCE = 1e-3
 _SPARE_DEVIATIONS = 5  # of a payload's length, for which its burst has room
 # A burst has room for so many times the bytes that are forecast: for samples of the plan's source,
@@ -62,17 +62,17 @@ class SlottedSchedule:
         return self.schedule.samples_in({length: 1})[self.bursts.message] > 0
 
     def slotframe(self, length: int) -> Slotframe:
-        """The plan's, unless that is for another length. A held stream has only the one."""
+        """The plan's slotframe, or a new one for another length. A held stream keeps its own."""
         if length in block_lengths(self.deployment.samples) or self.schedule.holds_dither:
             return self.schedule.slotframe or self._laid_out(self.planned_length)
         return self._laid_out(length)
 
     def slots_in(self, lengths: Lengths) -> int:
-        """Of one slotframe for each of these blocks."""
+        """The slots in all, with one slotframe for each of these blocks."""
         return sum(count * self.slotframe(length).length for length, count in lengths.items())
 
     def usage(self, lengths: Lengths, averages: int, rate: Floats) -> Usage:
-        """Expected of so many `averages`, at each message's `rate` within its turn."""
+        """The expected usage of so many `averages`, at each message's `rate` within its turn."""
         payloads = Counts.blank(self.hops)
         empty = averages * self.deployment.keep_alives * self.clocks(max(lengths)).astype(float)
         full_bytes = self.radio.header_bytes + self.radio.payload_bytes
@@ -160,7 +160,7 @@ class SlottedSchedule:
 
     @cached_property
     def _keep_alive(self) -> Counts:
-        """One in each burst."""
+        """The counts for one keep-alive in each burst."""
         header = self.radio.header_bytes
         return self._last_counts(header, self.radio.air_seconds(header))
 
@@ -168,7 +168,10 @@ class SlottedSchedule:
         return expected_counts(self.hops, self.last, self.last.mean, size, seconds, is_last=True)
 
     def _last_arrival(self, length: int) -> float:
-        """Its mean, in slots. A burst's slots after its first are taken to be gamma-distributed."""
+        """The mean slot by which every packet of a block has arrived.
+
+        The slots that a burst needs after its first are taken to be gamma-distributed.
+        """
         from scipy.special import gammainc  # a run without slots need not wait for scipy to load
 
         slotframe = self.slotframe(length)

@@ -28,11 +28,11 @@ class Hops(NamedTuple):
 
     @classmethod
     def of(cls, there: Floats, back: Floats, miss_chance: float) -> "Hops":
-        """Every place has a listener."""
+        """With the try limits that `miss_chance` calls for, and a listener in every place."""
         return cls(there, back, _tries_until(1 - there, miss_chance))
 
     def rows(self, chosen: Ints | Flags) -> "Hops":
-        """Those of the `chosen` bursts."""
+        """The hops of the `chosen` bursts."""
         return Hops(self.there[chosen], self.back[chosen], self.limit[chosen])
 
     @property
@@ -46,15 +46,15 @@ class Hops(NamedTuple):
         return np.asarray((self.limit <= 1).all(axis=1))
 
     def middle(self) -> "Tries":
-        """Of a packet that another follows. Its listeners stay on, and acknowledge every copy."""
+        """The tries of any packet but the last. Listeners stay on, and acknowledge every copy."""
         return Tries(np.ones(self.back.shape), 1 - self.there * self.back, self.limit)
 
     def last(self) -> "Tries":
-        """Of a last packet. Each listener acknowledges it once, and then sleeps."""
+        """The tries of a last packet. Each listener acknowledges it once, and then sleeps."""
         return Tries(self.back, 1 - self.there, self.limit)
 
     def arrival(self) -> "Tries":
-        """Those of a last packet until all have it, whether or not the sender knows that."""
+        """The tries of a last packet until all have it, whether or not the sender knows that."""
         return Tries(np.ones(self.back.shape), 1 - self.there, self.limit)
 
 
@@ -86,7 +86,7 @@ class Tries:
 
     @cached_property
     def variance(self) -> Floats:
-        """The mean square is that sum with the weights 2t + 1."""
+        """For each burst. The mean square is the sum in `mean`, with the weights 2t + 1."""
         mean_square = np.zeros(len(self.limit))
         for rows, done, more in self._series():
             mean_square[rows] += more @ (2 * done + 1)
@@ -114,7 +114,7 @@ class Tries:
 
 
 def slots_for(hops: Hops, packets: Ints, chance: float) -> Ints:
-    """Enough for so many `packets` in each burst to arrive, but for at most that `chance`."""
+    """The slots in which each burst's `packets` fail to arrive with at most that `chance`."""
     slots = packets * hops.limit.max(axis=1)
     listeners = hops.present.sum(axis=1, keepdims=True)
     alone = _tries_until(1 - hops.there, chance / listeners).max(axis=1)
@@ -130,7 +130,7 @@ def slots_for(hops: Hops, packets: Ints, chance: float) -> Ints:
 
 
 def _tries_until(lost: Floats, chance: Floats | float) -> Ints:
-    """The fewest after which the chance that all were lost is at most `chance`."""
+    """The fewest tries after which the chance that all were lost is at most `chance`."""
     with np.errstate(divide="ignore"):
         tries = np.log(chance) / np.log(lost)
     # 1 - 0.9 is a little off 0.1, which must not decide between 9 tries and 10.

@@ -27,7 +27,7 @@ class Usage:
     by_cause: Floats | None = None  # joules, [causes, m]
 
     def figures(self, samples: int) -> dict[str, Any]:
-        """By their names in a forecast and in a run's measurements."""
+        """The figures that users see, by their names in a forecast and in a run's report."""
         deployment = self.deployment
         duty_cycle = None
         battery_days = None
@@ -55,7 +55,7 @@ class Usage:
 def ideal_usage(
     deployment: Deployment, averages: float, sent: Floats, heard: Floats, air_bytes: float
 ) -> Usage:
-    """From the bytes that each node sends and hears, and from all that are on the air."""
+    """The usage, from the bytes that each node sends and hears, and all those on the air."""
     radio = deployment.radio
     seconds = radio.air_seconds([sent, heard])
     airtime = 8 * air_bytes / radio.bits_per_second
@@ -71,7 +71,7 @@ def slotted_usage(
     payloads: Counts,
     keep_alives: Counts,
 ) -> Usage:
-    """From what happened to the packets of `payloads`, and to those that were empty."""
+    """The usage, from what happened to the packets of `payloads` and to the empty ones."""
     radio = deployment.radio
     of_payloads = bursts.by_node(seconds_on(radio, hops, payloads), size)
     of_keep_alives = bursts.by_node(seconds_on(radio, hops, keep_alives).sum(axis=0), size)

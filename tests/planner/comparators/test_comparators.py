@@ -11,7 +11,8 @@ from planner.comparators import COMPARATORS
 from planner.graphs.weights import mixing_matrix
 from planner.schedules.file_format import schedule_from_json, schedule_to_json
 
-GRAPH, MSE = "ring:nodes=5", 2e-3
+GRAPH = "ring:nodes=5"
+MSE = 2e-3
 WEIGHTS = mixing_matrix(as_network(GRAPH))
 READINGS = Source.signal_plus_noise(5).draw(20_000, seed=7)
 OFFSET = Source(np.array([1e3, 0, -5, 2]), np.diag([1, 0, 2, 1e-4]))  # node 1 is stuck
@@ -55,7 +56,9 @@ def test_the_audit_still_catches_wrong_readings(name):
 
 def test_progq_is_differential_coding_in_a_shrinking_range():
     schedule = planned("progq")
-    scheme, state, heard = schedule.scheme, READINGS, 0
+    scheme = schedule.scheme
+    state = READINGS
+    heard = 0
     levels = 2 ** scheme["bits"]
     later = scheme["second_half_range"] * scheme["decay"] ** np.arange(schedule.rounds - 1)
     for half in (scheme["first_half_range"], *later):
@@ -69,7 +72,9 @@ def test_progq_is_differential_coding_in_a_shrinking_range():
 @pytest.mark.slow
 def test_yildiz_scaglione_mixes_the_broadcasts_and_loses_the_average():
     schedule = planned("yildiz-scaglione")
-    table, state, heard = schedule.coefficients, READINGS, np.zeros_like(READINGS)
+    table = schedule.coefficients
+    state = READINGS
+    heard = np.zeros_like(READINGS)
     for t in range(schedule.rounds):
         weight = table.predictor[t, :, 0]
         if t:
@@ -96,7 +101,8 @@ def test_tuned_ranges_keep_track_of_rare_large_readings():
 @pytest.mark.slow
 def test_yildiz_scaglione_with_ideal_vq_follows_its_covariance_recursion():
     schedule = planned("yildiz-scaglione-ideal-vq")
-    scheme, paths = schedule.scheme, schedule.source.factor
+    scheme = schedule.scheme
+    paths = schedule.source.factor
     average = paths.mean(axis=0)
     for t in range(schedule.rounds):
         noise = np.sqrt(scheme["first_noise_variance"] * scheme["decay"] ** t)
@@ -109,9 +115,13 @@ def test_yildiz_scaglione_with_ideal_vq_follows_its_covariance_recursion():
 
 
 def test_choco_matches_the_published_recursion():
-    schedule, random, length = planned("choco-coded"), np.random.default_rng(3), len(READINGS)
+    schedule = planned("choco-coded")
+    random = np.random.default_rng(3)
+    length = len(READINGS)
     s = schedule.scheme["s_over_root_length"] * np.sqrt(length)
-    state, public, bits = READINGS, 0, 0
+    state = READINGS
+    public = 0
+    bits = 0
     for _ in range(schedule.rounds):
         gap = state - public
         norm = np.linalg.norm(gap, axis=0)
@@ -207,7 +217,8 @@ def test_options_that_do_not_apply_are_refused(options, reason):
 
 def test_processes_send_the_same_bytes_as_the_inline_backend():
     schedule = planned("choco-coded")
-    apart, inline = orchestrator.run(schedule, samples=500), run(schedule, samples=500)
+    apart = orchestrator.run(schedule, samples=500)
+    inline = run(schedule, samples=500)
     assert apart.conditions.backend == "process"
     assert apart.measured.message_bytes == inline.measured.message_bytes
     assert np.array_equal(apart.estimates, inline.estimates)

@@ -93,12 +93,6 @@ def test_tuning_that_gains_nothing_does_not_displace_plain_consensus():
     ids=str,
 )
 def test_a_flag_of_consensus_selects_consensus(options, family):
-    assert (
-        plan(
-            "star:nodes=4",
-            mse=1e-5,
-            rounds=3 if options.get("scheme") != "paper" else "auto",
-            **options,
-        ).scheme["family"]
-        == family
-    )
+    rounds = "auto" if options.get("scheme") == "paper" else 3
+    schedule = plan("star:nodes=4", mse=1e-5, rounds=rounds, **options)
+    assert schedule.scheme["family"] == family

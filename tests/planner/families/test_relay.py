@@ -34,13 +34,14 @@ def random_source(size, seed, scale=1.0):
 
 def written_out(schedule):
     """Residuals and errors as rows over: 1, an offset, the whitened source, and each noise."""
-    relay, messages, source = schedule.coefficients, schedule.messages, schedule.source
-    size, count = len(schedule.nodes), len(messages)
+    relay = schedule.coefficients
+    messages = schedule.messages
+    source = schedule.source
+    size = len(schedule.nodes)
+    count = len(messages)
     readings = np.column_stack([source.mean, np.ones(size), source.factor, np.zeros((size, count))])
-    one, (values, residuals) = (
-        np.eye(1, readings.shape[1])[0],
-        np.zeros((2, count, len(readings.T))),
-    )
+    one = np.eye(1, readings.shape[1])[0]
+    values, residuals = np.zeros((2, count, readings.shape[1]))
     for k, (mix, predictor) in enumerate(
         zip(relay.mix.tolist(), relay.predictor.tolist(), strict=True)
     ):
@@ -72,7 +73,8 @@ def test_a_plan_meets_its_target_and_its_forecast_is_exact(
     target = {"node_mse": limits, "bits": -size * np.log2(level) / 2}.get(kind, limits[0])
     source = random_source(size, seed, scale)
     schedule = plan(graph, source, scheme="relay", quantizer=quantizer, **{kind: target})
-    predicted, (residuals, errors) = schedule.predicted, written_out(schedule)
+    predicted = schedule.predicted
+    residuals, errors = written_out(schedule)
     reached = {"mse": predicted.mse, "bits": predicted.bits_per_sample}.get(
         kind, predicted.node_mse
     )
@@ -90,21 +92,23 @@ def test_a_plan_meets_its_target_and_its_forecast_is_exact(
 
 @pytest.mark.parametrize("bands", [1, 3])
 def test_the_gradients_match_finite_differences(bands):
-    network, random = as_network("rgg:nodes=16,radius=0.28,seed=3"), np.random.default_rng(0)
-    edges, shares = np.linspace(0, 6, bands + 1).astype(int), np.full(bands, 1 / bands)
+    network = as_network("rgg:nodes=16,radius=0.28,seed=3")
+    random = np.random.default_rng(0)
+    edges = np.linspace(0, 6, bands + 1).astype(int)
+    shares = np.full(bands, 1 / bands)
     factors = Factors(random.normal(size=(16, 6)) + 1, random.random(16), edges, shares)
-    average, target = (
-        Average(factors, np.full(16, 1 / 16), False),
-        Target("mse", 0.1, np.array([0.1])),
-    )
+    average = Average(factors, np.full(16, 1 / 16), robust=False)
+    target = Target("mse", 0.1, np.array([0.1]))
     usual = Roles.usual(network, grow(network, 0, True), early=1)
     roles = Roles(**{**vars(usual), "contrary": random.random(16) < 0.5})
     weight = random.dirichlet(np.full(16, 50))
     solver = RateSolver(
         Dataflow(network, roles, average.shares), average, weight, target, "dithered"
     )
-    found, ranges = solver.solve(3), solver.ranges
-    emphasis, prices = found.emphasis, random.random(16)
+    found = solver.solve(3)
+    ranges = solver.ranges
+    emphasis = found.emphasis
+    prices = random.random(16)
 
     def total(weight, distortion):
         moved = solver.with_weight(weight)
