@@ -9,10 +9,11 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from orchestrator.reporting import text as wording
+from orchestrator.reporting import spending, text as wording
 from orchestrator.reporting.auditing import summary
 from orchestrator.reporting.auditing.reports import Report
 from orchestrator.reporting.pages import causes, charts, colours, heat_maps, slots, tables, timeline
+from orchestrator.reporting.pages.error_charts import error_by_bits, error_by_round
 from orchestrator.reporting.pages.faults import Event, find_faults
 from orchestrator.reporting.pages.network_map import draw_maps
 from orchestrator.reporting.pages.radio_figures import radio_headlines
@@ -41,6 +42,7 @@ def render_page(
     `events` are the lines of events.jsonl, and `at_start` is the network before any node was lost.
     """
     schedule = report.schedule
+    gathers = spending.gathers(schedule)
     faults = find_faults(report, events)
     byte_counts = tables.byte_counts(report)
     return _template().render(
@@ -51,7 +53,6 @@ def render_page(
         audit=report.audit,
         failed=sum(not check.passed for check in report.audit.checks),
         sent=int(schedule.messages.sent.sum()),
-        reads_out=schedule.scheme.get("readout") == "linear",
         radio_headlines=radio_headlines(report),
         slots=slots.slot_chart(report),
         causes=causes.cause_charts(report),
@@ -59,7 +60,8 @@ def render_page(
         estimates=timeline.estimate_chart(report),
         speakers=timeline.speaker_grid(report),
         rates=charts.rate_chart(report),
-        errors=charts.error_chart(report),
+        gathers=gathers,
+        errors=error_by_bits(report) if gathers else error_by_round(report),
         times=charts.time_chart(report),
         messages=heat_maps.rate_grid(report),
         deviations=None if report.failure else heat_maps.deviation_grid(report),

@@ -8,6 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from orchestrator.reporting import spending
 from orchestrator.reporting.plots.figures import new_figure, save_figure
 from orchestrator.reporting.text import shortened
 from planner.schedules.schedule import Schedule
@@ -24,9 +25,10 @@ def plot_schedule(schedule: Schedule, path: str | Path) -> None:
     panels = figure.subplot_mosaic([["messages", "rates"], ["messages", "errors"]])
     _draw_messages(panels["messages"], schedule)
     _draw_rates(panels["rates"], schedule)
-    _draw_errors(panels["errors"], schedule)
     for axes in panels.values():
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    draw_errors = _draw_errors_by_bits if spending.gathers(schedule) else _draw_errors_by_round
+    draw_errors(panels["errors"], schedule)
     predicted = schedule.predicted
     remark = " (simulated quantizer)" if schedule.simulated else ""
     figure.suptitle(
@@ -69,19 +71,29 @@ def _draw_rates(axes: Axes, schedule: Schedule) -> None:
     axes.set(xlabel="round", ylabel="bits per sample, all nodes", ylim=(0, None))
 
 
-def _draw_errors(axes: Axes, schedule: Schedule) -> None:
+def _draw_errors_by_bits(axes: Axes, schedule: Schedule) -> None:
+    predicted = schedule.predicted
+    bits = spending.bits_so_far(schedule, schedule.message_rate)
+    consensus = spending.float_consensus(schedule)
+    if spending.has_interim_estimates(schedule):
+        axes.step(bits, predicted.mse_by_round, where="post", color="#1f6fa8", label="on the way")
+    label = f"consensus in {spending.FLOAT_BITS}-bit floats"
+    axes.step(*consensus, "--", where="post", color="grey", label=label)
+    axes.plot(bits[-1], predicted.mse, "D", color="#d9640a", label="final estimate")
+    if predicted.mse > 0:
+        axes.set_yscale("log")
+    axes.set_xscale("symlog", linthresh=1)  # logarithmic, but with a place for the start
+    axes.set(xlabel="bits per sample spent so far, by all nodes", ylabel="MSE", xlim=(0, None))
+    axes.legend(fontsize=8, frameon=False)
+
+
+def _draw_errors_by_round(axes: Axes, schedule: Schedule) -> None:
     predicted = schedule.predicted
     after = np.arange(schedule.rounds)
     states = predicted.mse_by_round[1:]
     lossless = predicted.lossless_by_round[1:]
     marker = "." if schedule.rounds <= _MOST_MARKERS else ""
-    axes.plot(
-        after,
-        states,
-        marker=marker,
-        color="#1f6fa8",
-        label="estimates so far" if schedule.relays else "states",
-    )
+    axes.plot(after, states, marker=marker, color="#1f6fa8", label="states")
     axes.plot(after, lossless, "--", marker=marker, color="grey", label="lossless consensus")
     axes.plot(after[-1], predicted.mse, "D", color="#d9640a", label="final estimate")
     if max(states.max(), lossless.max(), predicted.mse) > 0:

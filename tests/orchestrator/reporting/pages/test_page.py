@@ -8,12 +8,14 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from orchestrator import Link, run, save_schedule
+from orchestrator import Link, audit, run, save_schedule
 from orchestrator.jobs.observations import Traffic
 from orchestrator.reporting.pages import colours, render_page, write_page
 from tests.orchestrator.reporting.pages.markup import panel, parse, share, styled, words
 from tests.orchestrator.reporting.pages.runs import LABELS, altered, drawn, pixels, ran
+from tests.paths import ROOT
 
+RELEASED = sorted((ROOT / "tests" / "data").glob("format*"))
 PAPER = {"coding": "memoryless", "readout": "state"}
 
 
@@ -83,6 +85,44 @@ def test_a_relay_plan_shows_who_speaks_to_whom_and_an_error_that_only_falls():
     assert (np.diff(report.measured.mse_by_round) <= 0).all()
     assert report.measured.mse_by_round[-1] == pytest.approx(report.measured.mse)
     assert f"floor {report.predicted.floor_bits_per_sample:.3g}" in words(panel(page, "verdict"))
+
+
+def bits_at(chart, places):
+    """The values at `places` across, by the powers of ten beneath the chart."""
+    ticks = [one for one in chart.iter("text") if one.get("class") == "tick" and one.text != "0"]
+    powers = np.log10([float(tick.text.replace(",", "")) for tick in ticks])
+    return 10 ** np.polyval(np.polyfit([share(tick, "x") for tick in ticks], powers, 1), places)
+
+
+def test_a_relay_plans_error_is_drawn_against_the_bytes_that_were_sent():
+    report = ran("path:nodes=5", mse=1e-4)
+    chart = panel(drawn(report), "error")
+    assert words(chart).startswith("MSE by bits spent")
+    spent = 8 * np.cumsum(np.sum(report.measured.message_bytes, axis=1)) / 300
+    start, *dots = styled(chart, "circle", "state") + styled(chart, "circle", "estimate")
+    assert share(start, "cx") == 0
+    places = [share(dot, "cx") for dot in dots]
+    assert bits_at(chart, places) == pytest.approx([*spent, spent[-1]], rel=0.01)
+    errors = [*report.measured.mse_by_round[1:], report.measured.mse]
+    places = [share(dot, "cy") for dot in dots]
+    assert reading(chart, places, True) == pytest.approx(errors, rel=0.01)
+
+
+@pytest.mark.parametrize("options", [{}, {"scheme": "tree"}, {"window": 1}])
+def test_consensus_pays_for_its_floats_and_is_called_a_forecast(options):
+    report = ran("path:nodes=5", 20, mse=1e-4, **options)
+    chart = panel(drawn(report), "error")
+    (steps,) = styled(chart, "path", "lossless")
+    across, down = map(float, steps.get("d").split()[-1].split(","))
+    assert bits_at(chart, across) == pytest.approx(32 * 5 * report.schedule.rounds, rel=0.01)
+    assert reading(chart, down, True) == pytest.approx(report.predicted.lossless_mse, rel=0.01)
+    assert re.search("32-bit floats, forecast .*Consensus was not run", words(chart))
+    assert bool(styled(chart, "circle", "state")) == (not options)
+
+
+@pytest.mark.parametrize("folder", RELEASED, ids=lambda path: path.name)
+def test_a_folder_of_every_released_format_is_drawn(folder):
+    assert words(panel(drawn(audit(folder / "run")), "verdict")).startswith("Pass")
 
 
 def test_the_node_that_spends_most_is_darkest(report):
