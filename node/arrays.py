@@ -1,4 +1,4 @@
-"""Array type names, the size of some readings, and what numpy would lose of a caller's array."""
+"""Names for array types, and two small helpers for the readings that a user gives."""
 
 import math
 from typing import Any

@@ -19,8 +19,8 @@ class StreamPart(NamedTuple):
     """
 
     window: int
-    first_block: int = 0  # the blocks of the stream so far, which number the random draws
-    first_sample: int = 0  # the same for its samples, of which a node may have a file
+    first_block: int = 0  # the blocks in earlier parts, so that this part's dither is new
+    first_sample: int = 0  # the samples in earlier parts, which a node skips in its own file
     after: bytes = b""
     forgotten: tuple[tuple[int, int], ...] = ()
 

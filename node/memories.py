@@ -8,9 +8,9 @@ _ByMessage = dict[tuple[int, int], Memory | None]  # by sender and round; None t
 
 
 class Memories:
-    """Those of one assignment. Its node keeps `latest` current.
+    """The memory of each message during one assignment. The node keeps `latest` up to date.
 
-    `earlier` is the previous assignment's `by_run`.
+    `earlier` is what `by_run` of the previous assignment returned.
     """
 
     def __init__(self, assignment: Assignment, earlier: dict[bytes, _ByMessage]) -> None:
@@ -31,7 +31,10 @@ class Memories:
         self.latest = dict(self._first)
 
     def by_run(self, is_done: bool) -> dict[bytes, _ByMessage]:
-        """What each run left. A part that was given up is made again from where it began."""
+        """The memories that the next assignment may go on from, by the run that left them.
+
+        Those from before this part are kept too, since it may be given up and handed out again.
+        """
         left = {self._after: self._first}
         if is_done:
             left[self._run] = self.latest

@@ -18,8 +18,8 @@ from node.transport.this_process import Owner
 from node.updates.targets import checked_target
 from node.updates.update import Update
 
-_LEAVING_SECONDS = 10.0  # longer than any wait of the node's thread that a ring does not end
-_TICKET_BYTES = 8  # so that no two calls in one place ever draw the same
+_LEAVING_SECONDS = 10.0  # longer than any wait of the node's thread that cannot be interrupted
+_TICKET_BYTES = 8  # enough that no two calls of one node ever draw the same ticket
 _MOST_REASON = 500  # characters of an exception's text that the other peers are shown
 # The bits of its mean square that a peer shows. Rounding down keeps a relative target's promise,
 # and these cost it under 1% of its error. Otherwise the mean square serves only for a warning.
@@ -96,7 +96,7 @@ class Peer:
 
     @property
     def link_bytes(self) -> int:
-        """What this node has sent to its neighbours so far, with a copy for each."""
+        """The bytes that this node has sent so far, with a frame counted once for each listener."""
         return self._caller.link_bytes
 
     def average(
@@ -135,7 +135,7 @@ class Peer:
         self._leave(None)
 
     def _ask(self, vector: object, mse: object, relative_mse: object) -> None:
-        """Make the call. If it is bad, that is said in its place."""
+        """Send the call. If it is bad, send a `Fault` in its place, so that it fails for all."""
         ticket = os.urandom(_TICKET_BYTES)
         try:
             target = checked_target(mse, relative_mse)

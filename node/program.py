@@ -19,7 +19,7 @@ ESTIMATE = 1  # the slot in which its answer ends
 
 
 class Lattice(NamedTuple):
-    """The message on whose lattice another lies: a value that is on it gains no new error."""
+    """Names the message that first rounded a value. Forwarders round to the same points."""
 
     sender: int
     round: int
@@ -51,7 +51,10 @@ class Send(NamedTuple):
 
 
 class Hear(NamedTuple):
-    """Decode a message into `target`. `sender` sends `of` a block, and this is at `position`."""
+    """Decode a message of `sender` into `target`.
+
+    That node sends `of` frames in each block, and this is the one at `position`.
+    """
 
     target: int
     sender: int
@@ -88,7 +91,7 @@ class Round(NamedTuple):
 
 
 class Program(tuple[Round, ...]):
-    """What follows from the rounds is worked out once, for all the averages that they serve."""
+    """A node's rounds. Its properties are cached, since one program serves many averages."""
 
     def steps(self) -> Iterator[tuple[int, Step]]:
         """Every step in order, with its round."""
@@ -96,12 +99,12 @@ class Program(tuple[Round, ...]):
 
     @cached_property
     def sends(self) -> dict[int, Send]:
-        """By round, in order, with the silent ones."""
+        """Every `Send` by its round, in order. The silent ones are included."""
         return {number: step for number, step in self.steps() if isinstance(step, Send)}
 
     @cached_property
     def hears(self) -> dict[tuple[int, int], Hear]:
-        """By sender and round, in the order of the program."""
+        """Every `Hear` by its sender and round, in the order of the program."""
         return {(step.sender, t): step for t, step in self.steps() if isinstance(step, Hear)}
 
     @cached_property
@@ -116,7 +119,7 @@ class Program(tuple[Round, ...]):
 
     @cached_property
     def codings(self) -> tuple[Coding, ...]:
-        """Of all that it sends or hears."""
+        """The coding of each message that it sends or hears."""
         return tuple(step.coding for _, step in self.steps() if isinstance(step, Send | Hear))
 
     @cached_property

@@ -45,7 +45,7 @@ class Broadcast(NamedTuple):
 class RoundDone(NamedTuple):
     """A block is through `round` and all before it. `probe` is the state's head, in block 0.
 
-    A held stream's blocks are short and many, so only the last round of each is told of.
+    A held stream's blocks are short and many, so it has this event only for their last round.
     """
 
     block: int
@@ -80,7 +80,7 @@ class SampleSource(Protocol):
 
 
 class Node:
-    """Feed it frames with `receive`, and act on what `events` yields.
+    """Runs one assignment. Feed it frames with `receive`, and act on what `events` yields.
 
     A stream goes on from the `previous` node in this place.
     """
@@ -263,7 +263,7 @@ class Node:
         return Broadcast(frame, data, send.listeners)
 
     def _encode_held(self, send: Send, values: Floats) -> bytes:
-        """Nearly all of a stream's messages are silent, and so are spared the making of a coder."""
+        """The payload of a held message. Nearly all are empty, and those skip the coder."""
         message = self.assignment.index, self.round
         memory = self._memories.latest.get(message)
         if memory and held.is_still(values, send.coding, memory):
@@ -317,8 +317,8 @@ class Node:
 
 
 def _add_up(step: Sum, slots: dict[int, Floats], count: int) -> Floats:
-    """A new array: a slot's old one may be held by whoever took an event."""
-    if count == 1:  # Python rounds as numpy does, and is done before numpy has begun
+    """The sum, always in a new array, since an event may still refer to the slot's old one."""
+    if count == 1:  # Python rounds as numpy does, and is much quicker on one value
         one = -0.0 if step.constant is None else step.constant  # -0 leaves any first term as it is
         for slot, weight in step.terms:
             one += weight * slots[slot].item()

@@ -1,4 +1,4 @@
-"""Each rank is a peer, and each bucket of gradients is one call."""
+"""The hook for DistributedDataParallel. Each rank is a peer, and each bucket is one call."""
 
 import atexit
 import math
@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 
 class HookState:
-    """Every rank of the `process_group` must make one at the same point, with the same arguments.
+    """The state of `averaging_hook`, which holds this rank's connection to the others.
+
+    Every rank of the `process_group` must make one at the same point, with the same arguments.
 
     `relative_mse` is a share of each bucket's mean square over all ranks, and `mse` an absolute
     target in its place. Rank 0 plans a tree with the least traffic, unless it is given a `schedule`
@@ -53,7 +55,7 @@ class HookState:
 
     @property
     def link_bytes(self) -> int:
-        """What this rank has sent to the others so far."""
+        """The bytes that this rank has sent to the others so far."""
         return self._peer.link_bytes
 
     def close(self) -> "Report | None":
@@ -85,11 +87,11 @@ class HookState:
             self._worker.submit(work)
         except RuntimeError:
             raise RunEndedError("this HookState has been closed, so it averages no more") from None
-        # DDP would take an exception that was set for a value. One that is raised, it passes on.
+        # DDP would mistake an exception from `set_exception` for the result, so `wait` raises it.
         return future.then(torch.futures.Future.wait)
 
     def _mean(self, buffer: torch.Tensor, gradients: list[torch.Tensor]) -> torch.Tensor:
-        """`gradients` are views of `buffer`, unless that is sparse and so has none."""
+        """The averaged `buffer`. `gradients` are views of it, or are empty if it is sparse."""
         if buffer.is_sparse:  # rows that no rank has touched stay zero, and so stay out of it
             dense = buffer.to_dense()
             return self._mean(dense, [dense]).to_sparse(buffer.sparse_dim())

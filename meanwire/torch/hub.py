@@ -39,7 +39,10 @@ class Hub:
             self.secret = read_secret(file)
 
     def finish(self) -> Report | None:
-        """The audit, unless the run failed, as the ranks were told, or some rank is still in it."""
+        """Wait for the run to end, and return its audit.
+
+        None if a rank has not left in time, or if the run failed, which the ranks have been told.
+        """
         self._thread.join(_LEAVING_SECONDS)
         if not self._report.done() or isinstance(self._report.exception(), RunFailedError):
             return None
@@ -59,7 +62,7 @@ class Hub:
 
 
 def _tree_for(ranks: int) -> Schedule:
-    """Any rank can reach any other, so the planner is given just one tree."""
+    """The default plan. Any rank can reach any other, so we are free to choose its tree."""
     edges = [((rank - 1) // _MOST_CHILDREN, rank) for rank in range(1, ranks)]
     return plan(edges or "path:nodes=1", mse=_PLANNED_MSE, identical=True, minimise="traffic")
 

@@ -25,7 +25,7 @@ class _Place(NamedTuple):
 
 
 class _Invitation(NamedTuple):
-    """`labels` has an entry a rank."""
+    """What rank 0 tells the others: how to join its hub, and the label of each rank's node."""
 
     port: int
     secret: str
@@ -73,7 +73,7 @@ def _from_all(own: object, group: dist.ProcessGroup | None) -> list[Any]:
 
 
 def _master() -> str:
-    """As torchrun names it. Without that, this machine stands in."""
+    """The host of the job's master, as torchrun names it, or else this machine's name."""
     return os.environ.get("MASTER_ADDR") or socket.gethostname()
 
 
@@ -86,5 +86,5 @@ def _own_place() -> _Place:
 
 
 def _reachable(host: str) -> str:
-    """A machine may know its own name as a loopback address, and is then the master."""
+    """Rank 0's `host` for other machines. If it is loopback, rank 0 is on the master itself."""
     return _master() if host.startswith("127.") else host

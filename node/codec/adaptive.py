@@ -10,7 +10,7 @@ from node.codec.bands.choice import Rounded, choose_layout, keep_layout, round_i
 from node.codec.base import Codec, Context, Decoded, Quantizer
 from node.codec.entropy.stream import Reader, Writer
 
-_SHORT = 4096  # samples, up to which a quick search would save little, and the full one is kept
+_SHORT = 4096  # samples: up to here a quick search would save little time, so the full one is used
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ class Memory(NamedTuple):
     last_index: float
     silent: int  # the samples since the last payload
     code: ChangeCode
-    trial: ChangeCode
+    trial: ChangeCode  # like `code`, but it also learns from the windows that were sent plainly
     plain_lead: float  # the bits that plain payloads would have saved of late
 
 
@@ -111,7 +111,7 @@ class Quantizer(Codec):
         return -math.log2(12 * self.second_moment) / 2
 
     def as_scalar(self, context: Context) -> Context:
-        """With the step at which a scalar quantizer has this one's distortion."""
+        """`context` with the step at which a scalar quantizer has this one's distortion."""
         if self.second_moment == SCALAR_SECOND_MOMENT:
             return context
         step = context.coding.step * math.sqrt(12 * self.second_moment)

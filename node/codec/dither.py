@@ -56,7 +56,7 @@ def lattice_offset(prediction: Floats, centre: float, step: float, period: int) 
 
 @cache
 def _any_seed() -> "np.random.SeedSequence":
-    """The state is overwritten, and making a seed takes longer than a short message's dither."""
+    """A seed for generators whose state is overwritten anyway. Making a new one would be slow."""
     return np.random.SeedSequence(0)
 
 

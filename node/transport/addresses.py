@@ -58,7 +58,7 @@ def is_own_host(host: str) -> bool:
 
 
 def greets(address: Address) -> bool:
-    """Whether a caller is sent anything. A live ZeroMQ socket speaks first, to anyone."""
+    """Whether what listens at `address` speaks first, as a live ZeroMQ socket always does."""
     try:
         with socket.create_connection(address, _GREETING_SECONDS) as probe:
             return bool(probe.recv(1))

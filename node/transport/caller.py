@@ -37,10 +37,12 @@ class _PendingCall:
 
 
 class Caller:
-    """`bell` wakes the node's thread, which puts what the user must know into `news`.
+    """Carries a peer's calls from the user's thread to the node's, and their outcomes back.
 
-    That is an `Outcome` for each request, after any number of `Waiting`; or at any time the error
-    that ended the node. `admitted` is set once the orchestrator has let the node in, or it ended.
+    The node's thread polls `bell`, which becomes readable when the user's has a request.
+    The user's thread reads `news`. For each call, that gets any number of `Waiting` and then an
+    `Outcome`. At any time it may get the error that ended the node instead.
+    `admitted` is set once the orchestrator has let the node in, or the node has ended.
     """
 
     def __init__(self) -> None:
@@ -57,7 +59,7 @@ class Caller:
 
     @property
     def link_bytes(self) -> int:
-        """The frames that the node has sent, with a copy for each listener."""
+        """The bytes of all frames that the node has sent, counted once for each listener."""
         return self._earlier_bytes + sum(tally.size for tally in self._sent.values())
 
     def count(self, sent: Mapping[int, messages.Tally]) -> None:
@@ -66,12 +68,12 @@ class Caller:
         self._sent = sent
 
     def ask(self, ask: messages.Ask | messages.Fault, update: Update | None) -> None:
-        """From the user's thread. A `Fault` has no update."""
+        """Make a call, from the user's thread. A `Fault` has no update."""
         self._request = _PendingCall(ask, update)
         self._ring()
 
     def leave(self, cause: str) -> None:
-        """From the user's thread. `cause` is the exception that makes it leave, or empty."""
+        """Leave the run, from the user's thread. `cause` is the text of any exception."""
         self.leaving = self.leaving or messages.Leave(cause)
         self._ring()
 
@@ -92,14 +94,14 @@ class Caller:
         return request.averaging
 
     def reconnected(self) -> None:
-        """Whatever is pending must be said again."""
+        """The node has joined again, so any pending request must be sent again."""
         request = self._request
         if request:
             request.is_sent = False
         self._ring()
 
     def requests(self) -> list[messages.Message]:
-        """What has not been sent yet."""
+        """The messages that the node's thread must now send to the orchestrator."""
         with contextlib.suppress(BlockingIOError):
             self._bell.recv(_WAKE_BYTES)
         if self.leaving:
@@ -111,13 +113,13 @@ class Caller:
         return [messages.Taken(request.ask.ticket) if request.answer else request.ask]
 
     def keep(self, done: BlockDone) -> None:
-        """The estimate is held back until all nodes have theirs, as one may yet be dropped."""
+        """Store a block's estimate. The user gets it only later, as a node may yet be dropped."""
         request = self._request
         if request and request.averaging:
             request.averaging.put(done.start, done.estimate)
 
     def hear(self, message: messages.Message, send: Callable[[messages.Message], None]) -> None:
-        """Any message of the orchestrator's. `send` answers it.
+        """Take in any message from the orchestrator, and answer it through `send` if need be.
 
         The user gets an answer only when the orchestrator knows that it has arrived. So a program
         that dies after its call has returned is never thought to be a call behind.

@@ -60,7 +60,7 @@ class Control:
                 if isinstance(message, messages.Leave):
                     self.linger()
                     yield messages.Dismiss(EXIT_DONE, "this peer has left")
-        # Looked at first, so that the orchestrator's last words are read before acting on it.
+        # A break is noted first and raised last, so that the messages before it are all read.
         if self.connection.monitor in ready or time.monotonic() - self.heard > _QUIET_SECONDS:
             self._broken = self.connection.broken()
         if self._broken or self.connection.socket in ready:

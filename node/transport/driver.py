@@ -32,7 +32,10 @@ class _Feed:
 
 
 class Driver:
-    """Keeps serving frames after the node is done, since a neighbour may yet have to replay."""
+    """Runs one assignment over the sockets, and takes over the `previous` one's connections.
+
+    It keeps serving frames after the node is done, since a neighbour may yet have to replay.
+    """
 
     def __init__(
         self,
@@ -137,8 +140,11 @@ class Driver:
         return None
 
     def _wait(self, *, patient: bool) -> set[Socket]:
-        """Sleep until the last missing frame is here, since waking for each costs more than the
-        overlap gains. Emulated links are always watched: their clocks start at arrival."""
+        """The sockets that are ready. If `patient`, sleep until one is, or until a timer is due.
+
+        Of the frames that the node lacks, only the last sender's wakes it, since waking for each
+        costs more than it gains. Emulated links always do, because a delay starts on arrival.
+        """
         inlets = self._inlets.values()
         wait = self._switchboard.wait
         missing = [self._inlets[sender].connection.socket for sender in self.node.waiting_for]

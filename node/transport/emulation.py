@@ -12,7 +12,7 @@ _LEAST_RETRY_SECONDS = 0.005  # so that a link that passes nothing does not keep
 
 
 class _Unstated(float):
-    """A number that nobody gave. It is a float like any other, but for its type."""
+    """A default value, which its type tells apart from an equal one that a user gave."""
 
 
 _NO_LOSS = _Unstated(0.0)

@@ -61,7 +61,7 @@ def _serve(children: dict[int, int]) -> None:
     signal.signal(signal.SIGCHLD, lambda number, frame: None)
     for name in _LAZY_IMPORTS:
         import_module(name)
-    mention_if_slow(aloud=False)  # the orchestrator has
+    mention_if_slow(aloud=False)  # the orchestrator has already said so
     fingerprint()  # once, for all the nodes
     gc.freeze()  # or every node's collector would touch, and so copy, the shared pages
     settings: dict[str, Any] = {}

@@ -51,7 +51,7 @@ class Inlet:
         self._sender = sender
         self._emulator = Emulator(link, assignment.seed, sender, assignment.index)
         self._rounds = [number for heard, number in assignment.program.hears if heard == sender]
-        self._asked = 0  # of the frames that the node listens to
+        self._asked = 0  # how many of the frames that the node needs have been asked for
         self._awaited: set[int] = set()  # asked for, and no copy has come off the socket since
         self._failures = Counter[int]()
         self._suspect: set[int] = set()  # bad as sent, so that trying again is not progress

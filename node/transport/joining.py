@@ -137,7 +137,10 @@ class _Member:
             time.sleep(_RETRY_SECONDS)
 
     def _find_route(self, deadline: float) -> str:
-        """Names and routes come and go while containers start or are cut off, so keep trying."""
+        """This machine's address on the way to the orchestrator.
+
+        Names and routes come and go while containers start or are cut off, so it keeps trying.
+        """
         while True:
             try:
                 self._orchestrator = self._orchestrator.resolved()

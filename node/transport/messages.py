@@ -112,7 +112,8 @@ class Report:
     """Where a node stands. Counts and `clock` run from its latest `Start`.
 
     `rounds` holds `[block, round, clock, probe]` for each `RoundDone` since the last report.
-    `sent` holds a `Tally` a listener, and `arrived` one a sender. `ledger` is None if unchanged.
+    `sent` holds a `Tally` for each listener, and `arrived` one for each sender.
+    `ledger` is None if it has not changed.
     `moving` says that frames have arrived, or are on their way through an emulated link.
     """
 

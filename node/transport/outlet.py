@@ -15,7 +15,7 @@ from node.transport.sockets import Listener
 NUMBER_BYTES = 4  # of a frame's number, which is sent before it
 REQUEST_LIMIT = 4096  # bytes of a `Want`, which are ample for a window of numbers
 _ROOM_BYTES = 1 << 20  # mapped at a time, so that small frames share a mapping
-_MOST_EARLY = 4  # requests from one neighbour, which cannot get far without an answer
+_MOST_EARLY = 4  # early requests kept for a listener, which soon stops to await answers
 
 
 class Outlet:
@@ -35,7 +35,7 @@ class Outlet:
         self._room = memoryview(b"")
         self._highest_sent = dict.fromkeys(assignment.program.listeners, -1)
         self._wanted: defaultdict[int, set[tuple[bytes, int]]] = defaultdict(set)
-        # Requests of a run that a neighbour was told of first, for the next outlet.
+        # A listener may start the next run first. Its requests are kept for that run's outlet.
         self.early: dict[bytes, list[messages.Want]] = {}
 
     def publish(self, frame: bytes) -> None:
@@ -76,7 +76,7 @@ class Outlet:
         return receiver in self._listeners[number % count]
 
     def _keep(self, data: bytes) -> None:
-        """Outside the heap, where frames would pin the holes between short-lived arrays."""
+        """Store a frame outside the heap, which long-lived frames would fragment."""
         if len(data) > len(self._room):
             size = max(len(data), _ROOM_BYTES)
             self._room = memoryview(mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE))

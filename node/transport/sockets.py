@@ -134,7 +134,7 @@ class Listener:
 
 
 class Connection:
-    """One connection to a listener. Once `broken`, messages may be missing: make a new one.
+    """One connection to a `Listener`. Once it is `broken`, messages may be missing: make another.
 
     The kernel also gives up on a listener that merely stops reading, as a suspended one does. A
     `patient` connection outlasts that, and its owner must ask `broken` when it hears nothing.

@@ -13,8 +13,9 @@ from node.updates.update import Update
 
 
 class Averaging:
-    """Its samples are in strips if it is `shaped`, and otherwise each tensor's lie row by row.
+    """Reads an update as one vector of samples, and collects that vector's estimate.
 
+    If it is `shaped`, the samples are in strips. Otherwise each tensor's lie row by row.
     With `by_label`, the axes of a labelled array are sorted first.
     The estimate is written straight into the types that were given, and starts as zeros.
     """
@@ -31,7 +32,7 @@ class Averaging:
             pairs = zip(cut(values), cut(average), strict=True)
             self._strips += [(tensor.form, *pair) for pair in pairs]
         self.tiling = Tiling([values.shape for _, values, _ in self._strips])
-        self._rounding: dict[int, float] = {}  # by block, since a replay puts each again
+        self._rounding: dict[int, float] = {}  # squared errors by block, which a replay overwrites
 
     def __getitem__(self, span: slice) -> Floats:
         samples = np.empty(span.stop - span.start)
@@ -40,7 +41,7 @@ class Averaging:
         return samples
 
     def put(self, start: int, estimate: Floats) -> None:
-        """The estimate of the samples from `start` on."""
+        """Store the estimate of the samples from `start` on, rounded to their float types."""
         squares = 0.0
         for form, _, average, tile in self._tiles(start, estimate):
             average[...] = held = form.rounded(tile)
@@ -53,7 +54,8 @@ class Averaging:
     def result(self) -> Any:
         """The estimate, in the form of the update.
 
-        This must come last. A node keeps its samples until the next call, so they are let go here.
+        Call this last, because it lets go of the update. The node would otherwise keep that alive
+        until its next call.
         """
         update = self._update
         averages = self._averages
@@ -63,7 +65,7 @@ class Averaging:
         return update.with_values(averages)
 
     def warnings(self, mse: float) -> list[str]:
-        """Any against a result whose target was `mse`."""
+        """A warning if rounding to the float types added more than `mse`, and otherwise none."""
         if not 0 < mse * self._update.size < math.fsum(self._rounding.values()):
             return []
         narrowest = min((one.form for one in self._update.tensors), key=lambda form: form.precision)

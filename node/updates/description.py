@@ -16,7 +16,7 @@ _KEPT = "kept"
 
 
 def described(skeleton: Any) -> list[Any]:
-    """From an update's skeleton. Each part is a list that starts with its kind."""
+    """The description of an update's `skeleton`. Each part is a list that starts with its kind."""
     if isinstance(skeleton, Tensor):
         form = skeleton.form
         whole = None if form.is_float else skeleton.values.tobytes()

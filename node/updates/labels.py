@@ -9,8 +9,9 @@ Axes = list[list[str]]
 
 
 def labels_of(given: Any, shape: tuple[int, ...]) -> Axes:
-    """A list for each axis, or none at all. An axis that has no labels among others is numbered.
+    """The labels along each axis of `given`, or an empty list if it has no labels at all.
 
+    If only some axes have labels, the others are numbered.
     Raises `ValueError` for a list whose items are labelled differently.
     """
     if isinstance(given, list | tuple):
@@ -40,7 +41,7 @@ def labels_digest(axes: Sequence[Sequence[object]]) -> bytes:
 
 
 def sorting_of(labels: list[str]) -> list[int]:
-    """Their places in sorted order. Repeated labels cannot be matched, so they are not moved."""
+    """The order that sorts `labels`. If any is repeated they cannot be matched, so none moves."""
     places = range(len(labels))
     if len(set(labels)) < len(labels):
         return list(places)

@@ -26,7 +26,7 @@ def is_nested(given: object, *, stacks: bool) -> bool:
 
 
 def stacked_shape(given: Any) -> tuple[int, ...] | None:
-    """That of the array that NumPy would make, without making it. None if it is ragged."""
+    """The shape of the array that NumPy would make of `given`, or None if `given` is ragged."""
     if not isinstance(given, list | tuple):
         return tuple(np.shape(given))
     shapes = set(map(stacked_shape, given)) or {()}
@@ -43,7 +43,7 @@ def _items(given: list[Any] | tuple[Any, ...]) -> Iterator[object]:
 
 
 def map_leaves(given: Any, change: Callable[[str, Any], object], path: str = "") -> Any:
-    """The same containers, with `change` of each leaf's path and the leaf.
+    """The same containers, with `change(path, leaf)` in place of each leaf.
 
     A path reads as Python would, such as `['layers'][0]`. A flat list of floats is one leaf.
     """

@@ -10,7 +10,6 @@ import math
 import secrets
 import warnings
 import zlib
-from numbers import Integral
 from typing import Any
 
 import msgpack
@@ -20,6 +19,7 @@ from node.codec.base import LONGEST_SHAPED_BLOCK, SHAPED, Coding, Context
 from node.codec.dither import Dither
 from node.errors import InputError
 from node.frames import CHECKSUM_BYTES, checksum
+from node.seeds import SEED_LIMIT, checked_seed
 from node.updates.averaging import Averaging
 from node.updates.description import blank_update, described
 from node.updates.targets import DROWNED, ZEROS_EXPONENT, checked_target
@@ -29,7 +29,6 @@ PACKED_FORMAT = 1
 _MAGIC = b"MWU"
 _HEAD_BYTES = len(_MAGIC) + 1
 _SEED_HASH_BYTES = 4  # this guards against accidents, not against forgery
-_SEED_BITS = 63  # as for a run's
 _MOST_INDEX_BITS = 48  # float64 then rounds a value by under a fiftieth of a step
 
 
@@ -61,7 +60,7 @@ def encode(
     if not target.is_relative and 0 < checked.power < target.mse:
         warnings.warn(DROWNED, stacklevel=2)
     step = _step(checked, target.mse * checked.power if target.is_relative else target.mse)
-    used_seed = secrets.randbits(_SEED_BITS) if seed is None else _checked_seed(seed)
+    used_seed = secrets.randbelow(SEED_LIMIT) if seed is None else checked_seed(seed)
     description = _packed_description(checked)
 
     averaging = Averaging(checked, shaped=True)
@@ -154,19 +153,11 @@ def _matching_seed(shown: int | bytes, seed: object) -> int:
     if seed is None:
         if isinstance(shown, bytes):
             raise InputError("the payload was encoded with a seed, which decode needs too")
-        return _checked_seed(shown)
-    checked = _checked_seed(seed)
+        return checked_seed(shown)
+    checked = checked_seed(seed)
     if shown not in (checked, _hash_of(checked)):
         raise InputError(f"the seed {checked} is not the one that the payload was encoded with")
     return checked
-
-
-def _checked_seed(seed: object) -> int:
-    if isinstance(seed, bool) or not (
-        isinstance(seed, Integral) and 0 <= int(seed) < 2**_SEED_BITS
-    ):
-        raise InputError(f"seed must be a whole number from 0 and below 2^63, not {seed!r}")
-    return int(seed)
 
 
 def _hash_of(seed: int) -> bytes:

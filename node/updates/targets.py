@@ -9,7 +9,8 @@ import numpy as np
 from node.arrays import exponent_of
 from node.errors import InputError
 
-ZEROS_EXPONENT = exponent_of(np.zeros(1))  # a mean square may vanish where the values do not
+# The exponent of values that are all zero. Their mean square cannot show that, as it may underflow.
+ZEROS_EXPONENT = exponent_of(np.zeros(1))
 DROWNED = (
     "the target for the MSE is above the inputs' mean square, so the result is mostly noise; "
     "ask for a smaller mse, or for a relative_mse"
@@ -17,14 +18,14 @@ DROWNED = (
 
 
 class Target(NamedTuple):
-    """`mse` is None for the plan's own. If it `is_relative`, it is a share."""
+    """An `mse` of None stands for the plan's. If `is_relative`, it is a share of the inputs'."""
 
     mse: float | None = None
     is_relative: bool = False
 
 
 def checked_target(mse: object, relative_mse: object) -> Target:
-    """Raises `InputError` unless there is at most one, and that is a number above zero."""
+    """A call's target. Raises `InputError` if both are given, or one is no number above zero."""
     if mse is not None and relative_mse is not None:
         raise InputError("give mse or relative_mse, but not both")
     is_relative = relative_mse is not None

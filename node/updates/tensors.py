@@ -28,7 +28,10 @@ Values = NDArray[Any]
 
 @dataclass(frozen=True)
 class Form:
-    """What values are given back as. `kind` is one of `KINDS`, and `dtype` is NumPy's name."""
+    """The form in which a user gave some values, and in which their average is given back.
+
+    `kind` is one of `KINDS`, and `dtype` is NumPy's name for the type, or `BFLOAT16`.
+    """
 
     kind: str
     dtype: str
@@ -37,17 +40,17 @@ class Form:
 
     @cached_property
     def held_as(self) -> np.dtype[Any]:
-        """The type of the array that holds them meanwhile."""
+        """The type of the NumPy array that holds the values in between."""
         return np.dtype(np.int16 if self.dtype == BFLOAT16 else self.dtype)
 
     @property
     def is_float(self) -> bool:
-        """If not, they are integers or booleans."""
+        """Whether the values are floats, and not integers or booleans."""
         return self.dtype == BFLOAT16 or self.held_as.kind == "f"
 
     @property
     def name(self) -> str:
-        """Of the type, for a user."""
+        """The type's name, as a user would write it."""
         return BFLOAT16 if self.dtype == BFLOAT16 else self.held_as.name
 
     @property
@@ -57,19 +60,19 @@ class Form:
 
     @cached_property
     def largest(self) -> float:
-        """Of a float type, as far as float64 goes."""
+        """The largest number that both this float type and float64 can hold."""
         if self.dtype == BFLOAT16:
             return _LARGEST_BFLOAT16
         return min(float(np.finfo(self.held_as).max), sys.float_info.max)
 
     def read(self, held: Values, out: Floats) -> None:
-        """Copy some of its values into `out`."""
+        """Copy values of this type into `out`, as float64."""
         if self.dtype == BFLOAT16:
             held = (held.astype(np.int32) << _HALF_BITS).view(np.float32)
         out[...] = held
 
     def rounded(self, values: Floats) -> Values:
-        """To the nearest that can be held. Noise must not carry a value to infinity."""
+        """The nearest values of this type. They are clipped, so that noise makes none infinite."""
         values = np.maximum(values, -self.largest)
         np.minimum(values, self.largest, out=values)
         if self.dtype != BFLOAT16:
@@ -79,13 +82,13 @@ class Form:
         return (bits >> _HALF_BITS).astype(np.int16)
 
     def given_back(self, held: Values) -> object:
-        """An array that nobody else holds, in this form."""
+        """`held` in the user's form. It is not copied, so nobody else may keep it."""
         if self.kind == TORCH:
             torch = sys.modules[TORCH]
             tensor = torch.from_numpy(held)
-            return (tensor.view(torch.bfloat16) if self.dtype == BFLOAT16 else tensor).to(
-                self.device
-            )
+            if self.dtype == BFLOAT16:
+                tensor = tensor.view(torch.bfloat16)
+            return tensor.to(self.device)
         if self.kind in _PYTHON_KINDS:
             return _PYTHON_KINDS[self.kind](held.tolist())
         return held[()] if self.kind == "scalar" else held
@@ -116,7 +119,7 @@ def is_torch(given: object) -> bool:
 def as_tensor(given: Any) -> Tensor:
     """From a tensor, an array, a float, or a flat list or tuple of floats.
 
-    Raises `ValueError` with the end of a sentence about it.
+    Raises `ValueError` for all else. The caller puts the value's name before its message.
     """
     if is_torch(given):
         return _from_torch(given)

@@ -23,6 +23,7 @@ _PLACEHOLDER = "[no values]"
 class Update:
     """One array, or tensors in nested dicts, lists and tuples. Raises `ValueError` for all else.
 
+    `skeleton` has the containers that were given, with a `Tensor` in place of each array.
     `tensors` are those that are averaged, in the order of their paths, and `shapes` pairs each path
     with its shape. The path of an array that stands alone is empty. `shapes` itself is empty for a
     plain array, unless the call `wants_shapes`.
@@ -68,7 +69,7 @@ class Update:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of an array that stands alone, and otherwise that of all values end to end."""
+        """The shape of an array that stands alone, and otherwise that of all values end to end."""
         is_alone = len(self.tensors) == 1 and self.tensors[0] is self.skeleton
         return self.tensors[0].form.shape if is_alone else (self.size,)
 
@@ -85,7 +86,7 @@ class Update:
         return digest.digest()
 
     def with_values(self, averages: list[Values]) -> Any:
-        """In the form that was given, with these in place of `tensors`, and a copy of the rest."""
+        """The update in the form that was given, with `averages` in place of its `tensors`."""
         by_tensor = dict(zip(self.tensors, averages, strict=True))
 
         def given_back(path: str, leaf: object) -> object:
@@ -98,7 +99,7 @@ class Update:
         return map_leaves(self.skeleton, given_back)
 
     def _take_leaf(self, path: str, leaf: object) -> object:
-        """Counters, masks and names have no average that is of any use, so they stay at home."""
+        """Only floats are averaged, since the average of counters, masks or names is of no use."""
         if leaf is None or isinstance(leaf, int | str):
             return leaf
         tensor = _checked(path, leaf)
@@ -137,12 +138,12 @@ def _checked(path: str, leaf: object) -> Tensor:
 
 
 def _as_array(given: object, may_be_empty: bool) -> Tensor:
+    if given is None:
+        raise ValueError("it has no vector, but real numbers are needed")
     try:
         values = np.asarray(masked_as_nan(given), order="C")
     except Exception as error:  # `__array__` is the user's code, and may raise anything
         raise ValueError(f"the vector must be a rectangular array of numbers: {error}") from error
-    if given is None:
-        raise ValueError("it has no vector, but real numbers are needed")
     if values.dtype.kind not in "fiub" or not (values.size or may_be_empty):
         raise ValueError(f"the vector must hold real numbers, not {values.size} of {values.dtype}")
     return Tensor(values, Form("array", values.dtype.str, values.shape))

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from node import codec
-from node.codec.bands import wavelet
 from node.codec.bands.grid import SPACINGS, Layout
 from node.codec.base import HELD, SHAPED, Coding, Context
 from node.codec.digest import fingerprint
@@ -17,8 +16,8 @@ from node.codec.dither import Dither
 from node.codec.quantizers import CODECS
 from node.errors import PayloadError
 from tests.node import manual_node
-from tests.node.codec.test_banded import shaped
-from tests.node.manual_node import payloads, wavelet as manual_wavelet
+from tests.node.codec.series import drawn_series
+from tests.node.manual_node import payloads
 from tests.node.manual_node.changes import OLDEST, InvalidPayloadError
 from tests.node.manual_node.dither import draw_dither
 from tests.node.manual_node.fingerprint import fingerprint as manual_fingerprint
@@ -76,14 +75,6 @@ def test_the_fingerprint_follows_from_the_page_and_is_the_one_that_it_gives():
     assert quoted(r"The right one is\s`(\w+)`") == fingerprint()
 
 
-@pytest.mark.parametrize("count", [1, 7, 8, 9, 15, 16, 37, 255, 256, 1001])
-def test_the_wavelet_agrees_in_every_bit(count):
-    values = np.random.default_rng(count).normal(size=count)
-    assert manual_wavelet.band_edges(count) == list(wavelet.edges(count))
-    assert manual_wavelet.transform(values.tolist()) == wavelet.forward(values).tolist()
-    assert manual_wavelet.inverse(values.tolist()) == wavelet.inverse(values).tolist()
-
-
 @pytest.mark.parametrize("quantizer", ["dithered", "uniform", "e8"])
 @pytest.mark.parametrize("step", [30.0, 1.0, 0.2, 0.01, 1e-9])
 @pytest.mark.parametrize("on_lattice", [False, True])
@@ -112,8 +103,8 @@ def test_bands_of_every_model_decode(quantizer):
     for name in ("walk", "faint", "glitches", "layers"):
         for step, prediction_size in [(1e-9, 1), (0.1, 1), (1.0, 1), (1.0, 0)]:
             coding = Coding(quantizer, step, 1.0, adaptive=True, share=0.01)
-            prediction = prediction_size * shaped("walk", 401, seed=1)
-            decoded = decoded_alike(shaped(name, 401), coding, prediction, on_lattice=True)
+            prediction = prediction_size * drawn_series("walk", 401, seed=1)
+            decoded = decoded_alike(drawn_series(name, 401), coding, prediction, on_lattice=True)
             if decoded.header:
                 headers.append(decoded.header)
     seen = [band for header in headers for band in header.bands]

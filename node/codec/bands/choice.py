@@ -81,8 +81,9 @@ def choose_layout(
     plain_saving: float,
     quick: bool,
 ) -> Proposal | None:
-    """None if plain coding is cheapest, when its lattice saves `plain_saving` bits a sample.
+    """The bands that should take the fewest bits, or None if a plain payload would take fewer.
 
+    `plain_saving` is the bits a sample that the plain quantizer saves on a scalar one, as E8 does.
     The error's variance, over all bands, is at most step^2 / 12. That is `share` of a node's MSE.
     """
     if not is_structured(residual):
@@ -112,7 +113,7 @@ def choose_layout(
 def keep_layout(
     residual: Floats, prediction: Floats, step: float, layout: Layout
 ) -> Proposal | None:
-    """For a forwarder. None if the values are too large for bands."""
+    """A forwarder's proposal, in the `layout` that it heard. None if the values are too large."""
     bands = Bands(layout.wavelet, layout.edges, prediction, step)
     coefficients = bands.coefficients(residual)
     return Proposal(bands, coefficients, layout.rounding) if _fits(bands, coefficients) else None

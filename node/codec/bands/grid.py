@@ -56,7 +56,7 @@ class Bands:
         return by_band.repeat(self.counts)
 
     def coefficients(self, residual: Floats | float) -> Floats:
-        """Those of the residual plus the prediction."""
+        """The coefficients of the whole value, which is `residual` plus the prediction."""
         scaled = residual + self._prediction
         scaled /= self._step
         return wavelet.forward(scaled) if self.is_wavelet else scaled

@@ -12,16 +12,15 @@ import numpy as np
 
 from node.arrays import Floats, Ints
 from node.codec.entropy.integers import bit_lengths
-from node.codec.entropy.tables import LEAST_PROBABILITY, normalised, quarter_octaves
+from node.codec.entropy.tables import LEAST_PROBABILITY, UNIT_SCALE, normalised, quarter_octaves
 
 TAIL_POWERS = (1, 2, 4)  # each class past the scale is this many octaves less likely than the last
 MODELS = 1 + len(TAIL_POWERS)
 # Scales and classes both reach 2^46, where symbols are still whole numbers in a float64.
 SCALES = 217
 CLASSES = 48
-_UNIT_SCALE = 32  # the scale of one step
 _WIDEST_TABLE = 4  # steps: a wider Gaussian sends its low bits raw
-_WIDEST_SCALE = _UNIT_SCALE + 8  # the scale of that many steps
+_WIDEST_SCALE = UNIT_SCALE + 8  # the scale of that many steps
 
 # Distances from a Gaussian's centre are binned, to look up their bits.
 _BINS_PER_DEVIATION = 64
@@ -35,7 +34,7 @@ _CUMULATIVE = np.array([math.erfc(-point / math.sqrt(2)) / 2 for point in _POINT
 @cache
 def class_probabilities() -> Floats:
     """[tail, scale, class]: flat in the symbol up to the scale, and a power law beyond."""
-    past = 4 * np.arange(CLASSES) - (np.arange(SCALES)[:, None] - _UNIT_SCALE)
+    past = 4 * np.arange(CLASSES) - (np.arange(SCALES)[:, None] - UNIT_SCALE)
     rises = (past <= 0) | (np.arange(CLASSES) == 0)
     return normalised(
         np.array([quarter_octaves(np.where(rises, past, -power * past)) for power in TAIL_POWERS])
@@ -44,7 +43,10 @@ def class_probabilities() -> Floats:
 
 @cache
 def scale_probabilities() -> Floats:
-    """Of a band's scale less the last one's, from 1 - SCALES. Each octave apart costs a bit."""
+    """For each change of scale from one band to the next, from 1 - SCALES upward.
+
+    Each octave of change costs one more bit.
+    """
     return normalised(quarter_octaves(-np.abs(np.arange(1 - SCALES, SCALES))))
 
 
@@ -54,7 +56,7 @@ def tail_costs(symbols: Floats, counts: Ints) -> tuple[Floats, Ints]:
     used = int(cells.max()) + 1
     cells += (used * np.arange(len(counts))).repeat(counts)
     histogram = np.bincount(cells, minlength=len(counts) * used).reshape(-1, used)
-    lengths = _class_lengths()[:, : _UNIT_SCALE + 4 * used + 1, :used]
+    lengths = _class_lengths()[:, : UNIT_SCALE + 4 * used + 1, :used]
     bits = np.einsum("bc,tsc->bts", histogram.astype(np.float64), lengths)
     return bits.min(axis=2), bits.argmin(axis=2)
 
@@ -74,8 +76,8 @@ def gaussian_costs(
     tipped = np.add.reduceat(magnitudes, starts) / counts * math.sqrt(math.pi / 2)
     deviation = np.where(tipped < 0.3, tipped, np.maximum(np.sqrt(np.maximum(variance, 0)), 0.3))
     exponents = np.rint(4 * np.log2(np.maximum(deviation, 2**-8)))
-    scales = (exponents + _UNIT_SCALE).clip(0, SCALES - 1).astype(np.int64)
-    deviation = quarter_octaves(scales - _UNIT_SCALE)
+    scales = (exponents + UNIT_SCALE).clip(0, SCALES - 1).astype(np.int64)
+    deviation = quarter_octaves(scales - UNIT_SCALE)
     if quick:
         distance *= (_BINS_PER_DEVIATION / np.maximum(deviation, _NARROWEST)).repeat(counts)
         bins = np.minimum(distance, _BINS - 1, out=distance).astype(np.int64)
@@ -91,7 +93,7 @@ def gaussian_costs(
 
 def gaussian_reach(scales: Ints) -> Floats:
     """A magnitude that the Gaussian's table at each of these scales is sure to hold."""
-    return 10 * quarter_octaves(scales - _UNIT_SCALE) + 5
+    return 10 * quarter_octaves(scales - UNIT_SCALE) + 5
 
 
 def _gaussian_lengths(distance: Floats, deviation: Floats) -> Floats:
@@ -106,7 +108,7 @@ def _gaussian_lengths(distance: Floats, deviation: Floats) -> Floats:
 @cache
 def _gaussian_table() -> Floats:
     """[scale, bin]: `_gaussian_lengths` in the middle of each bin of distances."""
-    deviation = quarter_octaves(np.arange(_WIDEST_SCALE + 1)[:, None] - _UNIT_SCALE)
+    deviation = quarter_octaves(np.arange(_WIDEST_SCALE + 1)[:, None] - UNIT_SCALE)
     middles = (np.arange(_BINS) + 0.5) / _BINS_PER_DEVIATION
     return _gaussian_lengths(middles * np.maximum(deviation, _NARROWEST), deviation)
 

@@ -33,7 +33,10 @@ class Change(NamedTuple):
 
 
 class Answers(Protocol):
-    """Each method returns the true answer. It is given that too, unless it is to read it."""
+    """Writes, reads or prices answers. Each method returns the true answer.
+
+    `Reading` takes that from the payload, and ignores the `answer` that it is given.
+    """
 
     def yes(self, chance: int, answer: bool) -> bool:
         """A question with this chance of a yes, as `whole_chance` gives it."""
@@ -97,7 +100,7 @@ class ChangeCode:
     counts: dict[Question, tuple[float, float]] = field(default_factory=dict)
 
     def copy(self) -> "ChangeCode":
-        """One that goes on from here by itself."""
+        """A code in the same state, which can change without changing this one."""
         return ChangeCode(self.age, self.rose, self.size, dict(self.counts))
 
     def wait(self, count: int) -> None:
@@ -107,13 +110,13 @@ class ChangeCode:
         self.age = min(self.age + count, _OLDEST)
 
     def ask(self, answers: Answers, question: Question, answer: bool) -> bool:
-        """A question of the caller's own, of which nothing is assumed."""
+        """Ask a question of the caller's own, whose two answers are equally likely at first."""
         return self._ask(answers, question, _EVEN, answer)
 
     def walk(self, answers: Answers, count: int, known: Iterable[Change] = ()) -> list[Change]:
-        """The changes among `count` integers, which must have at least one.
+        """Code the changes among `count` integers, and return them. There must be at least one.
 
-        They are `known` to all but a reader.
+        A caller that writes or prices them passes them as `known`. One that reads passes none.
         """
         coming = iter(known)
         found: list[Change] = []
@@ -160,7 +163,7 @@ class ChangeCode:
         return passed
 
     def _spell_chance(self, question: Question, share: float) -> float:
-        """Of a change within a spell. The odds grow with its length."""
+        """The chance of a change within a spell. The odds grow with its length."""
         no, yes = self.counts.get(question, _UNLIKELY)
         return yes * share / (no + yes * share)
 
@@ -173,7 +176,8 @@ class ChangeCode:
         return chances[:0:-1]
 
     def _amount(self, answers: Answers, amount: int) -> int:
-        """A quick change mostly undoes the last, as a reading wavers about a threshold."""
+        """Code one change's direction and size, and return its amount."""
+        # A quick change mostly undoes the last one, as a reading wavers about a threshold.
         waited = min(self.age.bit_length(), _DIRECTION_AGES)
         self.rose ^= self._ask(answers, ("turn", waited, 0), _EVEN, (amount > 0) != self.rose)
         self.size = self._size(answers, abs(amount).bit_length())

@@ -8,7 +8,7 @@ import numpy as np
 from node.arrays import Floats, Ints
 from node.codec.entropy.stream import EntropyModel, Reader, Symbols, Writer, categorical
 
-# Of a float64.
+# The layout of a float64, from whose exponent a bit length can be read.
 _FRACTION_BITS = 52
 _EXPONENT_OF_ONE = 1023
 
@@ -17,7 +17,7 @@ _ZERO_WEIGHT = 3.0  # most fields of a header are 0, which then takes about a bi
 
 
 def write_integers(writer: Writer, integers: Ints) -> None:
-    """Every magnitude's bit length, and then the rest of each."""
+    """Write them by length, under a fixed model that suits the fields of a header."""
     write_by_length(writer, integers, _length_model())
 
 
@@ -27,7 +27,10 @@ def read_integers(reader: Reader, count: int) -> Ints:
 
 
 def write_by_length(writer: Writer, integers: Ints, model: EntropyModel) -> None:
-    """With this `model` of the lengths. The leading bit is known, so the sign takes its place."""
+    """Write every integer's bit length under `model`, and then the bits of each.
+
+    The leading bit is always 1, so the sign takes its place.
+    """
     if not len(integers):
         return
     lengths = bit_lengths(integers)
@@ -55,7 +58,7 @@ def read_by_length(reader: Reader, count: int, model: EntropyModel) -> Ints:
 
 
 def bit_lengths(integers: Floats | Ints) -> Ints:
-    """Of each whole number's magnitude. This is thrice as fast as `np.frexp`."""
+    """The bit length of each whole number's magnitude, thrice as fast as by `np.frexp`."""
     exponents = np.abs(integers, dtype=np.float64).view(np.int64) >> _FRACTION_BITS
     exponents -= _EXPONENT_OF_ONE - 1
     return np.asarray(np.maximum(exponents, 0))

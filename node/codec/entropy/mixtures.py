@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from node.arrays import Floats, Ints
 from node.codec.entropy.integers import read_integers, write_integers
 from node.codec.entropy.stream import EntropyModel, Reader, Writer, categorical
-from node.codec.entropy.tables import cell_masses, normalised, quarter_octaves
+from node.codec.entropy.tables import UNIT_SCALE, cell_masses, normalised, quarter_octaves
 
 
 class Tail(NamedTuple):
@@ -32,7 +32,6 @@ TAILS = (
     Tail(((0.35, 0.25), (0.4, 0.75), (0.2, 1.75), (0.05, 4.0)), 14, 2.0**-11),  # past Laplace's
     Tail(((0.9, 1.0), (0.1, 4.0)), 12, 2.0**-5),  # for what is sparse
 )
-UNIT_SCALE = 32  # the scale of one step
 SCALES = 240  # up to 2^52 steps
 _WIDEST_TABLE = UNIT_SCALE + 12  # from 8 steps on, low bits bypass the table
 _PLACES = 256  # into which the centres from 0 to 1/2 are sorted. One more stands for no centre.
@@ -45,7 +44,7 @@ Laws = NDArray[np.int32]  # each is tail * SCALES + scale
 
 
 class _Groups(NamedTuple):
-    """`of` is indexed by law and place. The others have an entry a group."""
+    """All groups. `of` gives the group of each law and place, and the rest are by group."""
 
     of: NDArray[np.uint16]
     law: Ints
@@ -56,7 +55,7 @@ class _Groups(NamedTuple):
 
 
 class MixtureCode:
-    """For integers with these `laws`. Any `centres` are in [-1/2, 1/2]."""
+    """A code for integers with these `laws`. Any `centres` are in [-1/2, 1/2]."""
 
     def __init__(self, laws: Laws, centres: Floats | None = None) -> None:
         groups = _groups()
@@ -82,7 +81,7 @@ class MixtureCode:
         self._half_widths = np.repeat(groups.half_width[used], counts[used])
 
     def write(self, writer: Writer, integers: Ints) -> None:
-        """Any low bits, each group's symbols, and the integers that escaped."""
+        """Write any low bits, then each group's symbols, and then the integers that escaped."""
         mirrored = integers if self._signs is None else integers * self._signs
         high = mirrored.take(self._order)
         for span, raw in self._wide_runs:
@@ -116,7 +115,7 @@ class MixtureCode:
 
 
 def _weights(group: int) -> Floats:
-    """Of the symbols from -half_width to half_width, and then of the escape."""
+    """A group's weights for the symbols from -half_width to half_width, and for the escape."""
     groups = _groups()
     tail, scale = divmod(int(groups.law[group]), SCALES)
     half_width = int(groups.half_width[group])
@@ -141,7 +140,7 @@ def _raw_bits(scale: int) -> int:
 
 @cache
 def _table_scale(scale: int) -> float:
-    """In steps, of what is left without the low bits."""
+    """The width that `scale` stands for, once any low bits have been shifted off."""
     return float(quarter_octaves(np.array(scale - 4 * _raw_bits(scale) - UNIT_SCALE)))
 
 
@@ -156,7 +155,7 @@ def _buckets(scale: int) -> list[tuple[int, int]]:
 
 @cache
 def _groups() -> _Groups:
-    """They are numbered by law. Each law's first group is for no centre."""
+    """All groups, numbered law by law. Each law's first is for integers with no centre."""
     of = np.empty((len(TAILS) * SCALES, _PLACES + 1), dtype=np.uint16)
     rows: list[tuple[int, int, int, int, int]] = []
     for law in range(len(of)):

@@ -88,11 +88,11 @@ class Writer:
         self._encoder.encode(int(answer), _yes_or_no(chance))
 
     def answers(self, answers: Flags, chance: int) -> None:
-        """Write several, which have one chance."""
+        """Write several answers that all have the same chance."""
         self.symbols(answers.astype(np.int32), _yes_or_no(chance))
 
     def choice(self, value: int, size: int) -> None:
-        """Write one of `choices`."""
+        """Write one value in range(size), as `choices` does."""
         self._encoder.encode(value, _uniform(size))
 
     def choices(self, values: Ints, size: int) -> None:
@@ -159,11 +159,11 @@ class Reader:
         return bool(self.symbols(1, _yes_or_no(chance))[0])
 
     def answers(self, count: int, chance: int) -> Flags:
-        """Read several."""
+        """Read several answers that all have the same chance."""
         return self.symbols(count, _yes_or_no(chance)).astype(bool)
 
     def choice(self, size: int) -> int:
-        """Read one of `choices`."""
+        """Read one value in range(size)."""
         return int(self.choices(1, size)[0])
 
     def choices(self, count: int, size: int) -> Ints:

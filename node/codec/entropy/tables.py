@@ -21,7 +21,8 @@ _LEAST_OCTAVE = -8
 MAX_GRADE = (46 - _LEAST_OCTAVE) * _GRADES_PER_OCTAVE  # symbols stay whole numbers in a float64
 _WIDEST_TABLE_OCTAVE = 2  # wider scales send their low bits raw
 _MOST_BUCKETS = 256
-LEAST_PROBABILITY = 2.0**-22
+LEAST_PROBABILITY = 2.0**-22  # of any symbol, so that even the rarest takes only 22 bits
+UNIT_SCALE = 32  # where a scale is counted in quarter octaves, this is the scale of one step
 
 # The standard normal density every 1/64 out to 8, by exp(-n^2 a) = product of exp(-a)^(2k - 1).
 _GRID = 64
@@ -67,7 +68,7 @@ def reach(grade: int) -> int:
 
 @dataclass(frozen=True)
 class Alphabet:
-    """One model a dither bucket, over the symbols -half_width..half_width."""
+    """A model for each bucket of centres, over the symbols from -half_width to half_width."""
 
     half_width: int
     probabilities: Floats
@@ -101,7 +102,10 @@ def _table(grade: int, dithered: bool, sampled: bool) -> Alphabet:
 
 
 def normalised(weights: Floats, least: float = LEAST_PROBABILITY) -> Floats:
-    """Along the last axis. The total is a running sum, since `np.sum` may add in any order."""
+    """Scaled to add up to 1 along the last axis, and then raised to at least `least`.
+
+    The total is a running sum, since `np.sum` may add in any order.
+    """
     return np.asarray(np.maximum(weights / np.cumsum(weights, axis=-1)[..., -1:], least))
 
 

@@ -28,7 +28,7 @@ _LEAST_LEAD = 3  # bits: about what it costs to say that the form of the payload
 
 
 class HeldQuantizer(Quantizer):
-    """It is given the whole value, and not what the prediction misses of it."""
+    """Unlike most quantizers, it is given the whole value, with no prediction taken off."""
 
     def encode(self, writer: Writer, values: Floats, context: Context) -> Decoded:
         memory = context.memory or _first_memory(context)
@@ -76,15 +76,15 @@ class HeldQuantizer(Quantizer):
 
 
 def is_still(values: Floats, coding: Coding, memory: Memory) -> bool:
-    """Whether all `values` are sure to have the last index. On a few, lists beat numpy."""
-    listed = values.tolist()
+    """Whether all `values` are sure to have the last index, so that the payload is empty."""
+    listed = values.tolist()  # for a few values, this is quicker than numpy
     lowest: float = min(listed) / coding.step + memory.dither
     highest: float = max(listed) / coding.step + memory.dither
     return memory.last_index - lowest < 0.5 and highest - memory.last_index < 0.5
 
 
 def silence(count: int, coding: Coding, memory: Memory) -> tuple[Floats, Memory]:
-    """What an empty payload stands for. The code learns of it only at the next payload."""
+    """The values and the memory after an empty payload. The code learns of it at the next one."""
     dither, index, silent, code, trial, plain_lead = memory
     values = np.empty(count)
     values.fill((index - dither) * coding.step)
@@ -124,7 +124,7 @@ def _changes(amounts: Floats, most: int | None = None) -> list[Change]:
 
 
 def _with_both_priced(values: Floats, amounts: Floats, context: Context, memory: Memory) -> Memory:
-    """With this window in `plain_lead`.
+    """`memory`, with what a plain payload would save on this window added to its `plain_lead`.
 
     The changes are priced on a `trial` code that learns from every window. The real one learns
     nothing from plain payloads, and so would never get the chance to catch up.

@@ -100,7 +100,7 @@ def _expected(
 def _code(
     expected: Floats, dither: Floats, scales: Sequence[Scales], shapes: Sequence[Shape]
 ) -> tuple[MixtureCode, Floats]:
-    """The code for the distance from the likeliest indices, and those. It uses `expected` up."""
+    """The code for each index less the likeliest, and the likeliest. Overwrites `expected`."""
     expected += dither
     nearest = np.rint(expected)
     expected -= nearest
@@ -110,7 +110,7 @@ def _code(
 def _rebuilt(
     indices: Floats, dither: Floats, sent: Flags | slice, count: int, context: Context
 ) -> Floats:
-    """All `count` values. It uses `indices` up."""
+    """All `count` values, with zeros for those that were not sent. Overwrites `indices`."""
     indices -= dither
     indices *= context.coding.step
     if len(indices) == count:

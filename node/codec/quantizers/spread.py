@@ -114,6 +114,6 @@ def _estimated_bits(values: Floats, spread: Spread, coding: Coding) -> float:
 
 
 def _pattern(centre: float) -> tuple[int, int]:
-    """A non-zero float's 64 bits, and how many trailing ones among them are zero."""
+    """A non-zero float's 64 bits, and the count of its trailing zero bits."""
     (pattern,) = struct.unpack("<Q", struct.pack("<d", centre))
     return pattern, (pattern & -pattern).bit_length() - 1

@@ -38,7 +38,7 @@ class Factors(NamedTuple):
     right: Floats
 
     def rounded(self) -> "Factors":
-        """As they are sent."""
+        """The factors as whole numbers, which is how they are sent."""
         return Factors(np.rint(self.left), self.exponents, np.rint(self.right))
 
     def is_exact(self) -> bool:
@@ -49,18 +49,18 @@ class Factors(NamedTuple):
         return total < _EXACT and np.abs(self.exponents).max() < math.log2(_EXACT)
 
     def product(self, out: Floats | None = None) -> Floats:
-        """Of factors that are rounded."""
+        """The matrix that they stand for. It is exact once they are `rounded`, if `is_exact`."""
         return np.asarray(np.matmul(self.left, np.ldexp(self.right, self.exponents[:, None]), out))
 
     def checked(self) -> "Factors":
-        """For a listener."""
+        """These factors, as a listener has read them. Raises `PayloadError` unless `is_exact`."""
         if not self.is_exact():
             raise PayloadError("the payload's factors are too large")
         return self
 
 
 def fit_factors(matrix: Floats) -> Factors | None:
-    """For a matrix in steps, or None if no rank saves bits. They are still to be rounded."""
+    """Factors for a matrix that is in steps, not yet rounded. None if no rank saves bits."""
     rows, columns = matrix.shape
     if rows < columns:
         found = fit_factors(matrix.T)
@@ -101,7 +101,10 @@ def _is_correlated(matrix: Floats) -> bool:
 
 
 def _bits_without_factors(matrix: Floats, column_powers: Floats) -> float:
-    """Uneven rows and columns look like a low rank too, but their scales cost far less."""
+    """About what the matrix costs with only a scale for each row and column.
+
+    Factors must beat this, since uneven rows and columns look like a low rank too.
+    """
     rows: int = len(matrix)
     columns = len(column_powers)
     column_powers = column_powers / rows + _RIDGE
@@ -116,7 +119,8 @@ def _bits_without_factors(matrix: Floats, column_powers: Floats) -> float:
 def _cheapest_rank(powers: Floats, rows: int) -> tuple[int, float, float]:
     """From the squared singular values: the rank, the spacing of its factors, and the tile's bits.
 
-    Rounding them costs as much in the residual as it saves, when its error has that variance.
+    The spacing gives the factors' rounding error the variance of the residual. A finer one would
+    cost more bits in the factors than it saved in the residual.
     """
     columns = len(powers)
     size = rows * columns

@@ -16,13 +16,13 @@ _SILENT_VARIANCE = 0.03
 
 
 def dithered_bits(deviation: Any) -> Any:
-    """When the coder knows the dither."""
+    """The bits of a value that is rounded under a dither which the coder knows."""
     variance = deviation * deviation
     narrow = _NARROW_SLOPE * deviation / (1 + _NARROW_FADE * variance)
     return np.log2(1 + _SPREAD * variance + narrow) / 2
 
 
 def rounded_bits(deviation: Any) -> Any:
-    """When it is rounded with no dither."""
+    """The bits of a value that is rounded with no dither."""
     variance = deviation * deviation
     return np.log2(1 + _SPREAD * variance * variance / (variance + _SILENT_VARIANCE)) / 2

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from node.arrays import Floats, Ints
 from node.codec.entropy.integers import read_integers, write_integers
-from node.codec.entropy.mixtures import SCALES, TAILS, UNIT_SCALE, Laws, MixtureCode
+from node.codec.entropy.mixtures import SCALES, TAILS, Laws, MixtureCode
 from node.codec.entropy.stream import Reader, Writer
+from node.codec.entropy.tables import UNIT_SCALE
 from node.codec.shapes.rates import dithered_bits
 from node.codec.shapes.tiles import Shape, as_matrices
 from node.errors import PayloadError
@@ -63,7 +64,7 @@ class Scales(NamedTuple):
 
 
 def fit_scales(matrix: Floats) -> Scales:
-    """For entries that are measured in steps. An axis has scales only if they pay their way."""
+    """The scales of a matrix that is in steps. An axis has its own only if they save bits."""
     magnitudes = np.abs(matrix, order="C")
     magnitudes += _FAINTEST
     height, width = matrix.shape
@@ -91,7 +92,7 @@ def _mean(values: Floats) -> float:
 
 
 def _fit_axis(means: Floats, length: int) -> Axis:
-    """From the mean magnitude of each row or column, which has `length` entries."""
+    """An axis's scales, from the mean magnitude of each row or column of `length` entries."""
     count = len(means)
     deviation = _DEVIATION_PER_MEAN * _mean(means)
     weight = min(1.0, 4 * deviation)  # at low rates, a wrong scale costs less
@@ -120,7 +121,7 @@ def _fit_law(magnitudes: Floats, mean: float) -> tuple[int, int]:
 
 @cache
 def _code_lengths() -> Floats:
-    """[tail and shift, magnitude], but for a constant, if steps were fine."""
+    """[tail and shift, magnitude]: an entry's bits at fine steps, apart from a constant."""
     magnitudes = np.exp2(_MAGNITUDES / 4)
     scales = np.exp2(_SHIFTS / 4)[:, None]
     lengths = []
@@ -135,7 +136,7 @@ def _code_lengths() -> Floats:
 
 
 def laws_of(models: Sequence[Scales], shapes: Sequence[Shape]) -> Laws:
-    """Of all entries of these matrices, end to end."""
+    """The law of every entry of these matrices, end to end."""
     laws = np.empty(sum(rows * columns for rows, columns in shapes), dtype=np.int32)
     for model, matrix in zip(models, as_matrices(laws, shapes), strict=True):
         np.add((model.rows.scales + model.base)[:, None], model.columns.scales, out=matrix)

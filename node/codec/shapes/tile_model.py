@@ -30,13 +30,13 @@ class Support(NamedTuple):
 
     @classmethod
     def of(cls, tile: Floats) -> "Support":
-        """Of that tile."""
+        """The support of that tile."""
         is_used = tile != 0
         return cls(is_used.any(axis=1), is_used.any(axis=0))
 
     @property
     def shape(self) -> Shape:
-        """Of the entries that are sent."""
+        """The shape of the entries that are sent."""
         return int(np.count_nonzero(self.rows)), int(np.count_nonzero(self.columns))
 
 
@@ -48,8 +48,11 @@ def sent_places(supports: Sequence[Support]) -> Flags | slice:
 
 
 class TileModel(NamedTuple):
-    """In steps, entries are expected at `offset`, plus the `factors`' product, plus `gain` units
-    of the plan's prediction. A sender's factors are not yet rounded."""
+    """Where a tile's entries are expected, in steps.
+
+    That is at the product of the `factors`, plus `offset`, plus `gain` 32nds of the plan's
+    prediction. A sender's factors are not yet rounded.
+    """
 
     support: Support
     gain: int = 0
@@ -58,7 +61,7 @@ class TileModel(NamedTuple):
 
 
 def fit_tile(support: Support, entries: Floats, predicted: Floats | None) -> TileModel:
-    """`entries` and the plan's prediction of them are in steps."""
+    """The model for a tile's `entries`. They and the plan's prediction of them are in steps."""
     if not entries.size:
         return TileModel(support)
     gain = 0
@@ -73,7 +76,10 @@ def fit_tile(support: Support, entries: Floats, predicted: Floats | None) -> Til
 
 
 def _whole_coefficient(entries: Floats, regressor: Floats | None, most: float) -> int:
-    """By least squares, or 0 if that saves too little. With no `regressor`, it is their mean."""
+    """The whole multiple of `regressor` that is nearest to `entries`, or 0 if it saves too little.
+
+    A `regressor` of None stands for all ones, which gives the entries' mean.
+    """
     if regressor is None:
         product = float(entries.sum())
         power = float(entries.size)

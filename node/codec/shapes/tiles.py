@@ -18,9 +18,9 @@ _WIDEST_STRIP = 256  # the time to find a tile's factors grows as the cube of it
 
 
 def strips_of(tensor: Any) -> list[Any]:
-    """Views of an array or a PyTorch tensor, unless it has to be copied to become a matrix.
+    """The strips of an array. They are views, unless it has to be copied to become a matrix.
 
-    Its first long axis gives the rows. A vector is folded, and keeps its order.
+    Its first axis that is longer than 1 gives the rows. A vector is folded, and keeps its order.
     """
     if 0 in tensor.shape:
         return []
@@ -40,7 +40,7 @@ def strips_of(tensor: Any) -> list[Any]:
 
 
 def strip_shapes(shapes: Iterable[Sequence[int]]) -> tuple[Shape, ...]:
-    """Those of the strips of tensors with these shapes."""
+    """The shapes of the strips that tensors with these `shapes` are cut into."""
     weightless = (np.empty(shape, dtype=[]) for shape in shapes)
     return tuple(strip.shape for tensor in weightless for strip in strips_of(tensor))
 
@@ -66,7 +66,7 @@ class Tiling:
         self._starts = [0, *accumulate(rows * columns for rows, columns in shapes)]
 
     def tiles(self, start: int, stop: int) -> list[Tile]:
-        """The values from `start` up to `stop`. A part of a row is a tile of its own."""
+        """The tiles of the values from `start` up to `stop`. A part of a row is a tile too."""
         tiles = []
         while start < stop:
             strip = bisect_right(self._starts, start) - 1
@@ -80,7 +80,7 @@ class Tiling:
         return tiles
 
     def shapes(self, start: int, stop: int) -> list[Shape]:
-        """Of those tiles."""
+        """The shapes of the `tiles` from `start` up to `stop`."""
         return [tile.shape for tile in self.tiles(start, stop)]
 
 

@@ -14,19 +14,7 @@ from node import codec
 from node.codec.base import Coding, Context
 from node.codec.dither import Dither
 from node.errors import PayloadError
-
-
-def shaped(name, count, seed=0):
-    random, t = np.random.default_rng(seed), np.arange(count)
-    noise = random.normal(size=count)
-    return {
-        "walk": np.cumsum(noise) / 10,
-        "faint": 5 * np.sin(t / 90) + noise / 50,
-        "glitches": np.sin(t / 40) + 300 * noise * (random.random(count) < 0.01),
-        "layers": noise * 10.0 ** (3 * t // count - 1),
-        "alternating": 0.02 * (-1.0) ** t,
-        "huge": 1e30 * np.cumsum(noise),
-    }[name]
+from tests.node.codec.series import drawn_series
 
 
 def both_ways(values, coding, prediction, seed=0):
@@ -46,14 +34,16 @@ def both_ways(values, coding, prediction, seed=0):
     predicted=st.sampled_from([0, 1, 1e6]),
 )
 def test_listeners_decode_what_the_sender_kept(name, count, step, quantizer, predicted):
-    values, coding = shaped(name, count), Coding(quantizer, step, 1.0, adaptive=True, share=0.01)
-    _, heard = both_ways(values, coding, predicted * shaped("walk", count, 1))
+    values = drawn_series(name, count)
+    coding = Coding(quantizer, step, 1.0, adaptive=True, share=0.01)
+    _, heard = both_ways(values, coding, predicted * drawn_series("walk", count, 1))
     assert np.abs(heard - values).max() <= 20 * step + 1e-14 * np.abs(values).max()
 
 
 @pytest.mark.parametrize("name", ["walk", "faint", "glitches", "layers", "alternating"])
 def test_the_error_is_unbiased_and_no_more_than_the_steps(name):
-    values, coding = shaped(name, 512), Coding("dithered", 1.0, 1.0, adaptive=True, share=0.01)
+    values = drawn_series(name, 512)
+    coding = Coding("dithered", 1.0, 1.0, adaptive=True, share=0.01)
     errors = np.array(
         [both_ways(values, coding, np.zeros(512), seed)[1] - values for seed in range(120)]
     )
@@ -65,7 +55,7 @@ def test_the_error_is_unbiased_and_no_more_than_the_steps(name):
     ("name", "most"), [("walk", 0.4), ("faint", 0.1), ("glitches", 0.9), ("layers", 0.7)]
 )
 def test_bands_save_bits(name, most):
-    values = shaped(name, 4000)
+    values = drawn_series(name, 4000)
     sizes = [
         len(both_ways(values, Coding("dithered", 0.2, 1.0, adaptive=on), 0 * values)[0])
         for on in (True, False)
@@ -111,7 +101,7 @@ print(digest.hexdigest())
 def test_the_bytes_are_the_same_with_simd_off(tmp_path):
     np.save(
         tmp_path / "in.npy",
-        [shaped(name, 3001) for name in ("walk", "faint", "glitches", "layers")],
+        [drawn_series(name, 3001) for name in ("walk", "faint", "glitches", "layers")],
     )
     off = {"NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__), "OPENBLAS_CORETYPE": "Nehalem"}
     command = [sys.executable, "-c", PROGRAM, tmp_path / "in.npy"]

@@ -9,7 +9,7 @@ from node.codec.dither import Dither
 from node.codec.entropy.stream import Writer
 from node.codec.quantizers import CODECS
 from node.codec.quantizers.symbol_codes import FixedWidth
-from tests.node.codec.test_banded import shaped
+from tests.node.codec.series import drawn_series
 
 every_codec = pytest.mark.parametrize("name", CODECS)
 plain_and_wrapped = pytest.mark.parametrize("adaptive", [False, True], ids=["plain", "wrapped"])
@@ -40,8 +40,8 @@ def messages(name, adaptive):
         wild = white.copy()
         wild[[0, -1]] = 1e200, np.nan
         dither = Dither(seed, 1, 2, 3)
-        prediction = shaped("walk", count, seed + 1)
-        cases = [white, shaped("faint", count, seed)]
+        prediction = drawn_series("walk", count, seed + 1)
+        cases = [white, drawn_series("faint", count, seed)]
         if name != SHAPED:  # which is only given values that have been checked
             cases.append(wild)
         context = Context(coding, dither, tiles=[(count // 4, 4), (1, count % 4)][: 1 + count % 2])
@@ -103,12 +103,13 @@ def test_no_values_take_no_bytes(name, adaptive):
 @pytest.mark.parametrize("name", ["dithered", "e8"])
 @pytest.mark.parametrize("shape", ["white", "faint"])
 def test_a_value_forwarded_in_the_layout_that_was_heard_gains_no_error(name, shape):
-    values = np.random.default_rng(0).normal(size=403) if shape == "white" else shaped(shape, 403)
+    white = np.random.default_rng(0).normal(size=403)
+    values = white if shape == "white" else drawn_series(shape, 403)
     coding = Coding(name, 0.1, 1.0, adaptive=True, share=0.01)
     first = Context(coding, Dither(1, 2, 3, 4), np.zeros(403), on_lattice=True)
     heard = codec.decode(codec.encode(values, first).payload, 403, first)
     assert (heard.layout is None) == (shape == "white")
-    prediction = shaped("walk", 403)
+    prediction = drawn_series("walk", 403)
     onward = first._replace(prediction=prediction, forwarded=True, layout=heard.layout)
     forwarded = codec.encode(heard.values - prediction, onward)
     assert forwarded.layout == heard.layout

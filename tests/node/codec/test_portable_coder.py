@@ -27,7 +27,7 @@ from node.codec.entropy import (
 )
 from node.codec.quantizers import CODECS
 from node.errors import PayloadError
-from tests.node.codec.test_banded import shaped
+from tests.node.codec.series import drawn_series
 
 SHAPES = st.sampled_from(["walk", "faint", "glitches", "layers", "alternating", "huge"])
 CODINGS = st.builds(
@@ -81,7 +81,7 @@ def test_the_coder_compared_with_is_constrictions():
 @settings(max_examples=150)
 @given(SHAPES, st.integers(1, 700), CODINGS)
 def test_both_write_the_same_bytes_and_read_the_same_values(shape, count, coding):
-    values = shaped(shape, count)
+    values = drawn_series(shape, count)
     payload, sent, *_ = codec.encode(values, context(coding))
     with portably():
         assert codec.encode(values, context(coding)).payload == payload
@@ -90,7 +90,8 @@ def test_both_write_the_same_bytes_and_read_the_same_values(shape, count, coding
 
 @pytest.mark.parametrize("shape", ["walk", "faint", "glitches"])
 def test_smooth_readings_go_in_the_same_bands(shape):
-    values, coding = shaped(shape, 4000), Coding("dithered", 0.1, 1.0, adaptive=True, share=0.01)
+    values = drawn_series(shape, 4000)
+    coding = Coding("dithered", 0.1, 1.0, adaptive=True, share=0.01)
     payload, sent, *_ = codec.encode(values, context(coding))
     with portably():
         assert stream.Reader(payload).flag()
@@ -103,7 +104,7 @@ def test_smooth_readings_go_in_the_same_bands(shape):
     SHAPES, CODINGS, st.integers(0, 60), st.binary(max_size=9) | st.just(b"\xff" * 9), st.booleans()
 )
 def test_both_make_the_same_of_a_damaged_payload(shape, coding, place, junk, cut):
-    payload = codec.encode(shaped(shape, 200), context(coding)).payload
+    payload = codec.encode(drawn_series(shape, 200), context(coding)).payload
     damaged = payload[:place] + junk + (b"" if cut else payload[place + len(junk) :])
     expected = outcome(damaged, 200, coding)
     with portably():

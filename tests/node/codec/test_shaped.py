@@ -8,13 +8,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 from scipy import stats
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from node import codec
 from node.codec.base import SHAPED, Coding, Context
 from node.codec.dither import Dither
 from node.codec.shapes.low_rank import Factors, fit_factors
-from node.codec.shapes.process import tuned_process
 from node.codec.shapes.tiles import Tiling, strip_shapes, strips_of
 from node.errors import PayloadError
 from node.frames import frame_limit
@@ -157,23 +155,6 @@ def test_the_portable_coder_gives_the_same_bytes():
     with portably():
         assert codec.encode(values, context).payload == sent.payload
         assert np.array_equal(codec.decode(sent.payload, len(values), context).values, sent.values)
-
-
-def test_blas_has_one_thread_until_the_last_of_overlapping_messages_is_done():
-    def threads():
-        # One of cvxpy's solvers brings a BLAS that was built without threads.
-        pools = [pool for pool in threadpool_info() if pool.get("threading_layer") != "disabled"]
-        return min(pool["num_threads"] for pool in pools if pool["user_api"] == "blas")
-
-    first = tuned_process()
-    second = tuned_process()
-    with threadpool_limits(2):
-        first.__enter__()
-        second.__enter__()
-        first.__exit__(None, None, None)
-        assert threads() == 1
-        second.__exit__(None, None, None)
-        assert threads() == 2
 
 
 def test_a_damaged_payload_raises_nothing_but_a_payload_error():

@@ -15,14 +15,15 @@ def test_it_is_orthonormal_at_any_length(count):
     assert np.diff(wavelet.edges(count)).min() > 0
 
 
-@pytest.mark.parametrize("count", [8, 9, 37, 8191, 8192, 16_391])
-def test_every_sum_is_made_in_the_manuals_order(count):
-    values = np.random.default_rng(count).normal(size=count)
-    values[count // 2 :] = -0.0
-    assert (
-        wavelet.forward(values).tobytes() == np.array(manual.transform(values.tolist())).tobytes()
-    )
-    assert wavelet.inverse(values).tobytes() == np.array(manual.inverse(values.tolist())).tobytes()
+@pytest.mark.parametrize("count", [1, 7, 8, 9, 15, 16, 37, 255, 256, 1001, 8191, 8192, 16_391])
+def test_it_agrees_with_the_manual_in_every_bit(count):
+    assert manual.band_edges(count) == list(wavelet.edges(count))
+    white = np.random.default_rng(count).normal(size=count)
+    half_zeros = np.where(np.arange(count) < count // 2, white, -0.0)  # whose sign must be kept
+    for values in (white, half_zeros):
+        listed = values.tolist()
+        assert wavelet.forward(values).tobytes() == np.array(manual.transform(listed)).tobytes()
+        assert wavelet.inverse(values).tobytes() == np.array(manual.inverse(listed)).tobytes()
 
 
 def test_a_constant_stays_in_the_first_band():

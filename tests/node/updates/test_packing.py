@@ -96,6 +96,8 @@ def test_a_target_that_drowns_the_values_is_warned_of():
         ({"w": np.ones(2)}, {"mse": 0}, "above zero"),
         ({"w": np.ones(2)}, {"seed": -1}, "seed must be"),
         ({"w": np.ones(2)}, {"seed": 1.5}, "seed must be"),
+        ({"w": np.ones(2)}, {"seed": True}, "seed must be"),
+        ({"w": np.ones(2)}, {"seed": 2**63}, "seed must be"),
         ({"w": [np.array([1, np.inf])]}, {}, r"\['w'\]\[0\] has 1 NaN"),
         ({"w": np.ma.masked_equal([1.0, 2.0], 2)}, {}, "masked"),
         ({"w": np.ones(2) * 1j}, {}, r"\['w'\] must hold real numbers"),
