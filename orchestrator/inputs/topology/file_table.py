@@ -70,7 +70,8 @@ class FileTable(InputTable):
         return self.sheet.complete_numbers(columns, what)
 
     def degrees(self, columns: list[int], what: str) -> Floats:
-        if all(self.sheet.kinds[column] in ("number", "gap") for column in columns):
+        written = {cell for column in columns for cell in self.sheet.whole_column(column)}
+        if all(cells.kind(cell) in ("number", "gap") for cell in written):
             return self.numbers(columns, what)
         points = []
         for line, row in self.sheet.rows():

@@ -173,6 +173,12 @@ def test_latitude_and_longitude(saved):
         read_network(path, radius=55)
 
 
+def test_degrees_with_minutes_may_stand_among_decimal_ones(saved):
+    path = saved("id,lat,lon\na,45.25,7.5\nb,45°30'00N,7°15'00E\nc,45.75,7.5\n")
+    positions = read_network(path, radius=50).positions
+    assert positions.tolist() == [[7.5, 45.25], [7.25, 45.5], [7.5, 45.75]]
+
+
 @pytest.mark.parametrize(
     ("text", "radius", "flag", "settings", "size"),
     [
