@@ -32,7 +32,9 @@ _WITH_MARGIN = 1.14  # the box over the nodes' extent, so that those at the edge
 _MOST_RULERS = 8  # so many rulers, end to end, span the map
 _ARROW_AT = 0.55  # the share of a link at which the tip lies, so that the arrow looks centred
 _OFF_MAP_COST = 20  # the square pixels of overlap that are as bad as a name one pixel off the map
-_SIDES = np.array([[0, -1], [0, 1], [1, 0], [-1, 0]])  # for a name: above, below, right and left
+# Where a name may stand, in order of preference: above, below, right, left, and then the corners.
+_CORNERS = 0.8 * np.array([(1, -1), (-1, -1), (1, 1), (-1, 1)])  # drawn in, to stay as near
+_SIDES = np.vstack([[(0, -1), (0, 1), (1, 0), (-1, 0)], _CORNERS])
 
 # Links fade as they grow: their opacity is this over the root of their total length.
 _FADING = 36
@@ -114,9 +116,7 @@ class MapFrame:
     def draw_arrows(self, drawing: Drawing, style: str, pairs: Floats) -> None:
         """An arrowhead between each pair of points, pointing at the second."""
         way = pairs[:, 1] - pairs[:, 0] - self._laps(pairs)
-        in_pixels = way * self.pixels
-        length = np.linalg.norm(in_pixels, axis=1, keepdims=True).clip(1e-9)  # never zero
-        along = _ARROW * in_pixels / length
+        along = _ARROW * self._headings(pairs)
         across = along[:, ::-1] * [0.5, -0.5]
         tips = pairs[:, 0] + _ARROW_AT * way
         if self.projection.wraps:
@@ -124,12 +124,18 @@ class MapFrame:
         one, other = (tips + 100 * (side - along) / self.pixels for side in (across, -across))
         drawing.lines(style, np.stack([one, tips, other], axis=1).tolist())
 
-    def draw_names(self, drawing: Drawing, names: Sequence[Name]) -> None:
-        """Put each name on the side of its node where it covers least."""
+    def draw_names(self, drawing: Drawing, names: Sequence[Name], links: Floats | None) -> None:
+        """Put each name on the side of its node where it covers least, of the `links` too."""
         pixels = self.pixels
         # The boxes to keep clear of, by their middles and half their sizes: nodes, then names too.
         middles = self.points * pixels / 100
         halves = np.full(middles.shape, self.radius)
+        if links is not None:  # a speck on each link stands for it, where a name would cross it
+            both_ways = np.concatenate([links, links[:, ::-1]])
+            beyond = self.radius + _NAME_GAP + _LETTER[1] / 2
+            specks = both_ways[:, 0] * pixels / 100 + beyond * self._headings(both_ways)
+            middles = np.vstack([middles, specks])
+            halves = np.vstack([halves, np.zeros(specks.shape)])
         for name in names:
             half = _LETTER * [len(name.text), 1] / 2
             shifts = _SIDES * (half + name.radius + _NAME_GAP)
@@ -141,6 +147,12 @@ class MapFrame:
             drawing.words(name.style, name.at.tolist(), name.text, shifts[best].tolist())
             middles = np.vstack([middles, tried[best]])
             halves = np.vstack([halves, half])
+
+    def _headings(self, pairs: Floats) -> Floats:
+        """From the first point of each pair toward the second, one pixel long."""
+        way = (pairs[:, 1] - pairs[:, 0] - self._laps(pairs)) * self.pixels
+        length = np.linalg.norm(way, axis=1, keepdims=True).clip(1e-9)  # never zero
+        return np.asarray(way / length)
 
     def _laps(self, pairs: Floats) -> Floats:
         """On a torus, how much of the way between each pair is saved by going round the back."""

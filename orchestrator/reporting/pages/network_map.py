@@ -1,6 +1,7 @@
 """The network, with each node coloured by the bits that it spent, or with a radio its joules."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from orchestrator.reporting.pages.drawing import LONGEST_IN_HINT, ColourBar, Dra
 from orchestrator.reporting.pages.map_frame import MapFrame, Name
 from orchestrator.reporting.pages.trees import RelayTree, trees_of
 from orchestrator.reporting.text import OVERFLOW, counted, number, shortened
-from planner.arrays import Flags, Floats
+from planner.arrays import Flags, Floats, Ints
 from planner.graphs.network import Label, Network
 from planner.schedules.schedule import Schedule
 
@@ -25,7 +26,7 @@ _LONGEST_NAME = 14  # characters
 _QUIET_SHARE = 0.7  # of the radius, for a node that never sends
 _PALEST_SHARE = 0.8  # of the most spent: nodes that spend much the same should look much the same
 _ROOT_GAP = 4  # pixels between a root and the square around it
-_LEAST_DROPPED_RADIUS = 6  # pixels, to hold a cross
+_LEAST_MARK = 6  # pixels: a root or a dropped node must be found among thousands
 _TREE_SCALE = 0.66  # of the network's map, so that three trees stand abreast
 
 # By style, from the lowest layer up.
@@ -72,6 +73,10 @@ def draw_maps(report: Report, at_start: Network | None = None) -> Maps:
     )
 
 
+def _pairs(edges: Sequence[tuple[int, int]]) -> Ints:
+    return np.array(edges, dtype=np.int64).reshape(-1, 2)
+
+
 def _some_names(labels: list[Label]) -> list[str]:
     names = [shortened(label, _LONGEST_NAME) for label in labels[:_MOST_UNPLACED]]
     if rest := len(labels) - len(names):
@@ -89,17 +94,19 @@ def _network_map(
     drawing.notes.append(frame.projection.note)
     _draw_links(drawing, frame, schedule, trees, points)
     dropped = _draw_dropped(drawing, frame, whole, schedule)
-    _draw_nodes(drawing, report, points, frame.radius)
+    _draw_nodes(drawing, report, points, frame.radius, roots)
     names = _mark_roots(drawing, frame, schedule, roots, points) + dropped
     if roots:
         drawing.keys.append(("root", "root" if len(roots) == 1 else "roots"))
+    links = None
     if len(frame.points) <= _MOST_NAMES:
+        links = frame.points[_pairs(whole.edges)]
         names += [
             Name(shortened(label, _LONGEST_NAME), points[i], frame.radius)
             for i, label in enumerate(schedule.nodes)
             if i not in roots
         ]
-    frame.draw_names(drawing, names)
+    frame.draw_names(drawing, names, links)
     frame.draw_ruler(drawing)
     return drawing
 
@@ -115,7 +122,8 @@ def _tree_map(report: Report, frame: MapFrame, points: Floats, tree: RelayTree) 
     for i, label in enumerate(schedule.nodes):
         hint = f"node {shortened(label, LONGEST_IN_HINT)}: {number(bits[i])} bits per sample"
         drawing.dot("relay" if i in relays else "leaf", points[i].tolist(), frame.radius, hint)
-    frame.draw_names(drawing, _mark_roots(drawing, frame, schedule, tree.roots, points))
+    names = _mark_roots(drawing, frame, schedule, tree.roots, points)
+    frame.draw_names(drawing, names, points[np.vstack([tree.gathered, tree.spread])])
     drawing.keys += [("root", "root"), ("relay", "relay"), ("leaf", "leaf")]
     return drawing
 
@@ -131,8 +139,9 @@ def _mark_roots(
     drawing: Drawing, frame: MapFrame, schedule: Schedule, roots: list[int], points: Floats
 ) -> list[Name]:
     """Draw a square around each. Returns their names, which are shown however large the map is."""
-    reach = frame.radius + _ROOT_GAP
+    reach = max(frame.radius, _LEAST_MARK) + _ROOT_GAP
     for root in roots:
+        drawing.square("halo", points[root].tolist(), reach)
         drawing.square("root", points[root].tolist(), reach)
     return [
         Name(shortened(schedule.nodes[root], _LONGEST_NAME), points[root], reach, "name of-root")
@@ -148,10 +157,10 @@ def _draw_dropped(
     dropped = [i for i, label in enumerate(whole.nodes) if label not in survivors]
     if not dropped:
         return []
-    edges = np.array(whole.edges)
+    edges = _pairs(whole.edges)
     cut = edges[np.isin(edges, dropped).any(axis=1)][:_MOST_UNUSED_LINKS]
     frame.draw_lines(drawing, "cut", frame.points[cut])
-    reach = max(frame.radius, _LEAST_DROPPED_RADIUS)
+    reach = max(frame.radius, _LEAST_MARK)
     names = []
     for i in dropped:
         at = frame.points[i]
@@ -168,7 +177,7 @@ def _draw_links(
     drawing: Drawing, frame: MapFrame, schedule: Schedule, trees: list[RelayTree], points: Floats
 ) -> None:
     """For a relay plan, who speaks to whom stands out, and other links fade or are left out."""
-    edges = np.array(schedule.edges, dtype=np.int64).reshape(-1, 2)
+    edges = _pairs(schedule.edges)
     if not trees:
         stride = math.ceil(len(edges) / _MOST_LINKS) or 1
         if stride > 1:
@@ -201,7 +210,10 @@ def _draw_tree(
         frame.draw_arrows(drawing, "gathered", points[tree.gathered])
 
 
-def _draw_nodes(drawing: Drawing, report: Report, points: Floats, radius: float) -> None:
+def _draw_nodes(
+    drawing: Drawing, report: Report, points: Floats, radius: float, roots: list[int]
+) -> None:
+    """Where nodes overlap, a root is on top, and otherwise the one that spent most."""
     schedule = report.schedule
     messages = schedule.messages
     spends = messages.by_node(messages.sent) > 0
@@ -220,7 +232,7 @@ def _draw_nodes(drawing: Drawing, report: Report, points: Floats, radius: float)
     low = min(spent.min(), _PALEST_SHARE * spent.max())
     high = spent.max() or 1.0
     fills = colours.shade(colours.AMOUNT, (amounts - low) / (high - low))
-    for i in np.argsort(amounts, kind="stable").tolist():
+    for i in sorted(range(len(amounts)), key=lambda i: (i in roots, amounts[i])):
         hint = (
             f"node {shortened(schedule.nodes[i], LONGEST_IN_HINT)}: "
             f"{number(amounts[i])} {unit} per sample, {number(predicted[i])} predicted; "

@@ -47,7 +47,7 @@ def project(network: Network) -> Projection:
         return _solid(scaled[:, :3])
     points = np.zeros((network.size, 2))
     points[:, : scaled.shape[1]] = scaled
-    return Projection(points, "At their positions.")
+    return Projection(points, "Nodes stand at their positions.")
 
 
 def _on_one_spot(positions: Floats) -> bool:
@@ -58,7 +58,7 @@ def _solid(positions: Floats) -> Projection:
     corners = product(*zip(positions.min(axis=0), positions.max(axis=0), strict=True))
     # Two corners of a box share an edge if they differ along one axis only.
     edges = [ends for ends in combinations(corners, 2) if np.not_equal(*ends).sum() == 1]
-    note = "At their positions in three dimensions, seen at a slant with z upward."
+    note = "Nodes stand at their positions in three dimensions, seen at a slant with z upward."
     return Projection(positions @ _OBLIQUE, note, outline=np.array(edges) @ _OBLIQUE)
 
 
@@ -73,7 +73,7 @@ def _map(positions: Floats) -> Projection:
     degrees = np.column_stack([eastward * np.cos(middle), latitude])
     return Projection(
         np.radians(degrees) * EARTH_RADIUS_KM,
-        "At their latitudes and longitudes, with north at the top.",
+        "Nodes stand at their latitudes and longitudes, with north at the top.",
         in_kilometres=bool(0 < np.ptp(latitude) < _WIDEST_WITH_A_SCALE),
     )
 

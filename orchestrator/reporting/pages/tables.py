@@ -14,6 +14,7 @@ from orchestrator.reporting.text import OVERFLOW, counted, duration, number, sho
 from planner.graphs.network import Label
 from planner.radio.deployment import Deployment
 from planner.schedules.phrases import with_unit
+from planner.schedules.schedule import Setting
 
 # So many are listed. The rest are in report.json.
 _MOST_LINKS = 12
@@ -149,7 +150,7 @@ def plan_facts(report: Report) -> list[tuple[str, str]]:
     if schedule.node_weights is not None:
         scheme["average"] = "weighted by node"
     facts = [
-        (key.replace("_", " "), shortened(str(setting), _LONGEST_SETTING))
+        (key.replace("_", " "), _setting_in_words(setting))
         for key, setting in scheme.items()
         if setting is not None
     ]
@@ -158,6 +159,12 @@ def plan_facts(report: Report) -> list[tuple[str, str]]:
     facts.append(("planned in", f"{duration(schedule.solver.seconds)}, {proof}"))
     facts += [("note", note) for note in schedule.notes]
     return facts
+
+
+def _setting_in_words(setting: Setting) -> str:
+    if isinstance(setting, bool):
+        return "yes" if setting else "no"
+    return shortened(str(setting), _LONGEST_SETTING)
 
 
 def _deployment_facts(deployment: Deployment) -> dict[str, str]:
@@ -185,13 +192,13 @@ def run_facts(report: Report) -> list[tuple[str, str]]:
     ]
     if conditions.calls > 1:
         facts.append(("windows" if report.schedule.window else "averages", f"{conditions.calls:,}"))
+    startup = ""
+    if measured.startup_seconds:
+        startup = f", with {duration(measured.startup_seconds)} to start"
     facts += [
         ("readings", "drawn from the schedule's source" if conditions.drawn else "supplied"),
         ("seed", str(conditions.seed)),
-        (
-            "time",
-            f"{duration(measured.seconds)}, with {duration(measured.startup_seconds)} to start",
-        ),
+        ("time", f"{duration(measured.seconds)}{startup}"),
     ]
     if memory := max(one.private_bytes or 0 for one in measured.traffic):
         facts.append(("memory", f"at most {number(memory / 1e6, 3)} MB private to a node"))
@@ -214,13 +221,12 @@ def _emulation(link: Link, has_radio: bool) -> str:
         settings.append(f"jitter {duration(link.jitter)}")
     if link.bandwidth:
         settings.append(f"{number(link.bandwidth / 1e3)} kbit/s")
-    if link.loss or (has_radio and link.states_loss):
+    if link.loss:
         settings.append(f"{'packet loss' if has_radio else 'loss'} {number(100 * link.loss)}%")
-    elif has_radio:
-        settings.append("packet loss as planned")
     if link.corruption:
         settings.append(f"corruption {number(100 * link.corruption)}%")
-    return ", ".join(settings) or "no delay or loss added"
+    # A radio also loses the packets that its plan expects to, which no setting of the run shows.
+    return ", ".join(settings) or ("no delay added" if has_radio else "no delay or loss added")
 
 
 def _name(label: Label) -> str:

@@ -11,6 +11,7 @@ import pytest
 from orchestrator import Link, audit, run, save_schedule
 from orchestrator.jobs.observations import Traffic
 from orchestrator.reporting.pages import colours, render_page, write_page
+from planner import plan
 from tests.orchestrator.reporting.pages.markup import panel, parse, share, styled, words
 from tests.orchestrator.reporting.pages.runs import LABELS, altered, drawn, pixels, ran
 from tests.paths import ROOT
@@ -45,6 +46,14 @@ def test_the_verdict_and_its_figures_come_first(report):
     assert float(bits) == pytest.approx(report.measured.bits_per_sample, rel=1e-4)
     assert float(mse) == pytest.approx(report.measured.mse, rel=1e-3)
     assert (messages, payload) == ("20", f"{report.measured.payload_bytes:,}")
+
+
+def test_a_check_that_is_only_noted_is_not_called_within_tolerance():
+    schedule = plan("path:nodes=3", mse=1e-2, window=1)
+    report = run(schedule, backend="inline", data=50 + schedule.source.draw(30, 0))
+    assert any(check.noted for check in report.audit.checks)
+    page = drawn(replace(report, audit=replace(report.audit, notes=[])))
+    assert words(page.find(".//h1")) == "Pass Every promise was kept"
 
 
 def test_nothing_is_fetched_or_executed(report):
