@@ -50,9 +50,10 @@ from planner.tables.frames import axis_labels, is_frame, square_by_name
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """The options are those that the network and the source have not used up.
+    """A network and a source, with the options that are left for planning and for running.
 
-    Any data is in `run_options`, as an array with a column for each node.
+    Options such as `radius` and `fit` went into the network and the source, and are in neither
+    mapping. Any data is in `run_options`, as an array with a column for each node.
     """
 
     network: Network
@@ -79,7 +80,10 @@ class Case:
 
 
 def make_case(graph: object, source: object, given: Mapping[str, Any], note: Say) -> Case:
-    """From the options that an entry point has checked. `note` is told of what is assumed."""
+    """Read every file that `given` names. `note` is told of what is assumed about them.
+
+    `given` holds options that an entry point has checked.
+    """
     check_one_source(source, given)
     if graph is None:
         raise InputError("give --graph: a file, or a generator such as ring:nodes=12")
@@ -107,7 +111,7 @@ def make_case(graph: object, source: object, given: Mapping[str, Any], note: Say
 
 
 def describes_source(source: object, options: Mapping[str, Any]) -> bool:
-    """If not, the source is fitted to the data, or else is the paper's."""
+    """Whether the caller gave a source. If not, it is fitted to any data, or is the paper's."""
     return source is not None or any(name in options for name in SOURCE_OPTIONS)
 
 
@@ -177,9 +181,10 @@ def _serves_as_array(
 
 
 def _align_statistics(options: dict[str, Any], given: Mapping[str, Any], network: Network) -> None:
-    """Of a mean and a covariance, if one was read into the nodes' order, put the other in it too.
+    """Put the mean and the covariance both in the nodes' order, if only one is in it so far.
 
-    A `Source` would take the one without names to be in the order of the other's.
+    Reading a file gives an array in that order, with no names. If the other is still a labelled
+    DataFrame or Series, a `Source` would wrongly take the array to follow those labels.
     """
     if "mean" not in given or "covariance" not in given:
         return
@@ -193,5 +198,5 @@ def _align_statistics(options: dict[str, Any], given: Mapping[str, Any], network
 
 
 def _is_name(weights: str | Path) -> bool:
-    """Whether it is meant for a design, and not for a file."""
+    """Whether `weights` is meant as a name such as "metropolis", and not as a file."""
     return weights in WEIGHT_NAMES or not (Path(weights).suffix or Path(weights).exists())

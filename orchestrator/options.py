@@ -116,7 +116,7 @@ class FileOptions(TypedDict, total=False):
 
 
 class ConditionOptions(SharedOptions, total=False):
-    """What a run meets. A plan allows for it: for the data's statistics, and a radio's losses."""
+    """A run's readings and links. `plan` takes them too, to fit the data and allow for losses."""
 
     data: Annotated[
         "ArrayLike | Path | None",
@@ -320,19 +320,19 @@ class StudyOptions(TypedDict, total=False):
 
 
 class PlanArguments(PlanOptions, ConditionOptions, FileOptions):
-    """Of `plan`."""
+    """The options of `plan`."""
 
 
 class RunArguments(RunOptions, FileOptions):
-    """Of `run`, for a schedule."""
+    """The options of `run`, when it is given a schedule."""
 
 
 class CaseArguments(PlanOptions, RunOptions, FileOptions):
-    """Of the commands that plan a case and then run it."""
+    """The options of the commands that plan a case and then run it."""
 
 
 class StudyArguments(CaseArguments, StudyOptions):
-    """Of `compare` and `sweep`, and so every option that there is."""
+    """The options of `compare` and `sweep`, which are all the options that there are."""
 
 
 FOR_RUNNING = "that is for running"

@@ -1,4 +1,4 @@
-"""`plan`, where any array may be a file's path."""
+"""The public `plan`, which reads any files and then calls the planner's own."""
 
 from collections.abc import Mapping
 from pathlib import Path

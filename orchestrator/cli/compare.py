@@ -1,6 +1,5 @@
 """`meanwire compare`"""
 
-import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -32,7 +31,7 @@ def command(
 ) -> None:
     """Tune every scheme for one target, run each, and rank them.
 
-    Here --scheme takes names joined by commas, and compares only those with the default.
+    Here --scheme takes names joined by commas. Only those are then compared with the default.
     """
     from orchestrator.reporting.plots.figures import check_figure_path
     from orchestrator.studies.comparison.api import compare, usual_schemes
@@ -65,13 +64,11 @@ def command(
 
 
 def _print(comparison: "Comparison") -> None:
-    from orchestrator.cli.summaries import print_table
-    from orchestrator.reporting.text import visible
+    from orchestrator.cli.summaries import print_list, print_table
 
     if comparison.samples:
         print(comparison.opening(), end="\n\n")
     headings, *rows = comparison.table()
     print_table(headings, rows, left=2)
     print()
-    for line in comparison.conclusions():
-        print(textwrap.fill(visible(line), 100, initial_indent="- ", subsequent_indent="  "))
+    print_list(comparison.conclusions())

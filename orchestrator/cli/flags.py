@@ -43,8 +43,9 @@ class GroupedCommand(TyperCommand):
 def with_flags(entry: EntryPoint, lists: Collection[str] = ()) -> Callable[[Command], Command]:
     """The command receives the flags in its `**flags`, as None where they were not given.
 
-    Those in `lists` take values joined by commas. Those that `entry` refuses are there too, but
-    hidden, so that it can say why. A parameter of the command's own replaces a flag of its name.
+    The options in `lists` take values joined by commas. An option that `entry` refuses gets a
+    hidden flag, so that the user is told the reason and not "no such option". A parameter of the
+    command's own replaces the flag of the same name.
     """
     options = declared(Scenario)
     taken = list(entry.options)
@@ -84,7 +85,7 @@ def _flag(name: str, option: Option, *, is_list: bool, hidden: bool) -> inspect.
 
 
 def _whole_or_text(text: str) -> int | str:
-    """Anything else is left to the option's own check, which can say who takes a list."""
+    """Text such as "1,10" passes, so that the option's check can say that only a sweep takes it."""
     try:
         return int(text)
     except ValueError:
@@ -92,6 +93,10 @@ def _whole_or_text(text: str) -> int | str:
 
 
 def _flag_type(option: Option) -> Any:
-    """Of the types that it may be written in: a list for a repeated flag, or text, or the first."""
+    """Typer needs one type, where an option may have several.
+
+    A list of text makes a flag that can be repeated. Failing that, text is best, as it can spell
+    all the others.
+    """
     kinds = get_args(option.written) or (option.written,)
     return next(kind for kind in (list[str], str, kinds[0]) if kind in kinds)

@@ -12,7 +12,7 @@ from rich.cells import cell_len
 from orchestrator.reporting.text import shortened, spreadsheet_cell
 from planner.schedules.schedule import Schedule
 
-_ROWS_A_HEADING = 50  # about a screen
+_ROWS_PER_HEADING = 50  # the heading is repeated about once a screen
 _LONGEST_NAME = 32  # longer labels would crowd the rounds out
 
 
@@ -46,7 +46,7 @@ def print_rates(schedule: Schedule) -> None:
         heading = line("node \\ round", headings[panel])
         rule = "-" * len(heading)
         for i, (name, row) in enumerate(zip(names, rows, strict=True)):
-            if i % _ROWS_A_HEADING == 0:
+            if i % _ROWS_PER_HEADING == 0:
                 print(f"\n{heading}" if i else heading, rule, sep="\n")
             print(line(name, row[panel]))
         print(rule, line("total", totals[panel]), line("messages", senders[panel]), "", sep="\n")

@@ -10,7 +10,8 @@ from orchestrator.cli.opening import open_schedule
 from orchestrator.cli.terminal import note, progress
 from orchestrator.options import PLAN_AND_RUN
 
-_TOLD = {
+# The note for each kind of event, filled in from the event's fields.
+_EVENT_NOTES = {
     "image": "{message}",
     "listening": "waiting at {address} for {remote} of the nodes to join",
     "node_refused": "refused a node at {host}: {reason}",
@@ -66,7 +67,7 @@ def command(
 
 def _tell(event: dict[str, Any]) -> None:
     """Pass on the events that a person watching would want to know of."""
-    if text := _TOLD.get(event["event"]):
+    if text := _EVENT_NOTES.get(event["event"]):
         note(text.format(**event))
     if event["event"] == "replanned" and event["robust"]:
         note("that plan is robust, so it meets the target on any readings")

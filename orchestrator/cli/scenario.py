@@ -49,7 +49,8 @@ def command_options(
     """The arguments for `entry`, with any `graph`, from its `flags` and the scenario in `path`.
 
     One scenario serves several commands, so a key that `entry` does not take is left out with a
-    note. So is a key that is among the `idle` ones, given all the options.
+    note. So is any key that `idle` names: it is given all the options, and returns those that would
+    have no effect.
     """
     given = {name: value for name, value in flags.items() if value is not None}
     stored = {} if path is None else read_scenario(path)
@@ -99,6 +100,7 @@ def _replaced_keys(
 ) -> set[str]:
     """The file's keys that the `given` flags make obsolete, beside those of the same names."""
     from orchestrator.inputs import is_generator
+    from planner.problem.settings import DEFAULT_SCHEME
 
     replaced = set[str]()
     for ways in _RIVAL_WAYS:
@@ -107,7 +109,7 @@ def _replaced_keys(
             replaced.update(*unchosen)
     # A study's schemes each take the settings that apply to them.
     is_study = entry.record is StudyArguments
-    if not is_study and given.get("scheme") not in (None, stored.get("scheme", "meanwire")):
+    if not is_study and given.get("scheme") not in (None, stored.get("scheme", DEFAULT_SCHEME)):
         replaced.update(("robust", *SCHEME_DEFAULTS))  # the settings of the file's scheme
     if "fit" in replaced and "data" not in {**stored, **given}:
         replaced.add("where")  # it selected rows of that fit

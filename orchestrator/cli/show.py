@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from orchestrator.cli.terminal import note
+from planner.errors import InputError
 
 
 def command(
@@ -30,7 +31,6 @@ def command(
     from orchestrator.reporting.plots.figures import check_figure_path
     from orchestrator.storage.files import check_writable, load_schedule, write_text
     from orchestrator.storage.run_folder import SCHEDULE
-    from planner.errors import InputError
 
     if source.suffix.lower() == ".toml":
         raise InputError(f"{source} is a scenario; make its schedule with `meanwire plan` first")

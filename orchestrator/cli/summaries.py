@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from planner.schedules.schedule import Schedule
 
 _MOST_ROUNDS = 100  # `run` would scroll its checks out of sight; `audit` prints all
+_TEXT_WIDTH = 100  # as in `--help`
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
@@ -28,6 +29,13 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left:
         table.add_row(*(Text(visible(cell)) for cell in row))
     # A width that nothing reaches: a figure must not be cut to fit the window.
     Console(width=100_000, highlight=False).print(table)
+
+
+def print_list(items: Iterable[str]) -> None:
+    """Print each item after a dash, wrapped."""
+    for item in items:
+        text = visible(item)
+        print(textwrap.fill(text, _TEXT_WIDTH, initial_indent="- ", subsequent_indent="  "))
 
 
 def print_schedule(schedule: "Schedule") -> None:
@@ -48,8 +56,7 @@ def print_audit(report: "Report", *, by_node: bool) -> None:
         _print_nodes(report)
     for line in audited.totals(report):
         print(visible(line))
-    for line in audited.remarks(report):
-        print(textwrap.fill(visible(line), 100, initial_indent="- ", subsequent_indent="  "))
+    print_list(audited.remarks(report))
     print(audited.verdict_line(report))
 
 

@@ -41,7 +41,7 @@ from orchestrator.studies.versions import check_same_versions, loaded_versions
 from planner.callbacks import say_nothing
 from planner.errors import InputError
 
-_WAKE_SECONDS = 0.2  # a wait with no end is deaf to Ctrl-C on Windows
+_WAKE_SECONDS = 0.2  # on Windows, Ctrl-C cannot interrupt a wait that has no timeout
 # Tasks under way at once, unless --jobs says. With no limit, a million runs would be sent at once.
 _AT_ONCE_ON_DASK = 1_000  # enough for a large cluster
 _AT_ONCE_ON_EXECUTOR = 64  # fewer, since each carries a copy of the data
@@ -49,7 +49,7 @@ _CONNECT_SECONDS = 10  # a scheduler that is up answers at once
 
 
 class Task(NamedTuple):
-    """It calls `function` with what all tasks share, and then its own `arguments`."""
+    """A call of `function`, with what all tasks share as its first argument, then `arguments`."""
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
@@ -139,9 +139,10 @@ class _ThisProcess(Executor):
 
 @contextmanager
 def _process_pool(shared: object, jobs: int) -> Iterator[_Workers]:
-    """loky's workers are fresh interpreters that do not import the caller's script again.
+    """Worker processes from loky, which do not import the caller's script again.
 
-    Each watches a pipe, and ends when that closes, as it does even if this process is killed.
+    Each worker watches a pipe, and ends when the pipe closes. So none outlives this process, even
+    if this process is killed.
     """
     mention_if_slow()
     with ExitStack() as stack:
@@ -189,7 +190,7 @@ def _start_worker(watched_end: Connection) -> None:
 
 @contextmanager
 def _dask_cluster(address: str, shared: object, at_once: int) -> Iterator[_Workers]:
-    """The scheduler gives a lost worker's tasks to the others."""
+    """The cluster whose scheduler is at `address`, which gives a lost worker's tasks to others."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:

@@ -10,8 +10,11 @@ from typing import NamedTuple
 
 from planner.schedules.phrases import days, with_unit
 
-CANNOT_KEEP_PERIOD = "cannot keep the period"  # the remark, wherever such a scheme is listed
-CANNOT_WORK = "cannot work here"  # and that for a scheme which no target would suit
+# Remarks that the tables, notes and legends share.
+AUDIT_FAILED = "audit failed"
+MISSED_TARGET = "missed the target"
+CANNOT_KEEP_PERIOD = "cannot keep the period"
+CANNOT_WORK = "cannot work here"  # of a scheme that cannot take the problem, at any target
 ONE_PATTERN_A_RUN = (
     "the target is for the expectation over the links' failures, and each run draws one pattern of "
     "them, so its error may lie well above or below"
@@ -20,12 +23,12 @@ _MICROJOULES_PER_JOULE = 1e6
 
 
 class Objective(NamedTuple):
-    """What one value of `--minimise` makes least."""
+    """The measure that one value of `--minimise` stands for."""
 
     field: str  # of an `Entry` or a `Row`
     label: str  # on an axis
     scale: float  # from the field's unit to the label's
-    unit: str = "joules"  # what a simulated scheme is said to have none of
+    unit: str = "joules"  # as in "no joules to draw", which is said of a simulated scheme
 
 
 OBJECTIVES = {

@@ -60,7 +60,8 @@ class Row:
 def row_of(key: Key, report: Report, is_emulated: bool, of_traffic: bool) -> Row:
     """The row of a finished run. `is_emulated` says whether any of its links was.
 
-    A study `of_traffic` ranks by link bytes, where those of a simulated scheme would mislead.
+    `of_traffic` says that the study ranks by link bytes. A simulated scheme then gets none, since
+    its frames are not what a real coder would send.
     """
     schedule = report.schedule
     measured = report.measured
@@ -97,7 +98,7 @@ def row_of(key: Key, report: Report, is_emulated: bool, of_traffic: bool) -> Row
 
 
 def _delay(window: int | None, period: float | None, latency: float | None) -> float | None:
-    """From the taking of a window's oldest reading to its estimate."""
+    """The seconds from when a window's oldest reading is taken until its estimate is known."""
     if window is None or latency is None:
         return None
     if window == 1:  # it is full at once, whatever the period
@@ -108,9 +109,10 @@ def _delay(window: int | None, period: float | None, latency: float | None) -> f
 
 
 def _met_target(report: Report) -> bool:
-    """A plan aims right at its limit, so the audit's margin above the prediction is allowed.
+    """Whether the run kept to its target, but for chance.
 
-    Where links fail, the limit is for the expectation, so what this pattern adds is allowed too.
+    A plan aims right at its limit, so the run may exceed that by the audit's margin. Where links
+    fail, the limit is for the expectation, so the run may also exceed it by what its pattern adds.
     """
     schedule = report.schedule
     planned = schedule.predicted

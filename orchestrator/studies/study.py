@@ -25,7 +25,7 @@ Options = Mapping[str, Any]
 
 
 class PlanKey(NamedTuple):
-    """Names one of a study's plans. Of a target with a limit for each node, it has the least."""
+    """Names one of a study's plans. If each node has its own limit, `target` is the least."""
 
     scheme: str
     target: float
@@ -35,7 +35,10 @@ class PlanKey(NamedTuple):
 
 
 class WindowKey(NamedTuple):
-    """The same in a sweep over several windows. Other sweeps' keys are pairs, as users expect."""
+    """Names a plan in a sweep over several windows.
+
+    It is a type of its own because users index other sweeps' results by (scheme, target).
+    """
 
     scheme: str
     target: float
@@ -57,7 +60,7 @@ def key_of(record: Mapping[str, Any], has_windows: bool) -> Key:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Each of `plans` takes the place of the case's own options for planning."""
+    """A case, with the options for each of its plans, which replace the case's `plan_options`."""
 
     case: Case
     plans: Mapping[Key, PlanOptions]
@@ -88,7 +91,10 @@ def make_study(case: Case, plans: Mapping[Key, Options], note: Say) -> Study:
 
 
 def share_settings(options: Options, schemes: Sequence[str], note: Say) -> dict[str, Options]:
-    """Each scheme's options. A setting holds for those that take it, and one must."""
+    """Each scheme's options: `options`, less the settings that this scheme does not take.
+
+    A setting that none of the schemes takes is refused.
+    """
     for scheme in schemes:
         check_scheme(scheme)
     shares = {scheme: {**options, "scheme": scheme} for scheme in schemes}

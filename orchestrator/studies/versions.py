@@ -30,7 +30,7 @@ def current_versions() -> dict[str, str]:
 
 
 def loaded_versions() -> dict[str, str]:
-    """The same, as they were when this process loaded them."""
+    """The digest and the versions, as they were when this process loaded the code."""
     return _LOADED_VERSIONS
 
 

@@ -22,7 +22,7 @@ from planner.schedules.schedule import Schedule
 
 @dataclass(frozen=True)
 class Planned:
-    """`text` is the schedule's file, so that a fresh plan runs just as a stored one does."""
+    """A plan, as the `text` of its file, so that a fresh plan runs just as a stored one does."""
 
     key: Key
     text: str = field(repr=False)
@@ -72,7 +72,8 @@ def carry_out(
             tasks.append(Task(_plan, (key, study.plans[key], progress)))
     count = sum(map(len, seeds.values()))
     results = results_of(study.case, tasks, options, most_at_once=count)
-    # Tasks in threads would restore each other's limits out of order, were none held around them.
+    # Each task limits BLAS to one thread, and restores the limit that it found. Tasks in threads
+    # would do that out of order, so the limit is held around them all.
     with one_thread(), closing(results):
         for result in results:
             if isinstance(result, Planned):

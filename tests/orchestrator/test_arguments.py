@@ -49,7 +49,8 @@ def test_flags_keep_their_spelling():
     ids=lambda options: "-".join(options),
 )
 def test_a_bad_value_is_refused_before_anything_starts(options, tmp_path):
-    events, word = [], list(options)[-1].replace("_", "-").replace("data", "'warm' on row 1")
+    events = []
+    word = list(options)[-1].replace("_", "-").replace("data", "'warm' on row 1")
     with pytest.raises(planner.InputError, match=word):
         orchestrator.run(
             planner.plan("path:nodes=2", mse=0.1),
@@ -60,7 +61,8 @@ def test_a_bad_value_is_refused_before_anything_starts(options, tmp_path):
     assert (events, list(tmp_path.iterdir())) == ([], [])
 
 
-def test_a_scenario_holds_a_whole_sweep(meanwire, tmp_path):
+def test_a_scenario_holds_a_whole_sweep(meanwire, tmp_path, monkeypatch):
+    monkeypatch.setattr("orchestrator.studies.sweeps.api.save_plot", lambda *_: None)
     (tmp_path / "s.toml").write_text(
         'graph = "path:nodes=2"\nmse = "1e-1,1e-2"\nscheme = "tree"\n'
         "seeds = 2\njobs = 1\nsamples = 50\n"
@@ -76,7 +78,8 @@ def test_a_scenario_holds_a_whole_sweep(meanwire, tmp_path):
 
 def test_a_run_says_what_it_assumes_about_a_file(tmp_path):
     (tmp_path / "late.csv").write_text("time,0,1\n2022-03-14,3,5\n2022-03-13,1,3\n")
-    notes, schedule = [], planner.plan("path:nodes=2", mse=1e-6, robust=True)
+    notes = []
+    schedule = planner.plan("path:nodes=2", mse=1e-6, robust=True)
     report = orchestrator.run(
         schedule, backend="inline", data=tmp_path / "late.csv", note=notes.append
     )

@@ -78,7 +78,7 @@ def test_python_fits_an_array_or_a_file_as_if_it_were_asked_to():
     assert compare(data=readings, **problem) == compare(data=SIX, **problem) == fitted
 
 
-@pytest.mark.parametrize("spell", [as_flags, as_scenario])
+@pytest.mark.parametrize("spell", [as_flags, pytest.param(as_scenario, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "name",
     [pytest.param(name, marks=pytest.mark.slow) if "radio" in name else name for name in PROBLEMS],

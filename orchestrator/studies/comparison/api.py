@@ -8,7 +8,7 @@ import numpy as np
 
 from orchestrator.cases import Case, make_case
 from orchestrator.options import COMPARE, RunOptions, StudyArguments, StudyOptions
-from orchestrator.studies.comparison.results import DEFAULT, Comparison, Entry, entry_of
+from orchestrator.studies.comparison.results import Comparison, Entry, entry_of
 from orchestrator.studies.executors import check_workers
 from orchestrator.studies.study import (
     Key,
@@ -27,9 +27,10 @@ from planner.declarations import only, with_defaults
 from planner.errors import UnreachableTargetError, UnsuitedSchemeError
 from planner.options import SCHEME_DEFAULTS
 from planner.problem.posing import pose_problem
+from planner.problem.settings import DEFAULT_SCHEME
 from planner.source import Source
 
-CUSTOM = "custom"
+_CUSTOM = "custom"  # the entry for our own scheme with the caller's settings
 # The default is nearly always a relay plan, and float32 is there once already.
 USUAL_SCHEMES = tuple(name for name in SCHEMES if name not in ("relay", "tree-float32"))
 # Consensus sends hundreds of messages in every window, and would take hours on a long stream.
@@ -48,9 +49,9 @@ def compare(
 ) -> Comparison:
     """Plan our default and `schemes` for one target, run each on the same readings, and rank them.
 
-    By default they are all the others, or with a `window` the trees.
-    `scheme` names them too, as text with commas. Each option holds for the schemes that can take
-    it. Settings of our own scheme, such as `quantizer`, add an entry called "custom", and leave the
+    The option `scheme` names schemes too, as text with commas. If neither names any, nearly all are
+    compared, or with a `window` the two trees. Each option holds for the schemes that can take it.
+    Settings of our own scheme, such as `quantizer`, add an entry called "custom", and leave the
     default as it is. `progress` is called with a text, the schemes done, and their number.
 
     >>> found = compare("star:nodes=5", mse=1e-4, schemes=["float32"], samples=1000)
@@ -59,7 +60,8 @@ def compare(
     """
     given = COMPARE.checked(options)
     check_workers(given)
-    rivals = listed(given.pop("scheme", usual_schemes(given) if schemes is None else schemes))
+    named = [one for one in (schemes, given.pop("scheme", None)) if one is not None]
+    rivals = [name for names in named or [usual_schemes(given)] for name in listed(names)]
     tell = once(note)
     case = make_case(graph, source, given, tell)
     target = pose_problem(case.network, case.source, case.plan_options).target
@@ -95,10 +97,10 @@ def _plans(case: Case, rivals: list[Any], note: Say) -> dict[str, Options]:
     """By each entry's name, the options that plan it."""
     options = case.plan_options
     shared = {name: value for name, value in options.items() if name not in SCHEME_DEFAULTS}
-    shares = share_settings(shared, list(dict.fromkeys([DEFAULT, *rivals])), note)
-    ours = {DEFAULT: shares[DEFAULT]}
+    shares = share_settings(shared, list(dict.fromkeys([DEFAULT_SCHEME, *rivals])), note)
+    ours = {DEFAULT_SCHEME: shares[DEFAULT_SCHEME]}
     if len(shared) < len(options):
-        ours[CUSTOM] = options
+        ours[_CUSTOM] = options
     return ours | shares
 
 
@@ -130,8 +132,8 @@ def _measure(
 
 def _unplanned_entry(refused: Refused) -> Entry:
     name = refused.key.scheme
-    # Ours take any sound problem, so any other error of theirs is a mistake in the input.
-    if name in (DEFAULT, CUSTOM) and not isinstance(refused.error, UnreachableTargetError):
+    # Our own schemes take any sound problem. Unless the target is out of reach, the input is wrong.
+    if name in (DEFAULT_SCHEME, _CUSTOM) and not isinstance(refused.error, UnreachableTargetError):
         raise refused.error
     is_reconstruction = name in COMPARATORS and COMPARATORS[name].reconstruction
     return Entry(

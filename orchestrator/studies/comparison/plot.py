@@ -9,10 +9,12 @@ import numpy as np
 from orchestrator.reporting.plots.figures import new_figure, save_figure
 from orchestrator.reporting.plots.schemes import DEFAULT_COLOUR
 from orchestrator.reporting.text import counted, number, visible
-from orchestrator.studies.comparison.results import DEFAULT, Comparison, Entry
+from orchestrator.studies.comparison.results import Comparison, Entry
 from orchestrator.studies.measures import OBJECTIVES
+from planner.declarations import flag
 from planner.floor import floor_bits
 from planner.precision import LEAST_MSE_SHARE
+from planner.problem.settings import DEFAULT_SCHEME
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +58,7 @@ def draw(comparison: Comparison) -> "Figure":
         _draw_bar(axes, row, ranked[row], cost, longest, is_budget)
     axes.set_yticks(range(len(ranked)), [visible(entry.name) for entry in ranked])
     for name, entry in zip(axes.get_yticklabels(), ranked, strict=True):
-        name.set_fontweight("bold" if entry.name == DEFAULT else "normal")
+        name.set_fontweight("bold" if entry.name == DEFAULT_SCHEME else "normal")
     for row, entry in enumerate(ranked):
         _draw_remarks(axes, row, entry, comparison.remarks(entry))
     if floor:
@@ -72,7 +74,7 @@ def draw(comparison: Comparison) -> "Figure":
 
 
 def _draw_remarks(axes: "Axes", row: int, entry: Entry, remarks: list[str]) -> None:
-    if entry.name == DEFAULT:
+    if entry.name == DEFAULT_SCHEME:
         remarks = ["our default", *remarks]
     text = textwrap.fill(", ".join(remarks), _REMARK_WIDTH)
     beside = axes.get_yaxis_transform()
@@ -90,7 +92,7 @@ def _least_error(comparison: Comparison) -> float | None:
     """The MSE at which the floor takes the whole budget."""
     from scipy.optimize import brentq
 
-    schedule = comparison[DEFAULT].schedule
+    schedule = comparison[DEFAULT_SCHEME].schedule
     budget = comparison.target_value
     if schedule is None or comparison.floor_bits_per_sample is None or isinstance(budget, list):
         return None
@@ -132,7 +134,7 @@ def _fit_axis(axes: "Axes", costs: list[float], floor: float | None, is_budget: 
 def _draw_bar(
     axes: "Axes", row: int, entry: Entry, cost: float, longest: float, is_budget: bool
 ) -> None:
-    colour = DEFAULT_COLOUR if entry.name == DEFAULT else _RIVAL_COLOUR
+    colour = DEFAULT_COLOUR if entry.name == DEFAULT_SCHEME else _RIVAL_COLOUR
     length = min(cost, longest)
     is_solid = entry.succeeded and not entry.simulated
     hatch = "////" if entry.simulated else None
@@ -148,14 +150,14 @@ def _draw_bar(
         textcoords="offset points",
         va="center",
         fontsize=9,
-        fontweight="bold" if entry.name == DEFAULT else "normal",
+        fontweight="bold" if entry.name == DEFAULT_SCHEME else "normal",
         bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
     )
 
 
 def _title(comparison: Comparison) -> str:
     value = comparison.target_value
-    target = "--" + comparison.target.replace("_", "-")
+    target = flag(comparison.target)
     if not isinstance(value, list):
         target += f" {value:g}"
     length = f", on {counted(comparison.samples, 'sample')}" if comparison.samples else ""

@@ -5,28 +5,30 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from orchestrator.studies.measures import (
+    AUDIT_FAILED,
     CANNOT_KEEP_PERIOD,
     CANNOT_WORK,
+    MISSED_TARGET,
     OBJECTIVES,
     ONE_PATTERN_A_RUN,
     measured_table,
 )
 from orchestrator.studies.rows import Row
 from planner.notebook import display
+from planner.problem.settings import DEFAULT_SCHEME
 from planner.schedules.documents import to_json
 from planner.schedules.phrases import floor_line
 from planner.schedules.schedule import Schedule
 
 COMPARISON_FORMAT = 2
-DEFAULT = "meanwire"
 
 
 @dataclass(frozen=True)
 class Entry:
     """One scheme's figures, as in a sweep's `Row`. If it has none, `unreachable` says why.
 
-    If the cause is not the target, it is the period (`period_too_short`), or that the scheme is
-    `unsuited` to these links or options.
+    The cause is then the period if `period_too_short` is set, these links or options if `unsuited`
+    is set, and otherwise the target.
     """
 
     name: str
@@ -80,18 +82,18 @@ class Comparison:
     @property
     def floor_bits_per_sample(self) -> float | None:
         """What no scheme can beat at the target, or under a budget at our default's error."""
-        schedule = self[DEFAULT].schedule
+        schedule = self[DEFAULT_SCHEME].schedule
         return None if schedule is None else schedule.predicted.floor_bits_per_sample
 
     def beats_default(self, entry: Entry) -> bool:
         """Whether it succeeded with real bytes, where our default did not or needed more."""
-        default = self[DEFAULT]
-        if entry.name == DEFAULT or not entry.succeeded or entry.simulated:
+        default = self[DEFAULT_SCHEME]
+        if entry.name == DEFAULT_SCHEME or not entry.succeeded or entry.simulated:
             return False
         return not default.succeeded or self.cost(entry) < self.cost(default)
 
     def cost(self, entry: Entry) -> float:
-        """The figure that the target leaves free: the MSE under a bit budget, or the minimised."""
+        """What the entries are ranked by: the MSE under a bit budget, or else what is minimised."""
         cost = getattr(entry, "mse" if self.target == "bits" else OBJECTIVES[self.minimise].field)
         return np.inf if cost is None else float(cost)
 
@@ -107,19 +109,19 @@ class Comparison:
             "cannot reach the target": entry.unreachable is not None and not has_other_cause,
             CANNOT_WORK: entry.unsuited,
             CANNOT_KEEP_PERIOD: entry.period_too_short,
-            "missed the target": entry.met_target is False,
-            "audit failed": entry.audit_passed is False,
+            MISSED_TARGET: entry.met_target is False,
+            AUDIT_FAILED: entry.audit_passed is False,
             "simulated": entry.simulated,
             "reconstruction": entry.reconstruction,
         }
         return [text for text, holds in said.items() if holds]
 
     def opening(self) -> str:
-        """How the figures were got."""
+        """The line above the table, which says how the figures were measured."""
         return f"measured on {self.samples or 0:,} samples, {self.backend} backend"
 
     def table(self) -> list[list[str]]:
-        """The headings, and then a row a scheme in their rank."""
+        """The headings, and then a row for each scheme, the best first."""
         ranked = self.ranked()
         opening = {
             "scheme": [one.name for one in ranked],
@@ -138,7 +140,7 @@ class Comparison:
         lines = [f"{', '.join(names)}: {reason}" for reason, names in by_reason.items()]
         if any(entry.schedule and entry.schedule.link_failure for entry in ranked):
             lines.append(ONE_PATTERN_A_RUN)
-        if winners or self[DEFAULT].succeeded:
+        if winners or self[DEFAULT_SCHEME].succeeded:
             lines.append(f"our default is beaten by: {', '.join(winners) or 'none'}")
         else:
             lines.append("no winner: no scheme with real bytes met the target and passed its audit")

@@ -26,7 +26,7 @@ _LEAST_EXCESS_DB = 0.01  # sampling can put a fine quantizer's measured excess b
 
 @dataclass(frozen=True)
 class Extent:
-    """How much is run: graphs a radius, samples a node, and draws of those samples a graph."""
+    """How much is run: the graphs at each radius, and the draws of so many samples on each."""
 
     graphs: int
     samples: int
@@ -50,7 +50,7 @@ class Point:
 
 
 class Bench:
-    """Every schedule measured here meets the same readings. `tick` is called after each."""
+    """Every schedule is measured on the same readings, and `tick` is called after each."""
 
     def __init__(self, radius: float, seed: int, extent: Extent, tick: Callable[[], None]) -> None:
         graph = f"rgg:nodes={NODES},radius={radius},seed={seed}"
@@ -72,7 +72,7 @@ class Bench:
         """A comparator's rounds, simulated."""
         return list(islice(trial(recipe, self.consensus, self._trial_readings), rounds))
 
-    def fix(self, recipe: Recipe, rounds: int) -> Schedule:
+    def schedule_of(self, recipe: Recipe, rounds: int) -> Schedule:
         """A comparator's schedule. Only its run is reported, so a rough prediction will do."""
         tried = self.simulate(recipe, rounds)
         return simulated_schedule(recipe, self.consensus, tried, _TRIAL_SAMPLES)

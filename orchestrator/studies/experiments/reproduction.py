@@ -1,6 +1,5 @@
 """`reproduce`: every experiment in turn, saved as pictures and one file of numbers."""
 
-from collections.abc import Callable
 from dataclasses import asdict
 from itertools import count
 from pathlib import Path
@@ -10,6 +9,7 @@ from orchestrator.reporting.plots.figures import check_figure_path, save_figure
 from orchestrator.storage.files import write_text
 from orchestrator.studies.experiments import ideal_vq, long_runs, rate_sequences, tradeoff
 from orchestrator.studies.experiments.bench import NODES, Extent
+from planner.callbacks import Progress, say_nothing
 from planner.limits import check_whole
 from planner.problem.posing import one_thread
 from planner.schedules.documents import to_json
@@ -33,7 +33,7 @@ def reproduce(
     graphs: int | None = None,
     samples: int | None = None,
     realisations: int | None = None,
-    progress: Callable[[str, int, int], None] = lambda text, done, total: None,
+    progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Repeat the paper's experiments into the folder `out`, and return what results.json holds.
 
@@ -42,19 +42,21 @@ def reproduce(
     """
     sizes = dict(_QUICK if quick else _FULL)
     for name, value in {"graphs": graphs, "samples": samples, "realisations": realisations}.items():
-        check_whole(1 if value is None else value, 1, f"--{name}")
-        sizes[name] = int(value or sizes[name])
+        if value is not None:
+            check_whole(value, 1, f"--{name}")
+            sizes[name] = int(value)
     extent = Extent(**sizes, quick=quick)
     out = Path(out)
     check_figure_path(out / "tradeoff.png")
     total = sum(one.runs(extent) for one in _EXPERIMENTS.values())
     done = count(1)
+    tell = progress or say_nothing
     results: dict[str, Any] = {"format": RESULTS_FORMAT, "nodes": NODES, **asdict(extent)}
     pictures = []
     for name, experiment in _EXPERIMENTS.items():
 
         def tick(text: str = name.replace("_", " ")) -> None:
-            progress(text, next(done), total)
+            tell(text, next(done), total)
 
         with one_thread():
             results[name] = experiment.measure(extent, tick)

@@ -15,14 +15,14 @@ _DECAYS = np.geomspace(0.15, 1, 8).tolist()
 
 def progq(bench: Bench, rounds: int, bits: int, quantizer: str) -> Schedule:
     """ProgQ at `bits` a message."""
-    return bench.fix(by_formula(bench.consensus, bits, quantizer), rounds)
+    return bench.schedule_of(by_formula(bench.consensus, bits, quantizer), rounds)
 
 
 def best_decay(bench: Bench, rounds: int, bits: float, quantizer: str) -> float:
     """The decay of Yildiz and Scaglione's noise that gives the best trade-off from this start.
 
-    Bits are set against added error at the rate at which any scheme can exchange them: half a bit
-    in every message for each halving.
+    Any scheme can halve its added error by spending half a bit more on every message. So that is
+    the rate at which added error is turned into bits here.
     """
 
     def merit(decay: float) -> float:
@@ -37,4 +37,4 @@ def best_decay(bench: Bench, rounds: int, bits: float, quantizer: str) -> float:
 
 def predictive(bench: Bench, rounds: int, bits: float, decay: float, quantizer: str) -> Schedule:
     """Yildiz and Scaglione's order-one predictive coding, from `bits` in the first round."""
-    return bench.fix(from_initial_rate(bench.consensus, bits, decay, quantizer), rounds)
+    return bench.schedule_of(from_initial_rate(bench.consensus, bits, decay, quantizer), rounds)

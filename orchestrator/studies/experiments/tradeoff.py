@@ -91,12 +91,12 @@ def _at_setting(
 
 
 def draw(found: dict[str, Any]) -> dict[str, "Figure"]:
-    """The paper's comparison, the same on equal terms twice over, and what dither changes."""
-    rivals = ("progq", "yildiz-scaglione")
+    """The paper's comparison, then all at fixed rates, all entropy-coded, and dither's effect."""
+    earlier = ("progq", "yildiz-scaglione")
     return {
-        "tradeoff": _panels(found, ("paper", *rivals, "meanwire"), predicted=["paper"]),
-        "fixed-rate": _panels(found, ("paper-fixed-rate", *rivals)),
-        "entropy-coded": _panels(found, ("paper", *(f"{name}-coded" for name in rivals))),
+        "tradeoff": _panels(found, ("paper", *earlier, "meanwire"), predicted=["paper"]),
+        "fixed-rate": _panels(found, ("paper-fixed-rate", *earlier)),
+        "entropy-coded": _panels(found, ("paper", *(f"{name}-coded" for name in earlier))),
         "dither": _dither(found),
     }
 

@@ -68,15 +68,16 @@ def sweep(
     The target, `scheme` and `window` are lists, or text with commas. The schemes are by default
     meanwire, tree and, unless there is a window, paper. With several windows, `period` is that of
     the smallest, and a window k times as long gets k times the period.
-    The folder `out`, if given, gets sweep.csv, sweep.png and sweep.pdf, and work
-    that it already holds is not done again. A folder that another version made is read, but never
-    added to. Raises `UnreachableTargetError` only if no scheme can reach any target.
+
+    The folder `out`, if given, gets sweep.csv, sweep.png and sweep.pdf. Work that it already holds
+    is not done again. A folder that another version made is read, but never added to. Raises
+    `UnreachableTargetError` only if no scheme can reach any target.
 
     >>> found = sweep("star:nodes=4", mse=[1e-2, 1e-3], scheme="tree", samples=500, jobs=1)
     >>> [(row.target, row.rounds) for row in found.rows]
     [(0.01, 2), (0.001, 2)]
     """
-    window = options.pop("window", None)  # its check is for one at a time
+    window = options.pop("window", None)  # `make_axes` checks each; `checked` takes only one
     given = SWEEP.checked(options)
     check_switches(overwrite=overwrite)
     check_workers(given)
@@ -191,7 +192,10 @@ def _found(folder: SweepFolder, study: Study, axes: SweepAxes) -> Sweep:
 
 
 def _tell_of_gaps(found: Sweep, folder: SweepFolder, note: Say) -> None:
-    """Say what has no rows, and what rows were not asked for. No rows at all is an error."""
+    """Note each plan that has no rows, and any stored rows that were not asked for this time.
+
+    Raises an error if there are no rows at all.
+    """
     refused = [key for key in found.unreachable if key in folder.refusals]
     if refused and not found.rows:
         raise folder.refusals[refused[0]]

@@ -13,7 +13,7 @@ from planner.errors import InputError
 from planner.limits import SEED_LIMIT, check_limit
 from planner.options import TARGETS
 
-QUICK_SCHEMES = ("meanwire", "paper", "tree")  # the other comparators are tuned by simulation
+_USUAL_SCHEMES = ("meanwire", "paper", "tree")  # most others are slow to tune
 _STREAM_SCHEMES = ("meanwire", "tree")  # consensus would take hours on a long stream
 _MOST_RUNS = 1_000_000  # days of work, and every row is held in memory
 
@@ -25,7 +25,7 @@ class SweepAxes:
     schemes: tuple[str, ...]
     kind: str
     targets: tuple[float, ...]
-    windows: tuple[int, ...]  # none, unless it is of a stream
+    windows: tuple[int, ...]  # empty unless the sweep is of a stream
     seeds: range
 
     @property
@@ -48,7 +48,7 @@ def make_axes(options: Mapping[str, Any], window: object) -> SweepAxes:
     windows: tuple[int, ...] = ()
     if window is not None:
         windows = tuple(dict.fromkeys(map(_window, _items(window, "window"))))
-    usual = _STREAM_SCHEMES if windows else QUICK_SCHEMES
+    usual = _STREAM_SCHEMES if windows else _USUAL_SCHEMES
     names = _items(options.get("scheme", usual), "scheme")
     schemes = tuple(dict.fromkeys(map(str, names)))
 
@@ -80,8 +80,6 @@ def _window(item: Any) -> int:
 
 def _number(item: object, name: str) -> float:
     if isinstance(item, str | Real) and not isinstance(item, bool):
-        try:
+        with suppress(ValueError, OverflowError):
             return float(item)
-        except (ValueError, OverflowError):
-            pass
     raise InputError(f"{flag(name)} takes numbers joined by commas, and {item!r} is not a number")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from orchestrator.studies.measures import CANNOT_KEEP_PERIOD, Objective
+from orchestrator.studies.measures import AUDIT_FAILED, CANNOT_KEEP_PERIOD, MISSED_TARGET, Objective
 from orchestrator.studies.rows import Row
 from orchestrator.studies.sweeps.results import remarks
 from planner.arrays import Floats
@@ -30,7 +30,7 @@ class Measure(NamedTuple):
 
     label: str
     of: Callable[[Row], float | None]
-    unit: str = "joules"  # what a row without the figure is said to have none of
+    unit: str = "joules"  # as in "no joules to draw", which is said of a curve without the figure
 
 
 class View(NamedTuple):
@@ -40,12 +40,15 @@ class View(NamedTuple):
     upright: Measure
 
     def shows(self, row: Row) -> bool:
-        """A simulated scheme sends no real bytes, and so has no joules or time."""
+        """Whether `row` has both figures. A simulated scheme's has no joules or times."""
         return self.across.of(row) is not None and self.upright.of(row) is not None
 
 
 class Curve(NamedTuple):
-    """Each of `points` has a row a seed. `is_cut_short` if the period left any point out."""
+    """Each of `points` has a row for each seed.
+
+    `is_cut_short` says that a point is missing because its plan cannot keep the period.
+    """
 
     name: str
     style: dict[str, Any]
@@ -54,7 +57,7 @@ class Curve(NamedTuple):
 
 
 def cost_measure(objective: Objective) -> Measure:
-    """What was minimised."""
+    """The axis that shows what was minimised."""
 
     def cost(row: Row) -> float | None:
         value = getattr(row, objective.field)
@@ -64,7 +67,7 @@ def cost_measure(objective: Objective) -> Measure:
 
 
 def draw_curve(axes: "Axes", curve: Curve, view: View) -> list[tuple[Row, Floats]]:
-    """Returns a row of each point that was drawn, with the point's place."""
+    """Draw the means and their ranges. Returns one row of each point, with the point's place."""
     style = curve.style
     points = [rows for rows in curve.points if view.shows(rows[0])]
     label = _label(curve, view, is_drawn=bool(points))
@@ -99,11 +102,11 @@ def draw_curve(axes: "Axes", curve: Curve, view: View) -> list[tuple[Row, Floats
 
 
 def explain_marks(axes: "Axes", drawn: list[Row]) -> None:
-    """Give the legend the marks that any of these rows has earned."""
+    """Add the hollow point and the red cross to the legend, if any of these rows needs them."""
     if not all(row.met_target for row in drawn):
-        axes.plot([], [], marker="o", color="0.3", label="missed the target", **_MISSED)
+        axes.plot([], [], marker="o", color="0.3", label=MISSED_TARGET, **_MISSED)
     if not all(row.audit_passed for row in drawn):
-        axes.plot([], [], label="audit failed", **_FAILED)
+        axes.plot([], [], label=AUDIT_FAILED, **_FAILED)
 
 
 def scale_costs(axes: "Axes", costs: Iterable[float | None]) -> None:
@@ -120,7 +123,7 @@ def scale_costs(axes: "Axes", costs: Iterable[float | None]) -> None:
 
 def _label(curve: Curve, view: View, is_drawn: bool) -> str:
     said = remarks([row for rows in curve.points for row in rows])
-    said = [text for text in said if text != "missed the target"]  # the points show that
+    said = [text for text in said if text != MISSED_TARGET]  # the points show that
     if curve.points and not is_drawn:
         said.append(f"no {view.upright.unit} to draw")
     if curve.is_cut_short:

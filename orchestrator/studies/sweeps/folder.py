@@ -42,7 +42,7 @@ _ROW = TypeAdapter(Row)
 
 
 class SweepFolder:
-    """What is known so far. With no `path` it is kept in memory alone.
+    """A sweep's finished plans and runs. With no `path`, its runs are kept in memory alone.
 
     Nothing on disk changes before there is a plan or a run to keep, so a sweep that can plan
     nothing costs the folder nothing, even with `overwrite`. What other code has made can be read,
@@ -109,7 +109,7 @@ class SweepFolder:
         self.rows[key_of(vars(row), self._has_windows), row.seed] = row
 
     def keep_refusal(self, refused: Refused) -> None:
-        """A target that is out of reach is not planned again."""
+        """Record it. One that is out of reach goes in the journal, and is not planned again."""
         if refused.period_too_short:
             self.period_too_short.add(refused.key)
         if isinstance(refused.error, UnreachableTargetError):
@@ -155,7 +155,7 @@ class SweepFolder:
                     self.rows[key, row.seed] = row
 
     def _differences(self, heading: dict[str, Any]) -> list[str]:
-        """The names of the settings in which the journal's sweep is another."""
+        """The names of the settings in which the journal's sweep differs from this one."""
         stored = _table_in(heading, "settings")
         stored.pop("--loss", None)  # format 1 lists it, though the graph's digest covers it too
         settings = self._identity.settings

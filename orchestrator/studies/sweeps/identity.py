@@ -35,7 +35,7 @@ class Identity(NamedTuple):
 
 
 def identity(study: Study, axes: SweepAxes) -> Identity:
-    """The backend is no part of it, as all backends send the same bytes."""
+    """The identity of this sweep. It leaves out the backend, as all send the same bytes."""
     case = study.case
     network = case.network
     source = case.source
@@ -68,7 +68,7 @@ def identity(study: Study, axes: SweepAxes) -> Identity:
 
 
 def _radio_parts(options: dict[str, Any], network: Network, axes: SweepAxes) -> dict[str, object]:
-    """By their meaning, so that 60s is 1min, and naming a default changes nothing."""
+    """A radio's options by their meaning: 60s is 1min, and naming a default changes nothing."""
     radio = as_radio(options["radio"])
     deployment = Deployment(radio, samples=1).with_options(options)
     parts: dict[str, object] = {"--radio": dataclasses.replace(radio, name="")}
@@ -87,7 +87,7 @@ def _radio_parts(options: dict[str, Any], network: Network, axes: SweepAxes) -> 
 
 
 def _earlier_radio_parts(options: dict[str, Any]) -> dict[str, object]:
-    """As they were spelled, and from when the ideal link layer was the only one."""
+    """A radio's options as formats 1 and 2 have them: as spelled, and with no slots."""
     parts = {flag(name): value for name, value in options.items()}
     if options.get("mac") == "ideal":
         del parts["--mac"]

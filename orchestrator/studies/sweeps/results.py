@@ -4,7 +4,12 @@ import csv
 import io
 from dataclasses import asdict, dataclass, field, fields
 
-from orchestrator.studies.measures import CANNOT_KEEP_PERIOD, measured_table
+from orchestrator.studies.measures import (
+    AUDIT_FAILED,
+    CANNOT_KEEP_PERIOD,
+    MISSED_TARGET,
+    measured_table,
+)
 from orchestrator.studies.rows import Row
 from orchestrator.studies.study import Key, WindowKey, key_of
 from planner.arrays import Floats
@@ -34,8 +39,8 @@ class Sweep:
     """`rows` are by scheme, target, window and seed, in the order asked for.
 
     `target_kind` is such as "mse". `unreachable` says why a (scheme, target) has no rows, and
-    `period_too_short` lists those that the period is to blame for. A sweep over several `windows`
-    has (scheme, target, window) in both, and any other has no `windows`.
+    `period_too_short` lists those for which the cause is the period. In a sweep over several
+    `windows`, both are keyed by (scheme, target, window). In any other sweep, `windows` is empty.
     `versions` names the code that made the rows, and is empty if their folder does not say.
     """
 
@@ -124,8 +129,8 @@ def _period(rows: list[Row]) -> str:
 def remarks(rows: list[Row]) -> list[str]:
     """What a reader must know beside the figures of these rows."""
     said = {
-        "missed the target": not all(row.met_target for row in rows),
-        "audit failed": not all(row.audit_passed for row in rows),
+        MISSED_TARGET: not all(row.met_target for row in rows),
+        AUDIT_FAILED: not all(row.audit_passed for row in rows),
         "simulated": any(row.simulated for row in rows),
         "reconstruction": any(row.reconstruction for row in rows),
     }

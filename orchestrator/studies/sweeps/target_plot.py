@@ -29,7 +29,7 @@ _LEAST_SPAN = 10  # of the MSE axis: a decade, so that one target's noise is not
 
 
 def draw_targets(axes: "Axes", found: Sweep) -> View:
-    """Returns what the axes show."""
+    """Draw every curve and the floor, and return what the axes show."""
     view = View(
         Measure("measured MSE", attrgetter("mse")), cost_measure(OBJECTIVES[found.minimise])
     )
@@ -48,7 +48,7 @@ def draw_targets(axes: "Axes", found: Sweep) -> View:
 
 
 def _scale_errors(axes: "Axes", errors: list[float]) -> None:
-    """A logarithmic axis cannot show a scheme with no error."""
+    """Make the MSE axis logarithmic, with a linear stretch at zero if any run has no error."""
     from matplotlib.ticker import LogFormatterSciNotation, LogLocator
 
     if min(errors) > 0:

@@ -48,7 +48,7 @@ class _Label(NamedTuple):
 
 
 def draw_windows(axes: "Axes", found: Sweep) -> View:
-    """Returns what the axes show."""
+    """Draw every curve, and return what the axes show."""
     if any(map(_DELAY_AND_LIFE.shows, found.rows)):
         _draw_delays(axes, found)
         return _DELAY_AND_LIFE
@@ -63,7 +63,7 @@ def draw_windows(axes: "Axes", found: Sweep) -> View:
 
 
 def pace_caption(found: Sweep) -> str:
-    """What the periods are. Empty if there are none."""
+    """The title's line about the periods. It is empty if the sweep has none."""
     for row in found.rows:
         if row.period_seconds and row.window:
             pace = with_unit(row.period_seconds / row.window, "s")
@@ -85,9 +85,10 @@ def _draw_delays(axes: "Axes", found: Sweep) -> None:
 
 
 def _draw_labels(axes: "Axes", labels: list[_Label]) -> None:
-    """Those of one window, from left to right. They lie at about one height, so they take turns.
+    """Draw the labels of one window, which are sorted from left to right.
 
-    Where they would still collide, one stands for its neighbours, as "1" beside "1" reads as 11.
+    They lie at about one height, so they go above and below their points in turn. One that would
+    still touch the last is left out, since "1" beside "1" reads as 11.
     """
     left, right = axes.get_xlim()
     for first, side in enumerate(_LABEL_SIDES):

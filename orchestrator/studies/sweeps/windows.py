@@ -18,7 +18,7 @@ _DIGITS = 12  # of a scaled period, so that three times 0.1 s is 0.3 s
 
 
 def in_whole_windows(case: Case, windows: Sequence[int], note: Say) -> Case:
-    """With a length that each window divides. A short last one would cost a whole period."""
+    """`case`, cut to a length that each window divides. A short window costs a whole period."""
     step = math.lcm(*windows)
     is_given = "samples" in case.run_options or "data" in case.run_options
     most = _given_length(case) if is_given else _usual_length(windows, step)
@@ -35,7 +35,7 @@ def in_whole_windows(case: Case, windows: Sequence[int], note: Say) -> Case:
 
 
 def window_options(options: Mapping[str, Any], windows: Sequence[int]) -> list[dict[str, Any]]:
-    """For each window, what takes the place of `options`, whose period is that of the smallest."""
+    """Each window's `window` and `period`. The period in `options` is that of the smallest."""
     pace = reading_seconds(options, windows)
     if pace is None:
         return [{"window": window} for window in windows]
@@ -72,11 +72,15 @@ def _given_length(case: Case) -> int:
 
 
 def _usual_length(windows: Sequence[int], step: int) -> int:
-    """That of the smallest window, which takes longest to run, or up to a vector's if need be."""
+    """The length of a run that is given none.
+
+    It is the default for the smallest window, which is the slowest to run. If that is less than
+    one `step`, it grows, but not past both a vector's default and the longest window.
+    """
     longest = max(DEFAULT_SAMPLES, *windows)
     return max(default_samples(min(windows)), min(step, longest))
 
 
 def rounded_period(seconds: float) -> float:
-    """Without the error that float64 adds to a product or a change of unit."""
+    """`seconds`, without the error that float64 adds in a product or a change of unit."""
     return float(f"{seconds:.{_DIGITS}g}")

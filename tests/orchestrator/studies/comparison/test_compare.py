@@ -128,6 +128,12 @@ def test_an_option_that_a_scheme_cannot_take_is_left_out_with_a_note(meanwire):
     assert "--robust does not apply to tree, and is left out there" in result.err
 
 
+def test_schemes_that_are_named_in_both_ways_are_all_compared():
+    named = {"schemes": ["tree"], "scheme": "float32"}
+    found = orchestrator.compare("path:nodes=2", mse=0.1, samples=50, robust=True, **named)
+    assert [entry.name for entry in found.schemes] == ["meanwire", "tree", "float32"]
+
+
 def test_a_scenarios_scheme_joins_the_race(meanwire, monkeypatch):
     monkeypatch.setattr("orchestrator.studies.comparison.api.USUAL_SCHEMES", ("meanwire", "tree"))
     Path("one.toml").write_text('graph = "path:nodes=2"\nmse = 1e-2\nscheme = "tree-float32"')
