@@ -13,8 +13,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 import planner
-
-DATA = Path(__file__).parent / "data"
+from tests.paths import DATA
 
 # Shrinking would run whole plans thousands of times, and the examples are small already.
 settings.register_profile(

@@ -84,6 +84,7 @@ CAUSES = {
     "--link-failure": "links fail|links that never fail",
     "--weights one-peer": "listeners change|symmetric",
     "--quantizer ideal-vq": "simulated ideal-vq",
+    "--solver cvxpy": "needs --coding predictive, not memoryless",  # which that solver implies
 }
 
 

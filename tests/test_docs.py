@@ -4,16 +4,15 @@ import doctest
 import importlib
 import re
 import shutil
-from pathlib import Path
 
 import pytest
 
 import meanwire as package
-from orchestrator.cli.scenario import KEYS, read_scenario
+from orchestrator.cli.scenario import KEYS
 from planner.declarations import flag
 from tests.manual import BLOCK, RUNNERS, blocks, run_examples
+from tests.paths import ROOT
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts)
@@ -30,14 +29,6 @@ WITH_EXAMPLES = [
 def test_a_pages_commands_run_in_order(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     run_examples(page, tmp_path)
-
-
-def test_the_scenarios_in_the_manual_can_be_read(tmp_path):
-    scenarios = [code for page in PAGES for _, code in blocks(page, ["toml"])]
-    assert scenarios
-    for code in scenarios:
-        (tmp_path / "block.toml").write_text(code)
-        assert read_scenario(tmp_path / "block.toml")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -3,13 +3,14 @@
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
+from tests.paths import ROOT
+
 
 def numbers_from(name):
-    path = Path(__file__).parents[1] / "examples" / name
+    path = ROOT / "examples" / name
     done = subprocess.run([sys.executable, path], capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
     return [float(one.replace(",", "")) for one in re.findall(r"\d[\d,.]*", done.stdout)]

@@ -4,13 +4,13 @@ import runpy
 import sys
 import tomllib
 from importlib.metadata import version
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from packaging.version import Version
 
-ROOT = Path(__file__).parents[1]
+from tests.paths import ROOT
+
 script = SimpleNamespace(**runpy.run_path(str(ROOT / ".ci" / "lowest_versions.py")))
 THIS_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 

@@ -1,16 +1,12 @@
 """Uses that trip older scipys. They must stay quick, since `.ci/lowest` runs no slow test."""
 
-import re
 from pathlib import Path
 
 import planner
 
-README = Path(__file__).parents[1] / "README.md"
 
-
-def test_the_readmes_first_plan(meanwire):
-    arguments = re.search(r"^meanwire (plan .*)$", README.read_text(), re.MULTILINE)[1]
-    done = meanwire(arguments)
+def test_a_default_plan_on_a_random_graph(meanwire):
+    done = meanwire("plan --graph rgg:nodes=12,radius=0.35,seed=0 --mse 1e-3 -o schedule.json")
     assert done.code == 0
     assert "family relay" in done.out
 

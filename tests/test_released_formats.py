@@ -3,7 +3,6 @@
 import json
 import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,8 +11,9 @@ from orchestrator import audit, load_schedule, run, sweep
 from orchestrator.cli.scenario import read_scenario
 from orchestrator.reporting.auditing.reports import report_to_json
 from planner.schedules.file_format import schedule_to_json
+from tests.paths import DATA
 
-RELEASED = sorted((Path(__file__).parent / "data").glob("format*"))
+RELEASED = sorted(DATA.glob("format*"))
 each_release = pytest.mark.parametrize("folder", RELEASED, ids=lambda path: path.name)
 
 
@@ -68,7 +68,7 @@ def test_a_scenario_and_its_schedule_still_give_the_same_bytes(folder, tmp_path)
 
 
 def test_a_sweep_is_taken_up_with_nothing_done_again(tmp_path):
-    shutil.copytree(stored := Path(__file__).parent / "data" / "sweep1", tmp_path / "sweep")
+    shutil.copytree(stored := DATA / "sweep1", tmp_path / "sweep")
     steps = []
     options = {"mse": "1e-1,1e-2", "scheme": "tree", "seeds": 2, "samples": 50, "jobs": 1}
     found = sweep(

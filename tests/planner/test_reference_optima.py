@@ -1,15 +1,15 @@
 """Optima that were found outside this project's solvers."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from planner import plan
 from planner.graphs.weights import mixing_matrix
+from tests.paths import DATA
 
-CASES = json.loads((Path(__file__).parents[1] / "data" / "cases.json").read_text())["cases"]
+CASES = json.loads((DATA / "cases.json").read_text())["cases"]
 PAPER = {"coding": "memoryless", "readout": "state", "rate_model": "gp"}
 
 

@@ -12,8 +12,8 @@ from hypothesis import given, settings, strategies as st
 from hypothesis.extra import numpy as arrays
 
 from meanwire import InputError, decode, encode
-from tests.conftest import DATA
 from tests.node.updates.samples import floats, model_update, outline
+from tests.paths import DATA
 
 SHAPES = arrays.array_shapes(min_dims=0, max_dims=3, min_side=0, max_side=5)
 FLOAT_ARRAYS = st.sampled_from(["<f2", "<f4", ">f4", "<f8"]).flatmap(

@@ -1,13 +1,12 @@
-from pathlib import Path
-
 import networkx as nx
 import numpy as np
 import pytest
 
 from planner.errors import InputError
 from planner.graphs.generators import generate
+from tests.paths import DATA
 
-GRAPHS = Path(__file__).parents[2] / "data" / "graphs"
+GRAPHS = DATA / "graphs"
 
 
 @pytest.mark.parametrize("seed", range(8))
