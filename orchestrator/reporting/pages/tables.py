@@ -11,6 +11,7 @@ from orchestrator.reporting.auditing.reports import Report
 from orchestrator.reporting.pages.faults import Faults
 from orchestrator.reporting.pages.radio_figures import radio_columns
 from orchestrator.reporting.text import OVERFLOW, counted, duration, number, shortened
+from planner.declarations import flag
 from planner.graphs.network import Label
 from planner.radio.deployment import Deployment
 from planner.schedules.phrases import with_unit
@@ -137,9 +138,9 @@ def plan_facts(report: Report) -> list[tuple[str, str]]:
     if scheme.get("tune") == "all":
         scheme["weights"] = f"tuned, from {scheme.get('weights')}"
     if "target" in scheme:
-        flag = "--" + str(scheme.pop("target")).replace("_", "-")
+        target = flag(str(scheme.pop("target")))
         value = scheme.pop("target_value", None)
-        scheme["target"] = f"{flag} {value:g}" if isinstance(value, float | int) else flag
+        scheme["target"] = f"{target} {value:g}" if isinstance(value, float | int) else target
     if schedule.deployment:
         length = counted(schedule.deployment.samples, "sample")
         scheme["radio"] = f"{schedule.deployment.radio.name}, for {length}"
