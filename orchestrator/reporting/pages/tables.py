@@ -118,7 +118,7 @@ def node_table(report: Report) -> Listing:
 def trouble_table(faults: Faults) -> Listing:
     """The nodes worst hit."""
     rows: list[tuple[str, ...]] = [
-        (_name(label), number(one.resent_frames), number(one.rejected_frames), number(one.restarts))
+        (_node(label), number(one.resent_frames), number(one.rejected_frames), number(one.restarts))
         for label, one in faults.troubled
     ]
     return Listing(("worst hit", "resent", "rejected", "restarts"), rows)
@@ -126,7 +126,7 @@ def trouble_table(faults: Faults) -> Listing:
 
 def laggard_table(faults: Faults) -> Listing:
     """The nodes that were furthest from finishing."""
-    rows: list[tuple[str, ...]] = [(_name(label), number(done)) for label, done in faults.laggards]
+    rows: list[tuple[str, ...]] = [(_node(label), number(done)) for label, done in faults.laggards]
     return Listing(("furthest behind", "rounds done, mean over blocks"), rows)
 
 
@@ -228,6 +228,11 @@ def _emulation(link: Link, has_radio: bool) -> str:
         settings.append(f"corruption {number(100 * link.corruption)}%")
     # A radio also loses the packets that its plan expects to, which no setting of the run shows.
     return ", ".join(settings) or ("no delay added" if has_radio else "no delay or loss added")
+
+
+def _node(label: Label) -> str:
+    """To head a row. A phone hides that column's heading, which would leave a bare number."""
+    return f"node {_name(label)}"
 
 
 def _name(label: Label) -> str:

@@ -170,12 +170,13 @@ def test_a_partial_run_tells_its_story(report):
     assert re.match("Partial .* node 2 stopped", words(panel(page, "verdict")))
     assert len(styled(page, "circle", "state")) == 2
     assert not styled(page, "circle", "estimate") + styled(page, "circle", "out")
-    assert words(panel(page, "deviation").find(".//table/tr")) == "2 1"
+    assert words(panel(page, "deviation").find(".//table/tr")) == "node 2 1"
     faults = panel(page, "faults")
     assert "10 frames resent between the nodes' programs, 1 restart of a node." in words(faults)
     assert "at 2.5 s, node 2 was killed" in words(faults)
     assert "and 3 more" in words(faults)
-    assert [row[0].text for row in faults.findall(".//table/tr")] == ["2", "4", "3", "1"]
+    worst_hit = [row[0].text for row in faults.findall(".//table/tr")]
+    assert worst_hit == ["node 2", "node 4", "node 3", "node 1"]
 
 
 def test_bytes_and_link_settings_are_listed(report):
