@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
 ORCHARD = ROOT / "examples" / "orchard"
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 WIDTH = 1180
-REPORT_HEIGHT = 818  # down to the foot of the network
+REPORT_HEIGHT = 870  # down to the foot of the network
 STREAM_HEIGHT = 932  # down to the foot of who spoke when
 SLOTS_HEIGHT = 600  # down to the foot of the energy by cause
 # A style sheet that leaves nothing of a report but the radio's two charts.
