@@ -55,7 +55,6 @@ def assert_cheapest(schemes, graph, seed, source, kind, level):
             assert ours <= cost(scheme) * (1 + 1e-9) + 1e-20, scheme
 
 
-@pytest.mark.slow
 @pytest.mark.xfail(strict=True, reason="consensus is not tried where only its readout is quick")
 def test_the_default_is_cheapest_where_each_nodes_neighbours_reveal_the_average():
     graph = "rgg:nodes=14,radius=0.3,seed=2"
