@@ -3,9 +3,10 @@
 run=$1
 
 remove_all() {
-    containers=$(docker ps --all --quiet --filter "label=meanwire.run=$run")
-    # shellcheck disable=SC2086
-    [ -z "$containers" ] || docker rm --force $containers
+    # One at a time: an engine that removes many at once may hang, or keep the network for good.
+    for container in $(docker ps --all --quiet --filter "label=meanwire.run=$run"); do
+        docker rm --force "$container"
+    done
     docker network rm "$run"
 }
 

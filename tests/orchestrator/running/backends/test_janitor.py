@@ -14,11 +14,12 @@ from tests.orchestrator.running.backends.rig import eventually
 DOCKER = """#!/bin/sh
 case $1 in
     events) echo "0 137"; exec sleep "$EVENT_SECONDS" ;;
-    ps) echo c0 ;;
-    *) sleep 0.1; echo "$@" >>"$CALLS" ;;
+    ps) echo c0; echo gone; echo c2 ;;
+    *) sleep 0.1; echo "$@" >>"$CALLS"; [ "$3" != gone ] ;;
 esac
 """
-REMOVED = "rm --force c0\nnetwork rm net\n"
+# Containers go one at a time, and one that cannot be removed does not stop the rest.
+REMOVED = "rm --force c0\nrm --force gone\nrm --force c2\nnetwork rm net\n"
 
 
 @pytest.fixture
