@@ -16,6 +16,7 @@ def numbers_from(name):
     return [float(one.replace(",", "")) for one in re.findall(r"\d[\d,.]*", done.stdout)]
 
 
+@pytest.mark.slow
 def test_four_peers_meet_their_target_in_a_quarter_of_float32s_bytes():
     mse, spent = numbers_from("peers.py")
     assert mse == pytest.approx(1e-4, rel=0.05)

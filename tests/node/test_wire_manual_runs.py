@@ -228,6 +228,7 @@ def test_forwarders_from_the_page_meet_the_target_and_add_no_error(kind, form):
     assert max(guest.forwarding_error for guest in guests) < FLOAT_ERROR
 
 
+@pytest.mark.slow
 def test_a_forwarder_from_the_page_meets_the_target_in_turns():
     data = readings("smooth", SAMPLES)
     estimates, guests = run_with_guests(lifetime_plan(), data, guests={0})

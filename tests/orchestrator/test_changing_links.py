@@ -143,7 +143,7 @@ def test_a_report_with_impossible_failures_is_damaged(failing, tmp_path, damage)
         {"max_node_mse": 1e-2, "distortion": "shared"},
         {"bits": 200, "rounds": 8},
         {"emse_db": 1, "rounds": 6, "scheme": "paper"},
-        {"mse": 1e-2, "quantizer": "e8"},
+        pytest.param({"mse": 1e-2, "quantizer": "e8"}, marks=pytest.mark.slow),
         {"mse": 1e-2, "quantizer": "fixed-rate", "readout": "state"},
         {"mse": 1e-2, "quantizer": "ideal-vq"},
         {"mse": 1e-2, "scheme": "float32"},
@@ -274,6 +274,7 @@ def test_a_sweep_holds_the_expectation_to_its_target_and_knows_its_failures(tmp_
         sweep(GRID, out=tmp_path, link_failure=0.2, **options)
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_cycle_from_a_file_and_failures_from_a_scenario(meanwire):
     np.save("cycle.npy", MATCHINGS)
     Path("case.toml").write_text(

@@ -76,6 +76,7 @@ def test_any_plan_for_a_radio_passes_its_audit(graph, options, target):
     assert report.predicted.mse <= max(target.values())
 
 
+@pytest.mark.slow
 def test_a_long_run_is_within_3_percent_and_survives_its_files(in_turns, tmp_path):
     save_schedule(in_turns, tmp_path / "plan.json")
     report = run(load_schedule(tmp_path / "plan.json"), tmp_path / "run", samples=40_000)

@@ -68,6 +68,7 @@ def optimum_by_cvxpy(cycle, failure, source, rounds, excess):
     return problem.solve(solver=cp.CLARABEL, max_step_fraction=0.8), constant[-1] + room
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     seed=st.integers(0, 10_000),

@@ -31,7 +31,7 @@ def papers_recursion(schedule):
     ) ** 2
 
 
-@pytest.mark.parametrize("solver", ["structured", "cvxpy"])
+@pytest.mark.parametrize("solver", ["structured", pytest.param("cvxpy", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: str(case["gp_bits_per_sample"]))
 def test_the_papers_program(case, solver, reference_graph, uneven):
     keys = ("rounds", "distortion", "quantizer", "mse", "max_node_mse", "node_mse")

@@ -40,6 +40,7 @@ def test_listeners_decode_what_the_sender_kept(name, count, step, quantizer, pre
     assert np.abs(heard - values).max() <= 20 * step + 1e-14 * np.abs(values).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["walk", "faint", "glitches", "layers", "alternating"])
 def test_the_error_is_unbiased_and_no_more_than_the_steps(name):
     values = drawn_series(name, 512)

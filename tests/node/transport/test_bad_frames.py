@@ -50,7 +50,9 @@ def assert_unharmed(run):
     assert run.total("restarts") == 0
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 5))]
+)
 def test_spoilt_repeated_and_reordered_frames_change_nothing(monkeypatch, seed):
     chance, used = random.Random(seed), set()
 

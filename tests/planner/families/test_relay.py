@@ -172,6 +172,7 @@ def test_no_time_goes_on_a_family_that_cannot_win():
     assert not [text for text in said if "tuning" in text or "planning" in text]
 
 
+@pytest.mark.slow
 def test_only_listeners_are_sent_a_copy_and_processes_agree_with_inline():
     schedule = plan("rgg:nodes=14,radius=0.4,seed=2", mse=1e-3)
     apart, inline = (run(schedule, backend=name, samples=40_000) for name in ("process", "inline"))

@@ -30,6 +30,7 @@ def check_against_rivals(graph, mse, samples):
     assert link_bytes(ours, samples) <= min(link_bytes(one, samples) for one in rivals)
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(
     graph=st.sampled_from(["star:nodes=4", "complete:nodes=4", "path:nodes=4", "ring:nodes=5"]),

@@ -19,7 +19,7 @@ def assert_agrees(report, bits=0.01, mse=0.03):
     assert report.measured.drift < 1e-9 or report.schedule.relays
 
 
-@pytest.mark.parametrize("excess", [0.1, 1, 3, 6])
+@pytest.mark.parametrize("excess", [0.1, pytest.param(1, marks=pytest.mark.slow), 3, 6])
 def test_the_papers_scheme(excess, reference_graph):
     schedule = plan(reference_graph("torus20-0"), rounds=7, emse_db=excess, **PAPER)
     assert_agrees(run(schedule, backend="process" if excess == 1 else "inline"))

@@ -8,6 +8,7 @@ from planner.errors import InputError
 from tests.orchestrator.running.backends.rig import Run, assert_same_result, ring_job
 
 
+@pytest.mark.slow
 def test_lost_and_corrupt_frames_are_resent_alike_in_every_run():
     job = ring_job(link=Link(jitter=0.002, loss=0.2, corruption=0.2))
     first, second = Run(job).on("process"), Run(job).on("process")

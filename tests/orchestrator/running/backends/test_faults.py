@@ -24,8 +24,10 @@ def strike(run, label, how=signal.SIGKILL):
     "blows",
     [
         {(0, 1): ["n2"]},
-        {(0, 2): ["n1", "n2"]},
-        {(0, 0): ["n0"], (1, 3): ["n0", "n1", "n2", "n3", "n4"]},
+        pytest.param({(0, 2): ["n1", "n2"]}, marks=pytest.mark.slow),
+        pytest.param(
+            {(0, 0): ["n0"], (1, 3): ["n0", "n1", "n2", "n3", "n4"]}, marks=pytest.mark.slow
+        ),
     ],
     ids=["one", "two neighbours", "one and later all"],
 )

@@ -27,7 +27,9 @@ from tests.paths import ROOT
 @pytest.mark.parametrize(
     "shape",
     [
-        {"nodes": 12, "rounds": 6, "samples": 3001, "block": 300},
+        pytest.param(
+            {"nodes": 12, "rounds": 6, "samples": 3001, "block": 300}, marks=pytest.mark.slow
+        ),
         {"nodes": 1},
         {"nodes": 2, "samples": 1},
         {"rounds": 1, "silent": [(node, 0) for node in range(5)]},

@@ -56,6 +56,7 @@ def ring():
     return plan(RING, mse=1e-4, robust=True, radio="cc2420", loss=0.2)
 
 
+@pytest.mark.slow
 def test_the_root_dies_and_the_folder_says_so(ring, tmp_path, meanwire):
     (root,) = set(LABELS) - {LABELS[i] for i in ring.coefficients.routes(ring.messages)[0][:, 0]}
     report = survive(ring, Killer(round_done=[[root]]), tmp_path / "run", capture=True)

@@ -40,6 +40,7 @@ def hub(schedule, tmp_path):
     return partial(serving, schedule, tmp_path)
 
 
+@pytest.mark.slow
 def test_any_shape_and_float_type_and_no_reading_reaches_the_orchestrator(
     hub, tmp_path, monkeypatch
 ):

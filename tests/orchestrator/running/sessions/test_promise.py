@@ -210,6 +210,7 @@ def refusal_or_mse(average, offset):
         return str(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [1e12, -1e13, 1e14, -1e15, 1e300])
 def test_every_way_in_has_one_rule_for_float64(robust, offset, tmp_path):
     def by_run(readings):

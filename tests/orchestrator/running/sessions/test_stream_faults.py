@@ -61,6 +61,7 @@ def undisturbed(schedule, data=DATA):
     return run(schedule, backend="inline", data=data)
 
 
+@pytest.mark.slow
 def test_processes_send_the_same_bytes_as_inline_nodes():
     schedule = stream_plan(7, radio="cc2420", loss=0.3)
     data = slow_readings(500)  # more windows than a part has
